@@ -1,0 +1,62 @@
+"""Argument parsing and error reporting for every subcommand."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from hhg_core.errors import HHGError
+from hhg_core.version import __version__
+
+# Each module has `register(commands)`, which adds parsers whose `run` default takes the arguments and
+# may return an exit status. They import heavy libraries only inside `run`.
+_COMMAND_MODULES: list[str] = []
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its prefix.
+        super().__init__(*args, **{"allow_abbrev": False, **options})
+
+    def error(self, message: str) -> NoReturn:
+        _report("error", f"{message} (see '{self.prog} --help')")
+        sys.exit(2)
+
+
+def _report(kind: str, message: object) -> None:
+    printable = "".join(c if c.isprintable() else " " for c in str(message))
+    print(f"hhg: {kind}: {printable}", file=sys.stderr)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="hhg", description="Test for any kind of dependence, on precomputed null tables.")
+    parser.add_argument("--version", action="version", version=f"hhg-tables {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMAND_MODULES:
+        importlib.import_module(f"hhg._cli.{module}").register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            status = arguments.run(arguments) or 0
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains again at exit.
+        return 141
+    except (HHGError, OSError) as error:
+        _report("error", error)
+        return 1
+    except MemoryError:
+        _report("error", "out of memory; use a smaller input, fewer atoms or a larger machine")
+        return 1
+    except KeyboardInterrupt:
+        _report("error", "interrupted")
+        return 130
+    return status

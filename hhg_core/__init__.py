@@ -1,0 +1,1 @@
+"""The mathematics: specs, kernels, null tables and p-values. Internal; users import `hhg`."""

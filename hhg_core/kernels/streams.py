@@ -1,0 +1,87 @@
+"""Random streams: stream (seed, index) is SFC64, started from a SplitMix64 hash of the two.
+
+Stored tables depend on every draw here. A change to any of them needs a new GENERATOR name.
+"""
+
+import numpy as np
+
+from hhg_core.arrays import Array
+from hhg_core.kernels.jit import helper, kernel
+
+GENERATOR = "sfc64-splitmix64/1"
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LOW_HALF = np.uint64(0xFFFFFFFF)
+
+
+@helper
+def mix(value: np.uint64) -> np.uint64:
+    """SplitMix64's step: a bijection of 64-bit words that scatters neighbours."""
+    value += _GOLDEN
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@helper
+def next_word(state: Array) -> np.uint64:
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    word = a + b + counter
+    state[0] = b ^ (b >> np.uint64(11))
+    state[1] = c + (c << np.uint64(3))
+    state[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    state[3] = counter + np.uint64(1)
+    return word
+
+
+@helper
+def start_stream(state: Array, seed: int, index: int) -> None:
+    """Set `state`, four uint64 words, to the start of stream (seed, index)."""
+    state[0] = mix(np.uint64(seed))
+    state[1] = mix(state[0] ^ np.uint64(index))
+    state[2] = mix(state[1])
+    state[3] = 1
+    for _ in range(12):
+        next_word(state)
+
+
+@helper
+def uniform(state: Array) -> float:
+    """A draw from [0, 1) with 53 random bits."""
+    return np.int64(next_word(state) >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def below(state: Array, bound: int) -> np.uint64:
+    """An exactly uniform draw from 0..bound-1, bound < 2^32 (Lemire's rejection method)."""
+    span = np.uint64(bound)
+    while True:
+        product = (next_word(state) >> np.uint64(32)) * span
+        fraction = product & _LOW_HALF
+        if fraction >= span or fraction >= np.uint64(2**32) % span:
+            return product >> np.uint64(32)
+
+
+@helper
+def shuffle(state: Array, items: Array) -> None:
+    for last in range(len(items) - 1, 0, -1):
+        here, other = np.uint64(last), below(state, last + 1)
+        items[here], items[other] = items[other], items[here]
+
+
+@kernel
+def shuffle_rows(rows: Array, seed: int, start: int, state: Array) -> None:
+    for row in range(len(rows)):
+        start_stream(state, seed, start + row)
+        shuffle(state, rows[row])
+
+
+def new_state() -> Array:
+    return np.empty(4, np.uint64)
+
+
+def shuffled(items: Array, seed: int, start: int, stop: int) -> Array:
+    """One row for each replicate start..stop-1: `items`, as int32, shuffled by that replicate's stream."""
+    rows = np.tile(np.asarray(items, np.int32), (stop - start, 1))
+    shuffle_rows(rows, seed, start, new_state())
+    return rows

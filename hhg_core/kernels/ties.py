@@ -1,0 +1,42 @@
+"""When two statistics count as equal, and ranks under that rule. Part of the stored format."""
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+from hhg_core.kernels.jit import helper, kernel
+
+RELATIVE_TOLERANCE = 1e-10
+ABSOLUTE_TOLERANCE = 1e-14
+LOG_UNIT = 2.0**-40  # Logarithms are added as integers, so that their order cannot change the sum.
+
+
+@helper
+def tie_floor(value: float) -> float:
+    """The least number that still counts as being at least `value`."""
+    shrink = 1 - RELATIVE_TOLERANCE if value > 0 else 1 + RELATIVE_TOLERANCE
+    return value * shrink - ABSOLUTE_TOLERANCE
+
+
+@helper
+def log_units(rank: int, total: int) -> np.int64:
+    """-ln(rank / total), in LOG_UNITs."""
+    return np.int64(np.log(total / rank) / LOG_UNIT + 0.5)
+
+
+@kernel
+def count_at_least(descending: Floats, counts: Array) -> None:
+    """For each value of a sorted column, how many of the column's values are at least as large."""
+    reached = 0
+    for position in range(len(descending)):
+        floor = tie_floor(descending[position])
+        while reached < len(descending) and descending[reached] >= floor:
+            reached += 1
+        counts[position] = reached
+
+
+@kernel
+def add_column(rows: Array, counts: Array, total: int, least: Array, log_sum: Array) -> None:
+    for position in range(len(rows)):
+        row, rank = rows[position], counts[position]
+        least[row] = min(least[row], rank)
+        log_sum[row] += log_units(rank, total)

@@ -1,0 +1,142 @@
+"""What a test returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hhg_core.arrays import Floats
+from hhg_core.display import Fields, Summarised
+from hhg_core.spec import Spec
+from hhg_core.version import __version__
+
+if TYPE_CHECKING:
+    from hhg_core.table import NullTable
+
+_COMBINATION_NAMES = {"minp": "MinP", "fisher": "Fisher"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Summarised):
+    """A test's outcome; unpacks as ``statistic, pvalue``. A lookup of many rows holds arrays.
+
+    Attributes
+    ----------
+    statistic : float
+        The least marginal p-value (MinP), minus the sum of their logarithms (Fisher) or, when nothing
+        is combined, the one statistic itself.
+    pvalue : float
+    marginal_pvalues, statistics : array
+        One value for each of ``spec.columns``.
+    best_column : int
+        The first column with the least marginal p-value, or the one column that was asked for.
+    combine : {"minp", "fisher", None}
+    table : NullTable
+    ties : mapping
+        For each variable, how many observations share their value with another.
+    n_dropped : int
+        Incomplete rows left out by ``nan_policy="omit"``.
+    cuts : mapping or None
+        For a `max` statistic, each variable's cut points in the best partition, in its own units.
+    """
+
+    statistic: Any
+    pvalue: Any
+    marginal_pvalues: Floats
+    statistics: Floats
+    best_column: Any
+    combine: str | None
+    table: "NullTable"
+    ties: Mapping[str, int] = field(default_factory=dict)
+    n_dropped: int = 0
+    cuts: Mapping[str, tuple[Any, ...]] | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.statistic, self.pvalue))
+
+    @property
+    def spec(self) -> Spec:
+        return self.table.spec
+
+    @property
+    def n(self) -> int:
+        """The number of observations tested."""
+        return self.spec.n
+
+    @property
+    def n_replicates(self) -> int:
+        return self.table.n_replicates
+
+    @property
+    def partition(self) -> Any:
+        """The size of the best column's partitions: (m, l) for independence, m for groups."""
+        if np.ndim(self.best_column):
+            return [self.spec._partition(column) for column in self.best_column]
+        return self.spec._partition(self.best_column)
+
+    @property
+    def standard_error(self) -> Any:
+        """The p-value's Monte Carlo standard error, as a binomial share; 0 from an exact table."""
+        variance = self.pvalue * (1 - self.pvalue) / self.n_replicates
+        return (variance * (not self.table.exact)) ** 0.5
+
+    @property
+    def at_floor(self) -> Any:
+        """Whether the table ran out: a statistic beats every replicate, so more might lower the p-value."""
+        # Under MinP the other columns' top rows still count, so such a p-value can exceed 1/(B+1).
+        limited = self.statistic if self.combine == "minp" else self.pvalue
+        return (limited <= self.table.min_pvalue) & (not self.table.exact)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values."""
+        numbers = ("statistic", "pvalue", "n", "standard_error", "at_floor", "partition", "n_dropped")
+        return {
+            **{name: np.asarray(getattr(self, name)).tolist() for name in numbers},
+            "combine": self.combine,
+            "ties": dict(self.ties),
+            "cuts": self.cuts and {name: list(map(_json_value, cuts)) for name, cuts in self.cuts.items()},
+            "columns": list(self.spec.columns),
+            "statistics": self.statistics.tolist(),
+            "marginal_pvalues": self.marginal_pvalues.tolist(),
+            "spec": self.spec.to_dict(),
+            "table": {name: getattr(self.table, name) for name in ("name", "n_replicates", "seed", "exact")},
+            "version": __version__,
+        }
+
+    def _summary(self) -> tuple[str, Fields]:
+        source: Fields = [("spec", self.spec), ("table", self.table._origin), ("hhg-tables", __version__)]
+        if np.ndim(self.pvalue):
+            pvalues = np.array2string(self.pvalue, precision=3, threshold=8)
+            return f"{len(self.pvalue):,} lookups", [("p-values", pvalues), *source]
+        method = f" ({_COMBINATION_NAMES[self.combine]})" if self.combine else ""
+        fields: list[tuple[str, object]] = [
+            ("p-value", self._pvalue_text()),
+            ("statistic", f"{self.statistic:.6g}{method}"),
+        ]
+        if not self.spec._is_scalar:
+            name = "column" if self.partition is None else "partition"
+            fields.append((f"best {name}" if self.combine else name, self.spec.columns[self.best_column]))
+        for name, cuts in (self.cuts or {}).items():
+            fields.append((f"cuts on {name}", ", ".join(map(_cut_text, cuts)) or "none"))
+        dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
+        fields.append(("n", f"{self.n:,}{dropped}"))
+        if tied := [f"{count:,} in {name}" for name, count in self.ties.items() if count]:
+            fields.append(("tied values", f"{', '.join(tied)} (broken at random)"))
+        title = "Test of independence" if self.spec._group_sizes is None else "Test of equal distributions"
+        return title, [*fields, *source]
+
+    def _pvalue_text(self) -> str:
+        if self.table.exact:
+            return f"{self.pvalue:.4g} (exact)"
+        if self.at_floor:
+            return f"{self.pvalue:.4g} (at this table's floor; more replicates may lower it)"
+        return f"{self.pvalue:.4g} (Monte Carlo standard error {self.standard_error:.2g})"
+
+
+def _cut_text(cut: Any) -> str:
+    return f"{cut:.10g}" if isinstance(cut, float) else str(cut)
+
+
+def _json_value(cut: Any) -> Any:
+    return cut if isinstance(cut, int) or (isinstance(cut, float) and np.isfinite(cut)) else str(cut)

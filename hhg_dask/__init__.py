@@ -1,0 +1,1 @@
+"""The build graph and the table service. Internal; users import `hhg`."""

@@ -1,0 +1,1 @@
+"""Table format, repository, request queue and R import. Internal; users import `hhg`."""

@@ -1,0 +1,32 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).parent / "data"
+REAL_DATA = Path(os.environ.get("HHG_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    """No test sees the user's tables or credentials, or asks a cloud metadata service for any."""
+    cache = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("HHG_CACHE_DIR", str(cache))
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.delenv("HHG_REPOSITORY", raising=False)
+    return cache
+
+
+@pytest.fixture(scope="session")
+def r_values():
+    """Generated inputs, with the outputs of R HHG 2.3.7."""
+    return json.loads((DATA / "r_values.json").read_text())
+
+
+@pytest.fixture
+def real_data():
+    """The folder with yeast_hughes.csv and penguins_raw.csv, which the project does not ship."""
+    if not (REAL_DATA / "yeast_hughes.csv").exists():
+        pytest.skip("set HHG_TEST_DATA to the folder of the real data sets")
+    return REAL_DATA
