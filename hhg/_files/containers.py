@@ -1,0 +1,95 @@
+"""A file's bytes, unpacked, and its format. The content decides, not the name."""
+
+import importlib
+import io
+import os
+import sys
+import zipfile
+from pathlib import Path
+
+from hhg_core.errors import InputError
+
+_MAX_LAYERS = 3
+_SAVE_AS = "save it as CSV, xlsx or Parquet"
+_FOREIGN = {
+    (b"\xd0\xcf\x11\xe0",): "an old (.xls) or password-protected Excel workbook",
+    (b"RDX2\n", b"RDX3\n", b"X\n\0\0"): "an R data file",
+    (b"\x89HDF",): "an HDF5 file",
+    (b"ARROW1",): "a Feather file",
+    (b"\x93NUMPY",): "a NumPy array file",
+    (b"%PDF-",): "a PDF document",
+    (b"$FL2", b"$FL3"): "an SPSS file",
+    (b"<stata_dta>",): "a Stata file",
+    (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "a web page or XML",
+    (b"version https://git-lfs",): "a Git LFS pointer, not the data ('git lfs pull' fetches them)",
+}
+
+
+def load(source: str | os.PathLike[str]) -> tuple[str, bytes]:
+    """The format ("text", "xlsx" or "Parquet") and the content."""
+    content = _read(source)
+    for _ in range(_MAX_LAYERS):
+        try:
+            if content.startswith(b"PK\x03\x04"):
+                archive = zipfile.ZipFile(io.BytesIO(content))
+                if "xl/workbook.xml" in archive.namelist():
+                    return "xlsx", content
+                content = _only_member(archive)
+            elif (unpacked := _decompress(content)) is not None:
+                content = unpacked
+            else:
+                break
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # Each codec has errors of its own.
+            raise InputError(f"it cannot be unpacked ({error}); copy or export it again") from None
+    if not content:
+        raise InputError("it is empty; export the data again")
+    for marks, what in _FOREIGN.items():
+        if content.startswith(marks):
+            raise InputError(f"this is {what}; {_SAVE_AS}")
+    if content[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError("this is a tar archive; unpack it and name one file")
+    return "Parquet" if content[:4] == b"PAR1" and b"\0" in content else "text", content
+
+
+def _read(source: str | os.PathLike[str]) -> bytes:
+    if source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped in; name a file, or pipe the data into the command")
+        return sys.stdin.buffer.read()
+    path = Path(source)
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        advice = "download it first" if "://" in os.fspath(source) else "check the path"
+        raise InputError(f"there is no such file; {advice}") from None
+    except OSError as error:
+        cause = (
+            "it is a folder; name a file in it" if path.is_dir() else f"it cannot be read ({error.strerror})"
+        )
+        raise InputError(cause) from None
+
+
+def _decompress(content: bytes) -> bytes | None:
+    if content.startswith(b"\x28\xb5\x2f\xfd"):
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(pa.BufferReader(content), "zstd").read()
+    found = {
+        "gzip": content.startswith(b"\x1f\x8b"),
+        "bz2": content.startswith(b"BZh") and content[4:10] in (b"1AY&SY", b"\x17rE8P\x90"),
+        "lzma": content.startswith(b"\xfd7zXZ\0"),
+    }
+    module = next((name for name, matches in found.items() if matches), None)
+    return importlib.import_module(module).decompress(content) if module else None
+
+
+def _only_member(archive: zipfile.ZipFile) -> bytes:
+    names = archive.namelist()
+    if "mimetype" in names or "[Content_Types].xml" in names:
+        raise InputError(f"this is an office document other than xlsx; {_SAVE_AS}")
+    files = [name for name in names if not name.endswith(("/", ".DS_Store")) and "__MACOSX/" not in name]
+    if len(files) != 1:
+        raise InputError(f"this archive holds {len(files)} files; unpack it and name one")
+    return archive.read(files[0])
