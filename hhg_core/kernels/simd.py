@@ -1,0 +1,207 @@
+"""Explicit vectors for kernels, as plain LLVM IR that compiles for any CPU.
+
+LLVM does not find these gathers and register layouts by itself. Arrays must be C-contiguous; they are
+indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * /` work lane by lane,
+between vectors of one type or with a scalar on the right.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+_I32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _is_float(vector: Vector) -> bool:
+    return isinstance(vector.dtype, types.Float)
+
+
+def _suffix(vector: Vector) -> str:
+    return f"v{vector.lanes}{'f' if _is_float(vector) else 'i'}{vector.dtype.bitwidth}"
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _broadcast(builder: Any, value: Any, lanes: int) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
+    first = builder.insert_element(empty, value, _I32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, lanes), None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), context.get_value_type(vector).as_pointer())
+
+
+def _is_flat(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C"
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    if not (_is_flat(array) and isinstance(lanes, types.IntegerLiteral)):
+        return None
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, vector), align=1)
+
+    return vector(array, types.intp, lanes), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    if not (_is_flat(array) and array.dtype == vector.dtype):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, vector), align=1)
+
+    return types.void(array, types.intp, vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, value: Any, lanes: Any) -> Any:
+    """`value` in every lane."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(types.unliteral(value), lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, arguments[0], vector.lanes)
+
+    return vector(vector.dtype, lanes), generate
+
+
+@intrinsic
+def gather_first(_: Any, array: Any, indices: Any, count: Any) -> Any:
+    """array[indices] in the first `count` lanes, and 0 in the others, whose indices are not followed."""
+    if not _is_flat(array):
+        return None
+    lanes = indices.lanes
+    vector = Vector(array.dtype, lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        addresses = builder.gep(data, [arguments[1]], source_etype=context.get_data_type(vector.dtype))
+        addresses.type = ir.VectorType(data.type, lanes)  # llvmlite does not infer a vector of pointers.
+        lane_numbers = ir.Constant(ir.VectorType(_I32, lanes), list(range(lanes)))
+        mask = builder.icmp_signed("<", lane_numbers, _broadcast(builder, arguments[2], lanes))
+        result = context.get_value_type(vector)
+        name = f"llvm.masked.gather.{_suffix(vector)}.v{lanes}p0"
+        alignment = _I32(vector.dtype.bitwidth // 8)
+        return _call(builder, name, result, addresses, alignment, mask, ir.Constant(result, None))
+
+    return vector(array, indices, types.int32), generate
+
+
+def gather(array: Any, indices: Any) -> Any:
+    """array[indices], lane by lane."""
+    raise NotImplementedError("only kernels can call this")
+
+
+@overload(gather, jit_options={"forceinline": True})
+def _gather(array, indices):  # type: ignore[no-untyped-def]  # Numba wants both signatures alike.
+    lanes = indices.lanes
+    return lambda array, indices: gather_first(array, indices, lanes)
+
+
+@intrinsic
+def to_float(_: Any, vector: Any) -> Any:
+    floats = Vector(types.float64, vector.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sitofp(arguments[0], context.get_value_type(floats))
+
+    return floats(vector), generate
+
+
+@intrinsic
+def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, fused where the CPU can."""
+    if not a == b == c:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.fmuladd.{_suffix(a)}", arguments[0].type, *arguments)
+
+    return a(a, a, a), generate
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    """The larger float in each lane."""
+    return a(a, a), lambda context, builder, signature, arguments: _larger(builder, *arguments)
+
+
+def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
+    """Combine halves until one lane is left: a fixed order, whatever the CPU."""
+    while (half := value.type.count // 2) > 0:
+        lanes = [ir.Constant(ir.VectorType(_I32, half), list(range(at, at + half))) for at in (0, half)]
+        value = combine(*(builder.shuffle_vector(value, value, picked) for picked in lanes))
+    return builder.extract_element(value, _I32(0))
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _fold(builder, arguments[0], builder.fadd if _is_float(vector) else builder.add)
+
+    return vector.dtype(vector), generate
+
+
+@intrinsic
+def lane_max(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _fold(builder, arguments[0], lambda a, b: _larger(builder, a, b))
+
+    return vector.dtype(vector), generate
+
+
+def _define_operator(operators: tuple[Any, ...], on_integers: str, on_floats: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        is_scalar = not isinstance(b, Vector)
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            right = _broadcast(builder, arguments[1], a.lanes) if is_scalar else arguments[1]
+            return getattr(builder, on_floats if _is_float(a) else on_integers)(arguments[0], right)
+
+        return a(a, a.dtype if is_scalar else a), generate
+
+    def choose(a, b):  # type: ignore[no-untyped-def]
+        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) else None
+
+    for function in operators:
+        overload(function, jit_options={"forceinline": True})(choose)
+
+
+_define_operator((operator.add, operator.iadd), "add", "fadd")
+_define_operator((operator.sub, operator.isub), "sub", "fsub")
+_define_operator((operator.mul, operator.imul), "mul", "fmul")
+_define_operator((operator.truediv,), "sdiv", "fdiv")

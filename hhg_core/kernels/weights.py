@@ -1,0 +1,68 @@
+"""How often an interval is a cell, and the tables of k ln k, shared by the `sum` kernels.
+
+An interval of w atoms that touches an end of the axis is a cell in the share W(w) of the partitions,
+and an inner one in W(w) - W(w + 1). So a weighted sum over all intervals is the sum over w of W(w) times
+
+    folded(w) = (end intervals of width w) + (inner ones of width w) - (inner ones of width w - 1).
+
+Folding covers every atom exactly once, net. The expected counts therefore add only a constant to it.
+"""
+
+import math
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+
+TABLE_LIMIT = 2**17
+"""The largest n for which logarithms come from tables. Beyond it they would miss the cache."""
+
+_NEGLIGIBLE = 1e-40  # Dropping such weights keeps slow subnormal numbers out of the products.
+
+
+def end_weights(n_atoms: int, sizes: range) -> Floats:
+    """W: one row for each partition size m, one column for each width 1..n_atoms-1."""
+    m = np.array(sizes, np.float64)[:, None]
+    gaps_left = np.arange(n_atoms - 2, 0, -1)
+    steps = np.hstack([(m - 1) / (n_atoms - 1), np.maximum(gaps_left - (m - 2), 0) / gaps_left])
+    weights = np.cumprod(steps, axis=1)
+    weights[weights < _NEGLIGIBLE] = 0
+    return weights
+
+
+def inner_weights(ends: Floats) -> Floats:
+    """The same for inner intervals; none is as wide as the last width."""
+    return -np.diff(ends, axis=1, append=ends[:, -1:])
+
+
+def tail_sums(values: Floats) -> Floats:
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def xlogx(n: int) -> Array:
+    """k ln k for k = 0..n, in the platform's longest floats."""
+    k = np.arange(n + 1, dtype=np.longdouble)
+    return k * np.log(np.maximum(k, 1))
+
+
+def fixed_point_xlogx(n: int, n_atoms: int) -> tuple[Array, float]:
+    """k ln k as integers, and their unit.
+
+    Integer sums are exact, so symmetric samples tie exactly. Partial sums may wrap around; a folded
+    total stays below (n_atoms + 2) n ln n, which fits.
+    """
+    bits = 62 - math.ceil(math.log2((n_atoms + 2) * n * math.log(n)))
+    return np.rint(np.ldexp(xlogx(n), bits)).astype(np.int64), 2.0**-bits
+
+
+def folded_margin(table: Array, edges: Array) -> Array:
+    """folded(w) of table[ranks in the interval], for w = 1..n_atoms-1."""
+    every = [table[edges[width:] - edges[:-width]] for width in range(1, len(edges) - 1)]
+    inner = np.array([0, *(cells[1:-1].sum() for cells in every[:-1])], table.dtype)
+    return np.array([cells.sum() for cells in every]) - inner
+
+
+def log_table(n: int) -> Floats:
+    """ln k for k = 0..n with ln 0 = 0, or nothing if n is too large for a table."""
+    counts = np.arange(n + 1 if n <= TABLE_LIMIT else 0, dtype=np.longdouble)
+    return np.log(np.maximum(counts, 1)).astype(np.float64)
