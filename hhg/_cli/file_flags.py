@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--not-na", action="append", metavar="WORD", help="keep this word, such as NA, as a label")
 
 
-def read_from_arguments(arguments: argparse.Namespace) -> "pd.DataFrame":
+def read_from_arguments(arguments: argparse.Namespace, **options: Any) -> "pd.DataFrame":
     """The data of FILE. The column that the command's --groups names, if any, keeps its spelling."""
     from hhg._files import read_data
 
@@ -39,6 +39,7 @@ def read_from_arguments(arguments: argparse.Namespace) -> "pd.DataFrame":
         na=arguments.na or (),
         not_na=arguments.not_na or (),
         labels=() if groups is None else (groups,),
+        **options,
     )
 
 

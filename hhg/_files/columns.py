@@ -104,7 +104,7 @@ def has_some_numbers(column: pd.Series) -> bool:
 
 def why_not_numeric(column: pd.Series, decimal: str | None = None) -> str:
     """The first offending value of a text column, its row, and the way out."""
-    cells = _cells(column)
+    cells, unit = _cells(column), "column" if column.index.name == "column" else "row"
     misfits = {
         mark: pc.indices_nonzero(pc.invert(pc.match_substring_regex(cells, pattern))).to_numpy()
         for mark, pattern in NUMBER.items()
@@ -115,7 +115,7 @@ def why_not_numeric(column: pd.Series, decimal: str | None = None) -> str:
         if numbers.possible_marks(cells) != ".," or not len(marked):
             return "its numbers are stored as text, or are codes such as 01 beside 1; write them as numbers"
         return (
-            f"{cells[marked[0]].as_py()!r} in row {column.index[marked[0]]} may have a decimal mark or a "
+            f"{cells[marked[0]].as_py()!r} in {unit} {column.index[marked[0]]} may have a decimal mark or a "
             "thousands separator; pass --decimal . or --decimal , to say which is the decimal mark"
         )
     position = misfits[mark][0]
@@ -127,5 +127,6 @@ def why_not_numeric(column: pd.Series, decimal: str | None = None) -> str:
     elif len(misfits[mark]) == len(cells) - cells.null_count and not re.search(r"\d", value):
         advice = "is text, like the rest; choose another column, or use this one as --groups"
     else:
-        advice = f"is not a number; correct it, mark it as missing with --na, or pass --skip-rows {row}"
-    return f"{value[:60]!r} in row {row} {advice}"
+        skip = f"pass --skip-rows {row}" if unit == "row" else "--exclude that column"
+        advice = f"is not a number; correct it, mark it as missing with --na, or {skip}"
+    return f"{value[:60]!r} in {unit} {row} {advice}"

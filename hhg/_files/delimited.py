@@ -32,6 +32,8 @@ def split(text: str, sep: str | None, header_row: int | None) -> Grid:
     sep = _NAMES.get(sep, sep)
     if len(sep) != 1 or sep in '"\r\n':
         raise InputError(f"--sep must be one character, 'tab' or 'space', not {sep!r}")
+    if sep != " " and b'"' not in content:
+        return Grid.from_unquoted(content, sep, first)
     return Grid.from_rows(_rows(_lines(content, first), sep, first), sep)
 
 

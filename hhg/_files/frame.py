@@ -12,6 +12,7 @@ from hhg._files import numbers
 from hhg._files.cells import ROW_NAMES, MissingWords, looks_numeric
 from hhg._files.columns import matching_names
 from hhg._files.layout import Body
+from hhg._files.plain_columns import plain_columns
 from hhg._files.totals import without_totals
 from hhg_core.errors import HHGWarning
 
@@ -30,7 +31,14 @@ def make_frame(body: Body, words: MissingWords, decimal: str | None, labels: Col
     def text(position: int) -> pa.Array:
         return _with_nulls(body.grid.column(position), anywhere)
 
+    ordinary = [position for position, name in body.names.items() if name not in as_text | {ROW_NAMES}]
+    plain = {} if decimal == "," else dict(plain_columns(body.grid, ordinary, among_numbers))
+    if any(column.dtype.kind == "f" for column in plain.values()):
+        evidence.add(".")
     for position, name in body.names.items():
+        if position in plain:
+            values[position] = plain.pop(position)
+            continue
         if name in as_text:
             _warn_of_twins(name, text(position))
         if name in as_text or name == ROW_NAMES:
@@ -50,7 +58,7 @@ def make_frame(body: Body, words: MissingWords, decimal: str | None, labels: Col
         mark = numbers.settle_mark(cells, evidence, body.grid.sep)
         values[position] = numbers.to_numbers(cells, mark) if mark else _strings(text(position))
     frame = pd.DataFrame(values)
-    frame.columns, frame.index = names, pd.Index(body.grid.numbers, name="row")
+    frame.columns, frame.index = names, pd.Index(body.grid.numbers, name=body.unit)
     frame = without_totals(frame)
     if decimal:
         frame.attrs["decimal"] = decimal

@@ -40,11 +40,25 @@ class Grid:
             if len(pending) >= _CELLS_AT_ONCE or number == 0:
                 chunks.append(pc.utf8_trim(pa.array(pending, pa.large_string()), _PADDING))
                 pending = []
-        cells = pa.concat_arrays(chunks)
+        return cls._without_blank_rows(pa.concat_arrays(chunks), np.array(widths), np.array(numbers), sep)
+
+    @classmethod
+    def from_unquoted(cls, content: bytes, sep: str, first: int) -> "Grid":
+        """The same for UTF-8 text without quotation marks, from its line `first` on, and much quicker."""
+        lines = (content + b"\n" * first).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        rows = pc.split_pattern(pa.array([lines], pa.large_string()), "\n").flatten()[first - 1 :]
+        del lines
+        rows = pc.split_pattern(rows, sep)
+        widths = pc.list_value_length(rows).to_numpy().astype(np.int64)
+        cells = pc.utf8_trim(rows.flatten(), _PADDING)
+        return cls._without_blank_rows(cells, widths, np.arange(len(widths)) + first, sep)
+
+    @classmethod
+    def _without_blank_rows(cls, cells: pa.Array, widths: Array, numbers: Array, sep: str | None) -> "Grid":
         ends = np.cumsum(widths)
         starts = ends - widths
         filled = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])
-        grid = cls(cells, starts, ends - starts, np.array(numbers), sep)
+        grid = cls(cells, starts, widths, numbers, sep)
         return grid.select(filled[ends] > filled[starts])
 
     def __len__(self) -> int:
@@ -59,5 +73,7 @@ class Grid:
     def row(self, position: int) -> list[str]:
         return self.cells.slice(self.starts[position], self.widths[position]).to_pylist()
 
-    def column(self, position: int) -> pa.Array:
-        return self.cells.take(np.where(position < self.widths, self.starts + position, len(self.cells) - 1))
+    def column(self, position: int | Array) -> pa.Array:
+        """The cells of a column or, for positions of shape (k, 1), of k columns one after another."""
+        places = np.where(position < self.widths, self.starts + position, len(self.cells) - 1)
+        return self.cells.take(places.ravel())

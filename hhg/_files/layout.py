@@ -22,16 +22,21 @@ class Body:
 
     grid: Grid
     names: dict[int, str]
+    unit: str = "row"
+    """What the grid's rows are in the file."""
 
 
-def find_table(grid: Grid, header_row: int | None, words: MissingWords) -> Body:
+def find_table(grid: Grid, header_row: int | None, words: MissingWords, *, in_rows: bool) -> Body:
+    """`in_rows` says that each row is a variable, so that a row of text below the names is no surprise."""
     if not len(grid):
         where = f" from row {header_row} on; check --header-row" if header_row else "; export the data again"
         raise InputError(f"it has no values{where}")
     if header_row == 0:
         header = [str(position + 1) for position in range(_usual_width(grid))]
     else:
-        position = _find_header(grid, words) if header_row is None else _position_of(grid, header_row)
+        position = (
+            _find_header(grid, words, in_rows) if header_row is None else _position_of(grid, header_row)
+        )
         header, grid = grid.row(position), grid.select(slice(position + 1, None))
     grid = _without_comments(grid)
     if not len(grid):
@@ -58,14 +63,13 @@ def _without_comments(grid: Grid) -> Grid:
     """Drop the lines that start with "#" and do not have the shape of data."""
     if grid.sep is None or not len(grid):
         return grid
-    marked = pc.starts_with(grid.column(0), "#").to_numpy(zero_copy_only=False)
-    worded = pc.match_substring_regex(grid.column(0), "^#([# ]|$)") if marked.any() else None
-    if worded is None:
+    if not pc.starts_with(grid.column(0), "#").true_count:
         return grid
-    return grid.select(~(worded.to_numpy(zero_copy_only=False) & (grid.widths != _usual_width(grid))))
+    worded = pc.match_substring_regex(grid.column(0), "^#([# ]|$)").to_numpy(zero_copy_only=False)
+    return grid.select(~(worded & (grid.widths != _usual_width(grid))))
 
 
-def _find_header(grid: Grid, words: MissingWords) -> int:
+def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
     """The position of the row of names. Whatever stands above it is announced."""
     width = _usual_width(grid)
     # A preamble of comments can be longer than any sample.
@@ -103,7 +107,7 @@ def _find_header(grid: Grid, words: MissingWords) -> int:
                 at = later
             break
     number = sample.numbers[at]
-    if at + 2 < len(rows) and is_wordy(rows[at + 1]):
+    if not in_rows and at + 2 < len(rows) and is_wordy(rows[at + 1]):
         below, example = sample.numbers[at + 1], next(filter(None, (rows[at + 1][j] for j in numeric)))
         raise InputError(
             f"row {below} has text such as {example!r} where the rows below have numbers; pass --header-row "
@@ -160,7 +164,7 @@ def _fit_header(header: list[str], grid: Grid) -> list[str]:
                 )
             return ["", *header]
     misfits = grid.widths < named
-    for position in np.flatnonzero(grid.widths > len(header)):
+    for position in np.flatnonzero(grid.widths > len(header)).tolist():
         misfits[position] = any(grid.row(position)[len(header) :])
     # With a separator ending every line, a split value would hide in the unnamed last column.
     misfits |= (grid.widths > width) & (width > named)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hhg._files.cells import GROUP_SPACES, NUMBER
 
-_SAFE_LENGTH = 15  # So many digits always survive in a float.
+SAFE_LENGTH = 15  # So many digits always survive in a float.
 
 
 def _all_match(cells: pa.Array, pattern: str) -> bool:
@@ -72,13 +72,19 @@ def to_numbers(cells: pa.Array, mark: str) -> Any:
             whole = pc.utf8_ltrim(cells, "+").cast(pa.int64())
         except pa.ArrowInvalid:
             return _objects(cells, lambda cell: int(Decimal(cell)))
-        return pd.array(whole, "Int64") if whole.null_count else whole.to_numpy(zero_copy_only=False)
+        return integers(whole)
     values = floats.to_numpy(zero_copy_only=False)
     return _objects(cells, Decimal) if _merges(cells, values) else values
 
 
+def integers(whole: pa.Array | pa.ChunkedArray) -> Any:
+    """Arrow's integers for pandas, whose own conversion passes those with gaps through floats."""
+    values = np.asarray(whole.fill_null(0))
+    return pd.arrays.IntegerArray(values, np.array(whole.is_null())) if whole.null_count else values
+
+
 def _merges(cells: pa.Array, values: Any) -> bool:
-    long = (pc.max(pc.binary_length(cells)).as_py() or 0) > _SAFE_LENGTH
+    long = (pc.max(pc.binary_length(cells)).as_py() or 0) > SAFE_LENGTH
     if not long and not _any_contains(cells, b"eE"):
         return False
     distinct = len(np.unique(values[~np.isnan(values)]))

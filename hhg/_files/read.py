@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from hhg._files import cells, layout
+from hhg._files import cells, layout, reshape
 from hhg._files.containers import load
 from hhg._files.decoding import decode
 from hhg._files.delimited import split
 from hhg._files.frame import make_frame
 from hhg_core.errors import InputError
 from hhg_core.options import check_choice, check_int
+
+_MAX_HEADER_ROW = 10**6
 
 
 def read_data(
@@ -27,16 +29,19 @@ def read_data(
     na: Collection[str] = (),
     not_na: Collection[str] = (),
     labels: Collection[str] = (),
+    exclude: Collection[str] = (),
+    in_rows: bool = False,
 ) -> pd.DataFrame:
     """Read delimited text, Parquet or xlsx from a path, or from standard input for "-".
 
     The options are those of `hhg._cli.file_flags`. The columns named in `labels` keep their spelling,
-    so that groups "1.1" and "1.10" stay apart. The index holds each row's number in the file.
+    so that groups "1.1" and "1.10" stay apart; those in `exclude` are left out. With `in_rows`, each
+    row of the file becomes a column. The index holds each observation's place in the file.
     """
     if decimal is not None:
         check_choice("decimal mark", decimal, (".", ","))
     if header_row is not None:
-        check_int("--header-row", header_row, 0)
+        check_int("--header-row", header_row, 0, _MAX_HEADER_ROW)
     try:
         kind, content = load(source)
         if kind != "xlsx":
@@ -47,7 +52,7 @@ def read_data(
             from hhg._files.parquet import read_parquet
 
             _refuse(kind, decimal=decimal, header_row=header_row, skip_rows=skip_rows or None, na=na or None)
-            return read_parquet(content)
+            return read_parquet(content, exclude, in_rows)
         if kind == "xlsx":
             from hhg._files.workbook import read_sheet
 
@@ -56,8 +61,9 @@ def read_data(
             grid = split(decode(content, encoding), sep, header_row)
         del content
         words = cells.MissingWords.with_changes(na, not_na)
-        body = layout.find_table(grid.without(skip_rows), header_row, words)
-        return make_frame(body, words, decimal, labels)
+        body = layout.find_table(grid.without(skip_rows), header_row, words, in_rows=in_rows)
+        body = reshape.without_columns(body, exclude)
+        return make_frame(reshape.transposed(body) if in_rows else body, words, decimal, labels)
     except InputError as error:
         name = "standard input" if source == "-" else os.fspath(source)
         raise InputError(f"{name}: {error}") from None

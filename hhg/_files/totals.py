@@ -20,19 +20,22 @@ def without_totals(frame: pd.DataFrame) -> pd.DataFrame:
     if len(frame) <= _MIN_ROWS:
         return frame
     labelled = _labelled_rows(frame)
-    last = frame.index[-1]
+    last, unit = frame.index[-1], frame.index.name
+
+    def way_out(*rows: int) -> str:
+        return f"pass --skip-rows {','.join(map(str, rows[:10]))}" if unit == "row" else "--exclude it"
+
     adding, filled = _sums(frame)
     if (adding and last in labelled) or adding == filled >= 3:
-        _warn(f"row {last} holds the totals of the rows above it, and was left out")
+        _warn(f"{unit} {last} holds the totals of the {unit}s before it, and was left out")
         frame = frame.iloc[:-1]
         labelled.pop(last, None)
     elif adding == filled > 0 and len(frame) > 10:
-        _warn(f"row {last} equals the sum of the rows above it; if it is a total, pass --skip-rows {last}")
+        _warn(f"{unit} {last} equals the sum of the {unit}s before it; if it is a total, {way_out(last)}")
     if labelled:
-        rows = ",".join(map(str, list(labelled)[:10]))
         first, label = next(iter(labelled.items()))
         _warn(
-            f"row {first} is labelled {label!r} and was read as data; if it is not, pass --skip-rows {rows}"
+            f"{unit} {first} is labelled {label!r} and was read as data; if it is not, {way_out(*labelled)}"
         )
     return frame
 
