@@ -8,8 +8,7 @@ Cells too far from their expectation for the series take a logarithm instead.
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.adp_lr import fold_lane, intervals_by_width
-from hhg_core.kernels.buffers import aligned_zeros
+from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.cells import cumulate, deviance, weigh_grid
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.simd import lane_max, load, maximum, muladd, splat, store
@@ -27,7 +26,7 @@ _REACH = (_RELATIVE_ERROR / 2 / np.abs(_COEFFICIENTS)) ** (2 / np.maximum(_TERMS
 
 @helper
 def _terms_for(x_squared: float) -> int:
-    terms = 2
+    terms = 5
     while terms <= _MAX_TERMS and _REACH[terms] < x_squared:
         terms += 1
     return terms
@@ -95,7 +94,13 @@ def _score(
                 least_expected = shares[0] * n * edges[height]
                 terms = _terms_for(_USUAL_DEVIATIONS**2 / least_expected)
                 while terms <= _MAX_TERMS:
-                    largest = _by_series(strips, float_edges, height, terms, totals)
+                    # With a constant number of terms, the usual cases compile to straight-line code.
+                    if terms <= 5:
+                        terms, largest = 5, _by_series(strips, float_edges, height, 5, totals)
+                    elif terms <= 7:
+                        terms, largest = 7, _by_series(strips, float_edges, height, 7, totals)
+                    else:
+                        largest = _by_series(strips, float_edges, height, terms, totals)
                     if largest <= _REACH[terms]:
                         break
                     terms = _terms_for(largest)
@@ -109,15 +114,28 @@ def _score(
                 )
                 narrower = inner
             for lane in range(LANES):
-                fold_lane(sums, lane, group[lane, 1] - group[lane, 0], group[lane, 2], folded)
-        weigh_grid(weights, folded[1:], square, partial, out[replicate])
+                atoms, is_inner = group[lane, 1] - group[lane, 0], group[lane, 2]
+                for height in range(n_atoms - 1):
+                    folded[atoms, height] += sums[height, lane]
+                    folded[atoms + 1, height] -= sums[height, lane] * is_inner
+        weigh_grid(weights, folded[1:n_atoms], square, partial, out[replicate])
+
+
+def _intervals_by_width(n_atoms: int) -> Array:
+    """(first atom, atom after the last, 1 if inner), in groups of LANES padded with empty intervals."""
+    widths = np.repeat(np.arange(1, n_atoms), np.arange(n_atoms, 1, -1))
+    starts = np.concatenate([np.arange(n_atoms - width + 1) for width in range(1, n_atoms)])
+    inner = (starts > 0) & (starts + widths < n_atoms)
+    intervals = np.zeros((round_up(len(widths), LANES), 3), np.int32)
+    intervals[: len(widths)] = np.column_stack([starts, starts + widths, inner])
+    return intervals.reshape(-1, LANES, 3)
 
 
 class Scorer:
     def __init__(self, edges: Array, sizes: range, square: bool) -> None:
         n_atoms = len(edges) - 1
         # Neighbouring lanes have similar widths, and so need a similar number of terms.
-        groups = intervals_by_width(n_atoms, LANES).reshape(-1, LANES, 3)
+        groups = _intervals_by_width(n_atoms)
         self._plan = groups, edges, edges.astype(np.float64), end_weights(n_atoms, sizes)
         self._square = square
 
@@ -128,7 +146,7 @@ class Scorer:
             np.empty((n_atoms + 1, n_atoms + 1)),
             *(aligned_zeros((rows, LANES)) for rows in (n_atoms + 1, n_atoms - 1, 2)),
             np.empty(LANES),
-            np.empty((n_atoms, n_atoms - 1)),
+            np.empty((n_atoms + 1, n_atoms - 1)),
             np.empty(n_atoms - 1),
         )
         _score(counts, self._plan, self._square, scratch, out)

@@ -11,54 +11,73 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
-from hhg_core.kernels.simd import gather_first, load, splat, store, to_float
+from hhg_core.kernels.simd import lane_sum, load, maximum, splat, store, to_float
+from hhg_core.kernels.strips import ENTRY_BYTES, sum_intervals
+from hhg_core.kernels.weights import fixed_point_xlogx
 
 LANES = 8
+_FIRST_LANES = np.repeat([1.0, 0.0], LANES)  # Read at an offset, it masks a partial vector.
 _BOUNDS = 5  # A cell has 0 to 4 bounding points.
 
 
 @helper
-def _term(ys: Array, inside: Array, p: int, q: int, table: Floats, pearson: bool) -> float:
-    """o^2 / height or o ln o, for the cell between candidate cuts p and q."""
-    low, high = np.uint64(p), np.uint64(q)
-    count = inside[high] - inside[low]
-    return count * count * table[np.uint64(ys[high] - ys[low] - 1)] if pearson else table[np.uint64(count)]
+def _sum_pearson(ys: Array, inside: Array, n_gaps: int, ends: Floats, inner: Floats) -> None:
+    """As `sum_intervals`, for o^2 / height. A cell of no height has o = 0."""
+    for lag in range(1, n_gaps):
+        total = splat(0.0, LANES)
+        for p in range(1, n_gaps - lag, LANES):
+            counts = to_float(load(inside, p + lag, LANES) - load(inside, p, LANES))
+            heights = maximum(to_float(load(ys, p + lag, LANES) - load(ys, p, LANES) - 1), splat(1.0, LANES))
+            total += counts * counts * load(_FIRST_LANES, max(LANES - (n_gaps - lag - p), 0), LANES) / heights
+        inner[lag] = lane_sum(total)
+        ends[lag] = _pearson_term(ys, inside, 0, lag) + _pearson_term(ys, inside, n_gaps - lag, n_gaps)
+
+
+@helper
+def _pearson_term(ys: Array, inside: Array, p: int, q: int) -> float:
+    return (inside[q] - inside[p]) ** 2 / max(ys[q] - ys[p] - 1, 1)
 
 
 @helper
 def _add_segment(
     ys: Array,
     inside: Array,
-    first: int,
-    last: int,
-    width: int,
-    bounds: int,
-    table: Floats,
-    pearson: bool,
+    n_gaps: int,
+    table: Array,
+    scale: float,
+    scratch: tuple[Array, ...],
     totals: Floats,
+    bounds: int,
+    width: int,
 ) -> None:
-    """Add the cells between candidates first..last, whose two ends cost no further bounding point."""
-    scale = table[width] if pearson else 1.0
-    totals[bounds, width + last - first - 1] += scale * _term(ys, inside, first, last, table, pearson)
+    """Add the cells between candidate cuts 0..n_gaps, whose two ends cost no further bounding point."""
+    low, high, sums, float_sums = scratch
     one_more, two_more = totals[bounds + 1, width:], totals[bounds + 2, width:]
-    for skipped in range(last - first - 1):
-        lower = _term(ys, inside, first, first + skipped + 1, table, pearson)
-        one_more[skipped] += scale * (lower + _term(ys, inside, last - skipped - 1, last, table, pearson))
-    for lag in range(1, last - first - 1, LANES):
-        total = splat(0.0, LANES)
-        for p in range(first + 1, last - lag):
-            counts = load(inside, p + lag, LANES) - inside[np.uint64(p)]
-            if pearson:
-                heights, floats = load(ys, p + lag, LANES) - (ys[np.uint64(p)] + 1), to_float(counts)
-                total += floats * floats * gather_first(table, heights, last - p - lag)
-            else:
-                total += gather_first(table, counts, last - p - lag)
-        store(two_more, lag - 1, load(two_more, lag - 1, LANES) + total * scale)
+    if len(table):
+        for edge in range(n_gaps + 1):
+            high[0, edge] = ENTRY_BYTES * inside[edge]
+            low[0, edge] = np.int64(table.ctypes.data) - high[0, edge]
+        totals[bounds, width + n_gaps - 1] += scale * table[inside[n_gaps] - inside[0]]
+        sum_intervals(low, high, 1, n_gaps, sums[0], sums[1])
+        for skipped in range(n_gaps - 1):
+            one_more[skipped] += scale * sums[0, skipped + 1]
+            two_more[skipped] += scale * sums[1, skipped + 1]
+    else:
+        totals[bounds, width + n_gaps - 1] += scale * _pearson_term(ys, inside, 0, n_gaps)
+        _sum_pearson(ys, inside, n_gaps, float_sums[0], float_sums[1])
+        for skipped in range(n_gaps - 1):
+            one_more[skipped] += scale * float_sums[0, skipped + 1]
+            two_more[skipped] += scale * float_sums[1, skipped + 1]
 
 
 @helper
-def _total_cells(y: Array, table: Floats, pearson: bool, ys: Array, inside: Array, totals: Floats) -> None:
-    """`ys` lists the y ranks of the points outside the x range: they alone can cut y beside a cell."""
+def _total_cells(
+    y: Array, table: Array, unit: float, ys: Array, inside: Array, scratch: tuple[Array, ...], totals: Floats
+) -> None:
+    """`ys` lists the y ranks of the points outside the x range: they alone can cut y beside a cell.
+
+    `inside` counts the other points below each. `table` is k ln k in `unit`s, or empty for `pearson`.
+    """
     n = len(y)
     for left in range(-1, n - 1):
         for position in range(n + 2):
@@ -67,22 +86,22 @@ def _total_cells(y: Array, table: Floats, pearson: bool, ys: Array, inside: Arra
             width, entering = right - left - 1, y[right - 1]
             last = n - width + 1
             y_left, y_right = y[left] if left >= 0 else -1, y[right] if right < n else n
-            gone = 0
-            for position in range(last + 1):
+            gone = at_left = at_right = 0
+            for position in range(last + 2):
                 gone += ys[position] < entering
-            for position in range(gone, last + 1):
-                at = np.uint64(position)
-                ys[at], inside[at] = ys[at + np.uint64(1)], inside[at + np.uint64(1)] + 1
-            at_left = at_right = 0
-            for position in range(last + 1):
                 at_left += ys[position] < y_left
                 at_right += ys[position] < y_right
+            for position in range(gone, last + 1, LANES):
+                store(ys, position, load(ys, position + 1, LANES))
+                store(inside, position, load(inside, position + 1, LANES) + 1)
+            at_left, at_right = at_left - (entering < y_left), at_right - (entering < y_right)
             stops = 0, min(at_left, at_right), max(at_left, at_right), last
-            bounds = (left >= 0) + (right < n)
+            bounds, scale = (left >= 0) + (right < n), unit if len(table) else 1 / width
             for segment in range(3):
-                if stops[segment] < stops[segment + 1]:
+                first, n_gaps = stops[segment], stops[segment + 1] - stops[segment]
+                if n_gaps:
                     _add_segment(
-                        ys, inside, stops[segment], stops[segment + 1], width, bounds, table, pearson, totals
+                        ys[first:], inside[first:], n_gaps, table, scale, scratch, totals, bounds, width
                     )
 
 
@@ -99,10 +118,16 @@ def _count_empty_gaps(y: Array, together: Floats) -> None:
 
 @kernel
 def _score(
-    orders: Array, table: Floats, pearson: bool, lists: Array, totals: Floats, together: Floats
+    orders: Array,
+    table: Array,
+    unit: float,
+    lists: Array,
+    scratch: tuple[Array, ...],
+    totals: Floats,
+    together: Floats,
 ) -> None:
     for replicate in range(len(orders)):
-        _total_cells(orders[replicate], table, pearson, lists[0], lists[1], totals[replicate])
+        _total_cells(orders[replicate], table, unit, lists[0], lists[1], scratch, totals[replicate])
         _count_empty_gaps(orders[replicate], together[replicate])
 
 
@@ -113,7 +138,8 @@ def _share_containing(n: int, cuts: int, free: int, fixed: int) -> float:
 
 class Scorer:
     def __init__(self, n: int, sizes: range, table: Floats, pearson: bool) -> None:
-        self._table, self._pearson, self._m = table, pearson, np.array(sizes)
+        self._pearson, self._m = pearson, np.array(sizes)
+        self._table = (np.empty(0, np.int64), 0.0) if pearson else fixed_point_xlogx(n, n)
         self._weights = np.array(
             [
                 [[_share_containing(n, m - 1, n - r - t, t) for r in range(n + 1)] for t in range(_BOUNDS)]
@@ -127,10 +153,11 @@ class Scorer:
 
     def __call__(self, orders: Array) -> Floats:
         count, n = orders.shape
-        totals, together = np.zeros((count, _BOUNDS, n + 1 + LANES)), np.zeros((count, _BOUNDS))
-        _score(orders, self._table, self._pearson, np.zeros((2, n + 2 + LANES), np.int32), totals, together)
+        totals, together = np.zeros((count, _BOUNDS, n + 1)), np.zeros((count, _BOUNDS))
+        scratch = *np.zeros((2, 1, n + 2), np.int64), np.zeros((2, n + 1), np.int64), np.zeros((2, n + 1))
+        _score(orders, *self._table, np.zeros((2, n + 3 + LANES), np.int32), scratch, totals, together)
         # Row by row, and without BLAS, so that a row's rounding does not depend on its batch.
-        sums = np.array([(self._weights * row[:, : n + 1]).sum(axis=(1, 2)) for row in totals])
+        sums = np.array([(self._weights * row).sum(axis=(1, 2)) for row in totals])
         scores = sums.reshape(count, len(self._m)) * (self._points if self._pearson else 1) + self._offset
         all_cut = self._weights[:, :, 0]
         empty_gaps = 2 * all_cut[:, 1] + (n - 1) * all_cut[:, 2]

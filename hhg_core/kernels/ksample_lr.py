@@ -1,13 +1,11 @@
-"""K-sample, `sum`, `lr`: one table lookup a cell, with neighbouring intervals in the vector lanes."""
+"""K-sample, `sum`, `lr`: one table lookup a cell."""
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
-from hhg_core.kernels.simd import gather, gather_first, lane_sum, load, splat
+from hhg_core.kernels.strips import ENTRY_BYTES, sum_intervals
 from hhg_core.kernels.weights import end_weights, fixed_point_xlogx, folded_margin
-
-LANES = 16
 
 
 @helper
@@ -24,36 +22,21 @@ def weigh_widths(weights: Floats, folded: Floats, out: Floats) -> None:
 
 @kernel
 def _score(
-    counts: Array, plan: tuple[Array, Array, Floats, float], prefix: Array, folded: Floats, out: Floats
+    counts: Array, plan: tuple[Array, Array, Floats, float], scratch: tuple[Array, ...], out: Floats
 ) -> None:
     table, baseline, weights, unit = plan
+    low, high, ends, inner, folded = scratch
     _, n_atoms, n_groups = counts.shape
+    address = np.int64(table.ctypes.data)
     for replicate in range(len(counts)):
         for group in range(n_groups):
             running = 0
-            for atom in range(n_atoms):
-                running += counts[replicate, atom, group]
-                prefix[group, atom + 1] = running
-        narrower = 0
+            for edge in range(n_atoms + 1):
+                running += ENTRY_BYTES * counts[replicate, edge - 1, group] if edge else 0
+                low[group, edge], high[group, edge] = address - running, running
+        sum_intervals(low, high, n_groups, n_atoms, ends, inner)
         for width in range(1, n_atoms):
-            intervals = n_atoms - width + 1
-            whole_vectors = intervals - intervals % LANES
-            every, ends = splat(0, LANES), 0
-            for group in range(n_groups):
-                row = group * prefix.shape[1]
-                for at in range(row, row + whole_vectors, LANES):
-                    every += gather(table, load(prefix, at + width, LANES) - load(prefix, at, LANES))
-                at = row + whole_vectors
-                every += gather_first(
-                    table, load(prefix, at + width, LANES) - load(prefix, at, LANES), intervals % LANES
-                )
-                ends += (
-                    table[prefix[group, width]]
-                    + table[prefix[group, n_atoms] - prefix[group, n_atoms - width]]
-                )
-            total = lane_sum(every)
-            folded[width - 1] = (total - narrower - baseline[width - 1]) * unit
-            narrower = total - ends
+            folded[width - 1] = (ends[width] + inner[width] - inner[width - 1] - baseline[width - 1]) * unit
         weigh_widths(weights, folded, out[replicate])
 
 
@@ -66,6 +49,6 @@ class Scorer:
 
     def __call__(self, counts: Array, out: Floats) -> None:
         _, n_atoms, n_groups = counts.shape
-        _score(
-            counts, self._plan, np.zeros((n_groups, n_atoms + 1 + LANES), np.int32), np.empty(n_atoms), out
-        )
+        low, high = np.empty((2, n_groups, n_atoms + 1), np.int64)
+        ends, inner = np.zeros((2, n_atoms), np.int64)
+        _score(counts, self._plan, (low, high, ends, inner, np.empty(n_atoms)), out)

@@ -1,6 +1,6 @@
 """Explicit vectors for kernels, as plain LLVM IR that compiles for any CPU.
 
-LLVM does not find these gathers and register layouts by itself. Arrays must be C-contiguous; they are
+LLVM does not find these register layouts by itself. Arrays must be C-contiguous; they are
 indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * /` work lane by lane,
 between vectors of one type or with a scalar on the right.
 """
@@ -95,36 +95,25 @@ def splat(_: Any, value: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def gather_first(_: Any, array: Any, indices: Any, count: Any) -> Any:
-    """array[indices] in the first `count` lanes, and 0 in the others, whose indices are not followed."""
-    if not _is_flat(array):
-        return None
-    lanes = indices.lanes
-    vector = Vector(array.dtype, lanes)
+def pack(_: Any, values: Any) -> Any:
+    """A vector of a tuple's values."""
+    vector = Vector(values.dtype, values.count)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        addresses = builder.gep(data, [arguments[1]], source_etype=context.get_data_type(vector.dtype))
-        addresses.type = ir.VectorType(data.type, lanes)  # llvmlite does not infer a vector of pointers.
-        lane_numbers = ir.Constant(ir.VectorType(_I32, lanes), list(range(lanes)))
-        mask = builder.icmp_signed("<", lane_numbers, _broadcast(builder, arguments[2], lanes))
-        result = context.get_value_type(vector)
-        name = f"llvm.masked.gather.{_suffix(vector)}.v{lanes}p0"
-        alignment = _I32(vector.dtype.bitwidth // 8)
-        return _call(builder, name, result, addresses, alignment, mask, ir.Constant(result, None))
+        packed = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for lane, value in enumerate(cgutils.unpack_tuple(builder, arguments[0])):
+            packed = builder.insert_element(packed, value, _I32(lane))
+        return packed
 
-    return vector(array, indices, types.int32), generate
+    return vector(values), generate
 
 
-def gather(array: Any, indices: Any) -> Any:
-    """array[indices], lane by lane."""
-    raise NotImplementedError("only kernels can call this")
+@intrinsic
+def first_lane(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], _I32(0))
 
-
-@overload(gather, jit_options={"forceinline": True})
-def _gather(array, indices):  # type: ignore[no-untyped-def]  # Numba wants both signatures alike.
-    lanes = indices.lanes
-    return lambda array, indices: gather_first(array, indices, lanes)
+    return vector.dtype(vector), generate
 
 
 @intrinsic
