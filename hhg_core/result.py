@@ -92,12 +92,12 @@ class Result(Summarised):
         """The result as JSON values."""
         numbers = ("statistic", "pvalue", "n", "standard_error", "at_floor", "partition", "n_dropped")
         return {
-            **{name: np.asarray(getattr(self, name)).tolist() for name in numbers},
+            **{name: _json_numbers(getattr(self, name)) for name in numbers},
             "combine": self.combine,
             "ties": dict(self.ties),
             "cuts": self.cuts and {name: list(map(_json_value, cuts)) for name, cuts in self.cuts.items()},
             "columns": list(self.spec.columns),
-            "statistics": self.statistics.tolist(),
+            "statistics": _json_numbers(self.statistics),
             "marginal_pvalues": self.marginal_pvalues.tolist(),
             "spec": self.spec.to_dict(),
             "table": {name: getattr(self.table, name) for name in ("name", "n_replicates", "seed", "exact")},
@@ -140,3 +140,9 @@ def _cut_text(cut: Any) -> str:
 
 def _json_value(cut: Any) -> Any:
     return cut if isinstance(cut, int) or (isinstance(cut, float) and np.isfinite(cut)) else str(cut)
+
+
+def _json_numbers(value: Any) -> Any:
+    """JSON has no NaN, which stands for the statistics of a constant variable."""
+    array = np.asarray(value)
+    return (np.where(np.isfinite(array), array, None) if array.dtype.kind == "f" else array).tolist()  # type: ignore[call-overload]

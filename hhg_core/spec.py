@@ -93,7 +93,10 @@ class Spec(ABC):
         )
 
     def _cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
-        """For a best partition of the pair (codes[0], codes[1]): per axis, the ranks just below each cut."""
+        """For a best partition of the pair (codes[0], codes[1]): per axis, the rank at each cut.
+
+        A cut between ranks 10 and 11 is at 10.5.
+        """
         return None
 
     def to_dict(self) -> dict[str, Any]:

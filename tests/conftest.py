@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+import hhg
+from tests.servers import SeaweedFS, local_cluster
+
 DATA = Path(__file__).parent / "data"
 REAL_DATA = Path(os.environ.get("HHG_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -30,3 +33,24 @@ def real_data():
     if not (REAL_DATA / "yeast_hughes.csv").exists():
         pytest.skip("set HHG_TEST_DATA to the folder of the real data sets")
     return REAL_DATA
+
+
+@pytest.fixture(scope="session")
+def s3():
+    with SeaweedFS() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def cluster_client():
+    with local_cluster() as client:
+        yield client
+
+
+@pytest.fixture(params=["disk", "s3"])
+def repo(request, tmp_path):
+    """An empty repository of each main kind."""
+    if request.param == "disk":
+        return hhg.Repository(tmp_path / "repo")
+    server = request.getfixturevalue("s3")
+    return hhg.Repository(server.new_url(), server.options)

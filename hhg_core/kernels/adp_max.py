@@ -104,4 +104,4 @@ class Scorer:
 
     def cut_ranks(self, counts: Array, column: int) -> tuple[Array, ...]:
         ranks = self._edges[self._run(counts)[1][0, column]].reshape(2, 2)
-        return tuple(axis[axis < self._edges[-1]] for axis in ranks)
+        return tuple(axis[axis < self._edges[-1]] + 0.5 for axis in ranks)

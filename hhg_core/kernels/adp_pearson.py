@@ -10,7 +10,7 @@ from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.simd import lane_sum, load, muladd, splat, store
-from hhg_core.kernels.weights import end_weights, inner_weights, tail_sums
+from hhg_core.kernels.weights import interval_shares, tail_sums
 
 LANES = 8
 _WIDE = 4 * LANES
@@ -59,16 +59,10 @@ class Scorer:
         side = round_up(n_atoms, LANES)
         self._widths, self._square = np.diff(edges), square
         self._forms = aligned_zeros((len(sizes), side, side))
-        first, last = np.triu_indices(n_atoms)
-        proper = last - first < n_atoms - 1
-        first, last = first[proper], last[proper]
-        is_end = (first == 0) | (last == n_atoms - 1)
-        ends = end_weights(n_atoms, sizes)
-        for form, end, inner in zip(self._forms, ends, inner_weights(ends), strict=True):
-            weight = np.where(is_end, end[last - first], inner[last - first])
-            form[first, last] = weight / (edges[last + 1] - edges[first])
-            covering = np.triu(tail_sums(form.cumsum(axis=0)))
-            form[:] = covering + np.triu(covering, 1).T
+        lengths = np.maximum(edges[1:] - edges[:-1, None], 1)
+        for form, m in zip(self._forms, sizes, strict=True):
+            covering = np.triu(tail_sums((interval_shares(n_atoms, m) / lengths).cumsum(axis=0)))
+            form[:n_atoms, :n_atoms] = covering + np.triu(covering, 1).T
 
     def __call__(self, counts: Array, out: Floats) -> None:
         scratch = aligned_zeros((3, *self._forms.shape[1:]))

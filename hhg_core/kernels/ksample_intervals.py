@@ -156,4 +156,4 @@ class MaxScorer:
     def cut_ranks(self, counts: Array, column: int) -> tuple[Array, ...]:
         cuts = np.empty(self._sizes[column] - 1, np.int64)
         _trace_back(self._plan, *self._run(counts, False, np.empty((1, len(self._sizes)))), cuts)
-        return (cuts,)
+        return (cuts + 0.5,)

@@ -35,6 +35,16 @@ def inner_weights(ends: Floats) -> Floats:
     return -np.diff(ends, axis=1, append=ends[:, -1:])
 
 
+def interval_shares(n_atoms: int, m: int) -> Floats:
+    """[first, last]: the share of the partitions into m in which these atoms are a cell."""
+    ends = end_weights(n_atoms, range(m, m + 1))
+    first, last = np.triu_indices(n_atoms)
+    by_width = np.pad(np.vstack([inner_weights(ends), ends]), ((0, 0), (0, 1)))
+    shares = np.zeros((n_atoms, n_atoms))
+    shares[first, last] = by_width[((first == 0) | (last == n_atoms - 1)).astype(int), last - first]
+    return shares
+
+
 def tail_sums(values: Floats) -> Floats:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 

@@ -1,0 +1,78 @@
+"""`hhg build`."""
+
+import argparse
+from typing import Any
+
+from hhg._cli import flags
+from hhg._cli.plans import add_table_flags, planned_tables
+from hhg_core.display import format_bytes, grid_text
+
+
+def register(commands: Any) -> None:
+    parser = flags.add_command(commands, "build", run, "build null tables; run it again to resume or repair")
+    add_table_flags(parser)
+    add = parser.add_argument
+    add("--compression", help="default, two-resolution[:SHARE] or none")
+    add(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        help="list all arrangements (default: if they are few)",
+    )
+    add(
+        "--keep-replicates",
+        action="store_const",
+        const=True,
+        help="keep the raw rows, to grow the table later",
+    )
+    add("--task-size", type=flags.count, metavar="REPLICATES", help="default: a few seconds' worth")
+    add("--dry-run", action="store_true", help="only estimate core-hours and bytes")
+    add("--force", action="store_true", help="run even a build that would take days")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+    flags.add_json_flag(parser)
+    flags.add_cluster_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from hhg._build import estimate, run_jobs
+    from hhg_dask.job import Job
+    from hhg_dask.runners import choose_runner
+
+    planned = (
+        Job.create(spec, options["replicates"], **{k: v for k, v in options.items() if k != "replicates"})
+        for spec, options in planned_tables(arguments)
+    )
+    jobs = list({job.name: job for job in planned}.values())
+    repository = flags.repository_of(arguments)
+    if arguments.dry_run:
+        estimates = [estimate(job, repository) for job in jobs]
+        (flags.print_json if arguments.json else _print_estimates)(estimates)
+        return
+    before = [repository._catalogue.intact(job.name) is not None for job in jobs]
+    with flags.client_of(arguments) as client:
+        run_jobs(
+            jobs, repository, choose_runner(client, arguments.threads), arguments.progress, arguments.force
+        )
+    if arguments.json:
+        summaries = (repository._catalogue.manifest(job.name).summary() for job in jobs)
+        flags.print_json(
+            [{**summary, "existed": old} for summary, old in zip(summaries, before, strict=True)]
+        )
+        return
+    for job, existed in zip(jobs, before, strict=True):
+        print(f"{'exists' if existed else 'built'} {job.name} in {repository.url}")
+
+
+def _print_estimates(estimates: list[dict[str, Any]]) -> None:
+    fields = ("replicates_to_simulate", "core_hours", "staging_bytes", "table_bytes")
+    total = {"name": "total", **{field: sum(estimate[field] for estimate in estimates) for field in fields}}
+    rows = [
+        (
+            estimate["name"] + (" (exists)" if estimate.get("exists") else ""),
+            f"{estimate['replicates_to_simulate']:,}",
+            f"{estimate['core_hours']:,.3g}",
+            format_bytes(estimate["staging_bytes"]),
+            format_bytes(estimate["table_bytes"]),
+        )
+        for estimate in (*estimates, total)
+    ]
+    print(grid_text(("table", "to simulate", "core-hours", "staging", "stored"), rows))

@@ -1,0 +1,107 @@
+"""Which tables a command means: those of its flags, or those of a TOML plan."""
+
+import argparse
+import re
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hhg._cli.flags import count
+from hhg._cli.spec_flags import add_spec_flags, spec_keywords
+from hhg_core.errors import InputError
+
+if TYPE_CHECKING:
+    from hhg_core.spec import Spec
+
+_MOST_SIZES = 10_000
+_BUILD_OPTIONS = ("replicates", "seed", "compression", "exact", "keep_replicates", "task_size")
+Planned = tuple["Spec", dict[str, Any]]
+
+
+def add_table_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("test", nargs="?", choices=["independence", "ksample"], help="the test that the tables are for")
+    add("--n", help="independence: sample sizes, as in 1000, 50,100 or 100:1000:50 (ends included)")
+    add("--sizes", action="append", help="ksample: group sizes, as in 250,250; may be repeated")
+    add("--plan", metavar="FILE", help="a TOML file that lists the tables instead")
+    add("--replicates", type=count, help="default 1000000")
+    add("--seed", type=int, help="default 0")
+    add_spec_flags(parser)
+
+
+def planned_tables(arguments: argparse.Namespace) -> list[Planned]:
+    """Each spec with its build options. Flags are the defaults of a plan's entries."""
+    flags = {name: getattr(arguments, name, None) for name in _BUILD_OPTIONS}
+    defaults = {
+        "replicates": 10**6,
+        **{k: v for k, v in flags.items() if v is not None},
+        **spec_keywords(arguments),
+    }
+    if arguments.plan is None:
+        if arguments.test is None:
+            raise InputError("name the test (independence or ksample), or give --plan FILE")
+        entries = [{"n": arguments.n, "sizes": sizes} for sizes in arguments.sizes or [None]]
+        return [
+            table for entry in entries for table in _expand({**defaults, **entry, "test": arguments.test})
+        ]
+    if arguments.test or arguments.n or arguments.sizes:
+        raise InputError("give either --plan or a test with its sizes, not both")
+    shared, entries = _read_plan(Path(arguments.plan))
+    planned = []
+    for number, entry in enumerate(entries, 1):
+        try:
+            planned += _expand({**defaults, **shared, **entry})
+        except InputError as error:
+            raise InputError(f"{arguments.plan}, table {number}: {error}") from None
+    return planned
+
+
+def _read_plan(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    data = path.read_bytes()
+    try:
+        plan = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except ValueError as error:
+        raise InputError(f"{path} is not a TOML file in UTF-8: {error}") from None
+    entries = plan.pop("table", None)
+    if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
+        raise InputError(f"{path} lists no tables; begin each with a [[table]] line")
+    return plan, entries
+
+
+def _expand(entry: dict[str, Any]) -> list[Planned]:
+    from hhg_core.keywords import make_spec
+    from hhg_core.options import check_choice
+
+    entry = {name.replace("-", "_"): value for name, value in entry.items()}
+    options = {name: entry.pop(name) for name in _BUILD_OPTIONS if name in entry}
+    n, sizes = entry.pop("n", None), entry.pop("sizes", None)
+    test = check_choice(
+        "test", entry.pop("test", "ksample" if sizes else "independence"), ("independence", "ksample")
+    )
+    if test == "ksample":
+        if sizes is None or n is not None:
+            raise InputError("a ksample table takes the groups' sizes (--sizes 250,250), and no n")
+        return [(make_spec(sizes=_numbers("sizes", sizes), **entry), options)]
+    if n is None or sizes is not None:
+        raise InputError("an independence table takes n (--n 1000), and no sizes")
+    return [(make_spec(n=size, **entry), options) for size in _numbers("n", n)]
+
+
+def _numbers(name: str, given: Any) -> list[Any]:
+    if not isinstance(given, str):
+        return given if isinstance(given, list) else [given]
+    numbers: list[int] = []
+    for part in given.split(","):
+        try:
+            # "1,000" would otherwise be the two sizes 1 and 0.
+            bounds = [] if re.match(r"\s*0\d", part) else [count(bound) for bound in part.split(":")]
+        except argparse.ArgumentTypeError:
+            bounds = []
+        first, last, step = (bounds * 2)[:2] + [bounds[2] if len(bounds) == 3 else 1] if bounds else (0, 0, 0)
+        if len(bounds) > 3 or step < 1 or not 0 <= (last - first) // step < _MOST_SIZES:
+            raise InputError(
+                f"cannot read {name} {given!r}; write whole numbers without thousands separators, "
+                f"as in 1000, 50,100 or FIRST:LAST:STEP (at most {_MOST_SIZES:,} sizes)"
+            )
+        numbers += range(first, last + 1, step)
+    return numbers

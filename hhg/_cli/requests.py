@@ -1,0 +1,63 @@
+"""`hhg request`, `hhg status` and `hhg cancel`."""
+
+import argparse
+from typing import Any
+
+from hhg._cli import flags
+from hhg._cli.plans import add_table_flags, planned_tables
+from hhg_core.display import grid_text
+from hhg_core.errors import InputError
+
+
+def register(commands: Any) -> None:
+    parser = flags.add_command(commands, "request", _request, "ask the repository's service for tables")
+    add_table_flags(parser)
+    parser.add_argument("--wait", action="store_true", help="wait until they are built")
+    parser.add_argument("--timeout", type=flags.duration, help="wait at most this long for each, as in 30m")
+    flags.add_json_flag(parser)
+
+    flags.add_json_flag(flags.add_command(commands, "status", _status, "show the requests"))
+
+    parser = flags.add_command(commands, "cancel", _cancel, "withdraw requests")
+    parser.add_argument(
+        "requests", metavar="ID", nargs="+", help="as 'hhg status' shows it, or its beginning"
+    )
+
+
+def _request(arguments: argparse.Namespace) -> None:
+    planned, repository = planned_tables(arguments), flags.repository_of(arguments)
+    if extra := sorted({name for _, options in planned for name in options} - {"replicates", "seed"}):
+        raise InputError(f"a request cannot set {', '.join(extra)}; leave that out, or use 'hhg build'")
+    requests = [
+        repository.request(spec, options["replicates"], seed=options.get("seed", 0))
+        for spec, options in planned
+    ]
+    if arguments.wait or arguments.timeout is not None:
+        for request in requests:
+            request.wait(arguments.timeout)
+    _print([request.status() for request in requests], arguments.json)
+
+
+def _status(arguments: argparse.Namespace) -> None:
+    _print(flags.repository_of(arguments).status(), arguments.json)
+
+
+def _print(statuses: list[dict[str, Any]], as_json: bool) -> None:
+    if as_json:
+        flags.print_json(statuses)
+        return
+    rows = [(status["id"], status["state"], _detail(status)) for status in statuses]
+    flags.print_text(grid_text(("request", "state", ""), rows) if rows else "there are no requests")
+
+
+def _detail(status: dict[str, Any]) -> str:
+    if status["state"] == "running":
+        return f"{status['progress']:.0%} on {status['service']}"
+    return " ".join((status.get("reason") or status.get("table") or "").split())
+
+
+def _cancel(arguments: argparse.Namespace) -> None:
+    repository = flags.repository_of(arguments)
+    for request in arguments.requests:
+        repository.cancel(request)
+        print(f"cancelled {request}")

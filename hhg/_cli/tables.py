@@ -1,0 +1,113 @@
+"""The commands that inspect and manage a repository's tables."""
+
+import argparse
+import warnings
+from typing import Any
+
+from hhg._cli import flags
+from hhg_core.display import fields_text, format_bytes, format_duration, grid_text
+from hhg_core.errors import HHGError, HHGWarning
+
+
+def register(commands: Any) -> None:
+    flags.add_json_flag(flags.add_command(commands, "list", _list, "list the tables"))
+
+    parser = flags.add_command(commands, "show", _show, "describe one table")
+    parser.add_argument(
+        "table", metavar="NAME", nargs="?", default="", help="its name, or the beginning of it"
+    )
+    flags.add_json_flag(parser)
+
+    parser = flags.add_command(commands, "verify", _verify, "check every stored object of the tables")
+    parser.add_argument("tables", metavar="NAME", nargs="*", help="default: all")
+    flags.add_json_flag(parser)
+
+    parser = flags.add_command(commands, "copy", _copy, "copy tables to another repository, checking them")
+    parser.add_argument("tables", metavar="NAME", nargs="*", help="default: all")
+    parser.add_argument("--to", required=True, metavar="URL")
+    parser.add_argument("--to-storage-option", action="append", metavar="KEY=VALUE")
+
+    parser = flags.add_command(commands, "remove", _remove, "delete tables")
+    parser.add_argument("tables", metavar="NAME", nargs="+", help="full names")
+
+    parser = flags.add_command(commands, "clean", _clean, "delete abandoned builds and old, ended requests")
+    parser.add_argument("--older-than", type=flags.duration, default="7d", metavar="AGE", help="default 7d")
+    parser.add_argument("--dry-run", action="store_true", help="only say what would go")
+
+    flags.add_command(commands, "index", _index, "write index.json and index.html for a static web server")
+
+
+def _list(arguments: argparse.Namespace) -> None:
+    from hhg_storage.index import HEADER, row_of
+
+    repository = flags.repository_of(arguments)
+    summaries = repository.list()
+    if arguments.repo and repository._store.is_absent_folder:
+        warnings.warn(f"the folder {repository.url} does not exist", HHGWarning, stacklevel=1)
+    if arguments.json:
+        flags.print_json(summaries)
+    else:
+        flags.print_text(
+            grid_text(HEADER, map(row_of, summaries)) if summaries else f"no tables in {repository.url}"
+        )
+
+
+def _show(arguments: argparse.Namespace) -> None:
+    repository = flags.repository_of(arguments)
+    table = repository.get(arguments.table)
+    summary = repository._catalogue.manifest(str(table.name)).summary()
+    if arguments.json:
+        flags.print_json({**summary, "columns": list(table.spec.columns), "min_pvalue": table.min_pvalue})
+        return
+    title, fields = table._summary()
+    stored = f"{format_bytes(summary['bytes'])} at {repository.url}/{summary['path']}"
+    flags.print_text(fields_text(title, [*fields, ("created", summary["created"]), ("stored", stored)]))
+
+
+def _verify(arguments: argparse.Namespace) -> None:
+    problems = flags.repository_of(arguments).verify(arguments.tables)
+    if arguments.json:
+        flags.print_json(problems)
+    else:
+        lines = [f"BAD {name}: {problem}" if problem else f"ok  {name}" for name, problem in problems.items()]
+        flags.print_text("\n".join(lines) or "there are no tables")
+    if bad := sum(map(bool, problems.values())):
+        raise HHGError(f"{bad} of {len(problems)} tables are damaged or unreadable")
+
+
+def _copy(arguments: argparse.Namespace) -> None:
+    target = flags.open_repository(arguments.to, arguments.to_storage_option)
+    copied = flags.repository_of(arguments).copy(target, arguments.tables)
+    print("\n".join(f"copied {name} to {target.url}" for name in copied) or "nothing to copy")
+
+
+def _remove(arguments: argparse.Namespace) -> None:
+    repository = flags.repository_of(arguments)
+    for name in arguments.tables:
+        repository.remove(name)
+        print(f"removed {name}")
+
+
+def _clean(arguments: argparse.Namespace) -> None:
+    leftovers = flags.repository_of(arguments).clean(arguments.older_than, dry_run=arguments.dry_run)
+    actions = {
+        "abandoned": "would remove" if arguments.dry_run else "removed",
+        "recent": "kept (newer than --older-than)",
+        "live": "kept (live)",
+    }
+    rows = [
+        (
+            actions[item["state"]],
+            item["path"],
+            format_bytes(item["bytes"]),
+            format_duration(item["idle_seconds"]),
+        )
+        for item in leftovers
+    ]
+    flags.print_text(grid_text(("", "path", "size", "idle"), rows) if rows else "nothing to clean")
+
+
+def _index(arguments: argparse.Namespace) -> None:
+    repository = flags.repository_of(arguments)
+    repository.write_index()
+    print(f"wrote index.json and index.html in {repository.url}")

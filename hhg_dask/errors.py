@@ -1,0 +1,15 @@
+"""What can go wrong with a build."""
+
+from hhg_core.errors import HHGError
+
+
+class BuildError(HHGError):
+    """A build could not finish. Its finished blocks are kept, and the next run goes on from them."""
+
+
+class ClusterError(BuildError):
+    """The cluster cannot be reached, or a worker is unfit for the job."""
+
+
+class Stopped(BuildError):
+    """The build was told to stop."""

@@ -1,0 +1,184 @@
+"""The two places where a graph runs: this process's threads, and a `distributed` cluster."""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, Protocol
+
+from hhg_core.errors import InputError
+from hhg_core.options import check_int
+from hhg_core.table import NullTable
+from hhg_dask.errors import BuildError, ClusterError, Stopped
+from hhg_dask.fitness import Requirements
+from hhg_dask.graph import Graph
+from hhg_storage.redaction import public_url
+
+_RANKING_BYTES_PER_PROCESS = 600 * 10**6
+
+
+class WorkersLost(BuildError):
+    """Dask gave up on a task because workers died under it."""
+
+
+class Runner(Protocol):
+    @property
+    def cores(self) -> int: ...
+
+    def chains(self, task_bytes: int) -> int:
+        """How many ranking tasks of this size may run at once."""
+
+    def check(self, requirements: Requirements) -> None: ...
+
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable: ...
+
+
+def _at_once(threads: int, task_bytes: int) -> int:
+    return max(1, min(threads, _RANKING_BYTES_PER_PROCESS // task_bytes))
+
+
+class Threads:
+    """Dask's threaded scheduler: no port and no `__main__` guard. The kernels release the GIL."""
+
+    def __init__(self, count: int | None = None) -> None:
+        from dask.system import CPU_COUNT  # Respects affinity and container limits.
+
+        self.cores = CPU_COUNT if count is None else check_int("threads", count, 1)
+
+    def chains(self, task_bytes: int) -> int:
+        return _at_once(self.cores, task_bytes)
+
+    def check(self, requirements: Requirements) -> None:
+        """Threads share the driver's version and view of the store."""
+
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable:
+        import dask.threaded
+
+        def after_task(key: str, *_: Any) -> None:
+            on_rows(graph.rows.get(key, 0))
+            if stop.is_set():
+                raise Stopped("the build was stopped")
+
+        # Leaving the pool waits for the running tasks, so even an interrupt loses none of their work.
+        with ThreadPoolExecutor(self.cores) as pool:
+            callbacks = [(None, None, None, after_task, None)]
+            return dask.threaded.get(graph.tasks, graph.result, pool=pool, callbacks=callbacks)
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        if not hasattr(client, "nthreads"):
+            raise InputError(f"client must be a distributed.Client, not {type(client).__name__}")
+        self._client = client
+
+    @property
+    def is_connected(self) -> bool:
+        return self._client.status == "running"
+
+    def _threads(self) -> list[int]:
+        with self._reaching_scheduler():
+            return list(self._client.nthreads().values())
+
+    @property
+    def cores(self) -> int:
+        return max(sum(self._threads()), 1)
+
+    def chains(self, task_bytes: int) -> int:
+        # An adaptive cluster may have no workers yet.
+        return sum(_at_once(threads, task_bytes) for threads in self._threads()) or 4
+
+    def check(self, requirements: Requirements) -> None:
+        import pickle
+
+        payload = pickle.dumps(requirements)
+
+        def inspect() -> str | None:  # Local, so that it travels by value to workers without the library.
+            import pickle
+
+            try:
+                return pickle.loads(payload).problem()
+            except (ImportError, AttributeError) as error:
+                return f"lacks this version of hhg-tables ({error}); install it there"
+
+        with self._reaching_scheduler():
+            answers = self._client.run(inspect, on_error="ignore")  # A dying worker is no obstacle.
+        for worker, problem in answers.items():
+            if problem:
+                raise ClusterError(f"worker {worker} {problem}")
+
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable:
+        from distributed import KilledWorker
+
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        with self._reaching_scheduler():
+            futures = self._client.get(graph.tasks, [*graph.rows, graph.result], sync=False)
+        try:
+            for future in futures:
+                future.add_done_callback(ended.put)
+            while not stop.is_set():
+                try:
+                    future = ended.get(timeout=0.2)
+                except queue.Empty:
+                    self.insist_on_connection()
+                    continue
+                if future.key == graph.result or future.status in ("error", "cancelled"):
+                    result = future.result()
+                    if future.key == graph.result:
+                        return result
+                on_rows(graph.rows[future.key])
+            raise Stopped("the build was stopped")
+        except (KilledWorker, CancelledError) as error:
+            self.insist_on_connection()
+            raise WorkersLost(
+                f"workers keep dying ({type(error).__name__}); see their logs and memory limits"
+            ) from None
+        finally:
+            with contextlib.suppress(Exception):
+                if self.is_connected:
+                    self._client.cancel(futures)
+
+    def insist_on_connection(self) -> None:
+        if not self.is_connected:
+            raise ClusterError("the Dask scheduler is gone; start it and run again, finished blocks are kept")
+
+    @contextlib.contextmanager
+    def _reaching_scheduler(self) -> Iterator[None]:
+        self.insist_on_connection()
+        try:
+            yield
+        except OSError as error:
+            raise ClusterError(
+                f"the Dask scheduler does not answer ({error}); check it and run again"
+            ) from None
+
+
+def choose_runner(client: Any, threads: int | None) -> Runner:
+    if client is not None and threads is not None:
+        raise InputError("threads is for builds in this process; leave it out when a cluster is given")
+    return Threads(threads) if client is None else Cluster(client)
+
+
+@contextlib.contextmanager
+def connected(
+    address: str | None, ca_file: str | None = None, cert: str | None = None, key: str | None = None
+) -> Iterator[Any]:
+    """A client of the scheduler at `address`, or None without one. TLS files default to Dask's settings."""
+    if address is None:
+        yield None
+        return
+    from distributed import Client, Security
+
+    files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
+    given = {name: os.path.expanduser(path) for name, path in files.items() if path}
+    try:
+        security = Security(require_encryption=True, **given) if given else None
+        client = Client(address, security=security, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise ClusterError(
+            public_url(f"cannot connect to the Dask scheduler at {address}: {error}")
+            + "; check the address and the TLS files"
+        ) from None
+    with client:
+        yield client

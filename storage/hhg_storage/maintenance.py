@@ -1,0 +1,67 @@
+"""Surveying and tidying a repository."""
+
+from typing import Any
+
+from hhg_core.spec import Spec
+from hhg_storage import names
+from hhg_storage.blocks import Block, Blocks
+from hhg_storage.catalogue import Catalogue
+from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
+from hhg_storage.queue import Queue
+
+
+def summaries(catalogue: Catalogue) -> list[dict[str, Any]]:
+    def summary(name: str) -> dict[str, Any] | None:
+        try:
+            return catalogue.manifest(name).summary()
+        except (DamagedTable, UnsupportedFormat) as error:
+            return {"name": name, "problem": str(error)}
+        except TableNotFound:  # Removed since the listing.
+            return None
+
+    ordered = sorted(catalogue.names(), key=_natural_order)
+    return [found for found in catalogue.store.map(summary, ordered) if found]
+
+
+def _natural_order(name: str) -> tuple[Any, ...]:
+    family, n, digest = names.key_of(name).split("-")
+    return family, int(n[1:]), digest, names.replicates_of(name), name
+
+
+def problem_of(catalogue: Catalogue, name: str) -> str | None:
+    """What is wrong with a table or with the replicates kept for it, if anything."""
+    try:
+        manifest = catalogue.manifest(name)
+        table = manifest.open(catalogue.objects(manifest, whole=True))
+    except (DamagedTable, UnsupportedFormat, TableNotFound) as error:
+        return str(error)
+    return None if catalogue.store.is_web else _problem_of_kept(catalogue, table.spec, names.origin_of(name))
+
+
+def _problem_of_kept(catalogue: Catalogue, spec: Spec, origin: str) -> str | None:
+    blocks = Blocks(catalogue.store, spec, origin)
+    for entry in catalogue.store.walk(blocks.kept_folder):
+        if (block := Block.parse(entry.path)) and not blocks.is_sound(block):
+            return (
+                f"the table is sound, but its kept replicates are damaged: {block.path}; "
+                "building it again with --keep-replicates repairs them"
+            )
+    return None
+
+
+def remove(catalogue: Catalogue, name: str) -> None:
+    catalogue.remove(name)
+    key, origin = names.key_of(name), names.origin_of(name)
+    if origin not in map(names.origin_of, catalogue.names(key)):
+        catalogue.store.delete_tree(f"replicates/{key}/{origin}")
+
+
+def clean_requests(queue: Queue, older_than: float, dry_run: bool) -> list[dict[str, Any]]:
+    report = []
+    for ticket in queue.tickets().values():
+        if ticket.outcome and (age := max(queue.store.now() - ticket.outcome.modified, 0)) >= older_than:
+            if not dry_run:
+                queue.forget(ticket)
+            path, size = f"requests/{ticket.id}", ticket.outcome.size
+            report.append({"path": path, "bytes": size, "idle_seconds": age, "state": "abandoned"})
+    return report

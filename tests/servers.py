@@ -1,0 +1,165 @@
+"""Real servers and processes for tests and benchmarks, all on 127.0.0.1."""
+
+import contextlib
+import json
+import os
+import random
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+import s3fs
+
+BIN = Path(sys.executable).parent
+WRITER = {"key": "test-writer", "secret": "writer-secret-0123456789"}
+READER = {"key": "test-reader", "secret": "reader-secret-0123456789"}
+
+
+def free_ports(count):
+    """Ports below the range that the kernel hands to outgoing connections, so they stay free."""
+    ports = set()
+    while len(ports) < count:
+        port = random.SystemRandom().randrange(12_000, 32_000)
+        with contextlib.suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            ports.add(port)
+    return list(ports)
+
+
+def wait_for(condition, seconds=120, pause=0.02):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(pause)
+    return result
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextlib.contextmanager
+def running(command, **options):
+    process = subprocess.Popen(list(map(str, command)), **options)
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+class SeaweedFS:
+    """An S3 server with a writing and a read-only account. It can be killed and started again."""
+
+    def __init__(self):
+        self.folder = Path(tempfile.mkdtemp(prefix="weed"))  # Short: it holds Unix sockets.
+        self.process = None
+        self._ports = free_ports(8)
+        self.port = self._ports[0]
+        self.endpoint = f"http://127.0.0.1:{self.port}"
+        self.options = {"endpoint_url": self.endpoint, **WRITER}
+        self.read_only = {"endpoint_url": self.endpoint, **READER}
+        self.environment = {
+            "AWS_ENDPOINT_URL": self.endpoint,
+            "AWS_ACCESS_KEY_ID": WRITER["key"],
+            "AWS_SECRET_ACCESS_KEY": WRITER["secret"],
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+        accounts = ((WRITER, ["Admin", "Read", "Write", "List"]), (READER, ["Read", "List"]))
+        identities = [
+            {
+                "name": who["key"],
+                "credentials": [{"accessKey": who["key"], "secretKey": who["secret"]}],
+                "actions": may,
+            }
+            for who, may in accounts
+        ]
+        (self.folder / "s3.json").write_text(json.dumps({"identities": identities}))
+        self.fs = s3fs.S3FileSystem(**self.options, use_listings_cache=False)
+
+    def start(self):
+        names = [
+            f"-{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")
+        ]
+        command = [
+            BIN / "weed",
+            "server",
+            f"-dir={self.folder}",
+            "-ip=127.0.0.1",
+            "-ip.bind=127.0.0.1",
+            "-master.telemetry=false",
+            "-master.volumeSizeLimitMB=64",
+            "-volume.max=400",
+            "-s3",
+            f"-s3.config={self.folder}/s3.json",
+            "-s3.port.iceberg=0",
+            "-s3.port.lance=0",
+            f"-filer.localSocket={self.folder}/f.sock",
+            f"-s3.localSocket={self.folder}/s.sock",
+            *(f"{name}={port}" for name, port in zip(names, self._ports, strict=True)),
+        ]
+        clean = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, env=clean)
+        wait_for(self._accepts_writes, pause=0.2)
+
+    def _accepts_writes(self):
+        assert self.process.poll() is None, (self.folder / "log").read_text()[-2000:]
+        if not is_listening(self.port):
+            return False
+        try:
+            if not self.fs.exists("lab"):
+                self.fs.mkdir("lab")
+            self.fs.pipe_file("lab/ready", b"x" * 4096)
+        except OSError:
+            return False
+        return True
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def new_url(self):
+        return f"s3://lab/{uuid.uuid4().hex[:12]}"
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def local_cluster(n_workers=2):
+    """A client of worker processes with one thread each."""
+    from distributed import Client, LocalCluster
+
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    options = {
+        "n_workers": n_workers,
+        "threads_per_worker": 1,
+        "processes": True,
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        LocalCluster(**options, **loopback, env={"AWS_EC2_METADATA_DISABLED": "true"}) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
