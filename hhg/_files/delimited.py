@@ -21,6 +21,8 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
 def split(text: str, sep: str | None, header_row: int | None) -> Grid:
+    if text.startswith("```"):  # Copied from a README with its fence.
+        text = re.sub(r"(?m)^```\w*", "", text)
     if declared := _DECLARATION.match(text):  # Excel's convention.
         text, sep = text[declared.end() :], sep or declared[1]
     if re.match(r'\s*(\[\s*)?\{\s*"', text):

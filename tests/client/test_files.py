@@ -77,6 +77,7 @@ SAME = {
     "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
     "mac lines": CLEAN.replace("\n", "\r"),
     "blank rows": "\n" + CLEAN.replace("\n", "\n  \n") + ",,\n",
+    "code fence": f"```csv\n{CLEAN}```\n",
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
     "aligned": CLEAN.replace(",", "   "),

@@ -1,0 +1,1 @@
+"""Screening: many pairs against few tables."""

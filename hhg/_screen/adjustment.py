@@ -1,0 +1,82 @@
+"""Adjusted p-values, and whether the tables' floor held discoveries back.
+
+P-values from a table take few distinct values, and the adjustments depend only on how often each occurs,
+so memory does not grow with the number of pairs.
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+
+ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "by": "Benjamini-Yekutieli", "holm": "Holm"}
+_EXACT_HARMONIC = 10**5
+
+
+class Tally:
+    """How often each p-value occurred: among all tested pairs, and among those at a table's floor."""
+
+    def __init__(self) -> None:
+        self.all: Counter[float] = Counter()
+        self.at_floor: Counter[float] = Counter()
+
+    def add(self, pvalues: Floats, at_floor: Array) -> None:
+        self.all.update(pvalues[~np.isnan(pvalues)].tolist())
+        self.at_floor.update(pvalues[at_floor].tolist())
+
+
+class Adjustment:
+    def __init__(self, tally: Tally, method: str) -> None:
+        self.tally, self.method, self.n_tests = tally, method, tally.all.total()
+        self._pvalues = np.array(sorted(tally.all))
+        self._counts = np.array([tally.all[pvalue] for pvalue in self._pvalues.tolist()], np.int64)
+        up_to = np.cumsum(self._counts)
+        if method == "holm":
+            adjusted = np.maximum.accumulate(self._pvalues * (self.n_tests - up_to + self._counts))
+        else:
+            adjusted = np.minimum.accumulate((self._pvalues * (self._factor / up_to))[::-1])[::-1]
+        # NaN sorts last, so an untested pair finds the NaN.
+        self._qvalues = np.append(np.minimum(adjusted, 1), np.nan)
+
+    @property
+    def _factor(self) -> float:
+        """What the smallest p-value is multiplied by."""
+        return self.n_tests * (_harmonic(self.n_tests) if self.method == "by" else 1.0)
+
+    def qvalues(self, pvalues: Floats) -> Floats:
+        return self._qvalues[np.searchsorted(self._pvalues, pvalues)]
+
+    def discoveries(self, alpha: float) -> int:
+        return int(self._counts[self._qvalues[:-1] <= alpha].sum())
+
+    def floor_notice(self, alpha: float, n_replicates: int) -> str | None:
+        """What to say if pairs that beat every replicate are still no discoveries."""
+        pvalues = np.array(list(self.tally.at_floor))
+        held = pvalues[self.qvalues(pvalues) > alpha].tolist()
+        if not held:
+            return None
+        count = sum(self.tally.at_floor[pvalue] for pvalue in held)
+        # Under MinP such a pair still ranks behind the top replicates of the other columns.
+        alone = max(held) * (n_replicates + 1) * self._factor / alpha
+        together = alone / (1 if self.method == "holm" else self.tally.at_floor.total())
+        alone, together = (_round_up(max(needed, n_replicates + 2)) for needed in (alone, together))
+        lone = f" if all are real, and {alone:,} for a lone one" if alone > together else ""
+        return (
+            f"the table's smallest p-values limit the discoveries: {count:,} of {self.n_tests:,} pairs beat "
+            f"all {n_replicates:,} replicates, yet miss q <= {alpha:g}; about {together:,} replicates "
+            f"would do{lone} (n_replicates=, --replicates)"
+        )
+
+
+def _harmonic(count: int) -> float:
+    if count <= _EXACT_HARMONIC:
+        return float((1 / np.arange(1, count + 1)).sum())
+    return math.log(count) + np.euler_gamma + 1 / (2 * count) - 1 / (12 * count**2)
+
+
+def _round_up(value: float) -> int:
+    """The next of 1, 2, 5, 10, 20, ..."""
+    power = 10 ** math.floor(math.log10(value))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= value)

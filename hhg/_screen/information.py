@@ -1,0 +1,20 @@
+"""Where a screen's mutual information estimates come from."""
+
+from hhg_core.keywords import make_spec
+from hhg_core.partitions import PartitionSpec
+from hhg_core.spec import Spec
+
+_SPARE_ATOMS = 16  # Costs a thirtieth of the default statistic.
+
+
+def information_column(spec: Spec) -> tuple[Spec, int]:
+    """The spec and the column that estimate it, at the size that `hhg.mutual_information` would choose.
+
+    The likelihood-ratio sum has it among its own columns. Any other statistic needs a second, coarser one.
+    """
+    m = max(2, round(spec.n ** (1 / 3)))
+    if isinstance(spec, PartitionSpec) and (spec.score, spec.aggregation) == ("lr", "sum"):
+        return spec, spec._column_index(min(max(m, spec.m_min), spec.m_max))
+    n_atoms = min(spec.n, _SPARE_ATOMS)
+    m = min(m, n_atoms)
+    return make_spec(spec.n, spec._group_sizes, n_atoms=n_atoms, m_min=m, m_max=m), 0
