@@ -135,9 +135,8 @@ class Cluster:
                 f"workers keep dying ({type(error).__name__}); see their logs and memory limits"
             ) from None
         finally:
-            with contextlib.suppress(Exception):
-                if self.is_connected:
-                    self._client.cancel(futures)
+            for future in futures:  # Not `cancel`, which trips the scheduler over tasks that need each other.
+                future.release()
 
     def insist_on_connection(self) -> None:
         if not self.is_connected:

@@ -9,6 +9,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -124,15 +125,9 @@ class Remote:
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
         import fsspec
 
-        self._is_s3 = url.startswith(("s3://", "s3a://"))
-        settings = dict(options)
-        if self._is_s3:
-            settings = {**_S3_DEFAULTS, **settings}
         # A cached listing never expires, and hides other clients' objects even from reads.
-        self._fs, root = fsspec.core.url_to_fs(url, **{**settings, "use_listings_cache": False})
+        self._fs, root = fsspec.core.url_to_fs(url, **{**options, "use_listings_cache": False})
         self.root = root.rstrip("/")
-        if self._is_s3:
-            self._fs.retries = 2  # Builds retry for longer; a notebook should hear of an outage soon.
 
     def _full(self, path: str) -> str:
         return f"{self.root}/{path}"
@@ -158,12 +153,7 @@ class Remote:
         return True
 
     def children(self, path: str) -> list[str]:
-        if self._is_s3:  # `ls` would follow an empty answer with further requests.
-            from fsspec.asyn import sync
-
-            names = [item["name"] for item in sync(self._fs.loop, self._fs._lsdir, self._full(path), True)]
-        else:
-            names = self._fs.ls(self._full(path), detail=False)
+        names = self._fs.ls(self._full(path), detail=False)
         return [name.rstrip("/").rpartition("/")[2] for name in names]
 
     def stat(self, path: str) -> Entry:
@@ -176,7 +166,7 @@ class Remote:
         found = self._fs.find(self._full(path), detail=True)
         start = len(self.root.lstrip("/"))
         files = {name.lstrip("/")[start:].lstrip("/"): details for name, details in found.items()}
-        return [self._entry(name, details) for name, details in files.items() if not name.endswith("/")]
+        return [self._entry(name, details) for name, details in files.items() if details["type"] == "file"]
 
     def _entry(self, path: str, details: Mapping[str, Any]) -> Entry:
         time = details.get("LastModified") or details.get("mtime")
@@ -188,8 +178,6 @@ class Remote:
         self._fs.rm_file(self._full(path))
 
     def delete_tree(self, path: str) -> None:
-        from concurrent.futures import ThreadPoolExecutor
-
         def delete(entry: Entry) -> None:
             with contextlib.suppress(FileNotFoundError):
                 self.delete(entry.path)
@@ -197,3 +185,34 @@ class Remote:
         # One by one, because a bulk delete reports success even when each deletion was refused.
         with ThreadPoolExecutor(8 if self._fs.async_impl else 1) as pool:
             list(pool.map(delete, self.walk(path)))
+
+
+class S3(Remote):
+    """Lists with plain requests. s3fs follows an empty listing with guesses that cost more requests."""
+
+    def __init__(self, url: str, options: Mapping[str, Any]) -> None:
+        super().__init__(url, {**_S3_DEFAULTS, **options})
+        self._fs.retries = 2  # Builds retry for longer; a notebook should hear of an outage soon.
+
+    def _listing(self, path: str, **options: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        """Each object and folder below `path`, with its name from there on."""
+        bucket, _, prefix = f"{self._full(path)}/".partition("/")
+        while True:
+            page = self._fs.call_s3(
+                "list_objects_v2", Bucket=bucket, Prefix=prefix, **self._fs.req_kw, **options
+            )
+            for item in (*page.get("Contents", ()), *page.get("CommonPrefixes", ())):
+                if name := (item.get("Key") or item["Prefix"])[len(prefix) :]:
+                    yield name, item
+            if not page.get("IsTruncated"):
+                return
+            options["ContinuationToken"] = page["NextContinuationToken"]
+
+    def children(self, path: str) -> list[str]:
+        return [name.rstrip("/") for name, _ in self._listing(path, Delimiter="/")]
+
+    def walk(self, path: str) -> list[Entry]:
+        files = ((name, item) for name, item in self._listing(path) if not name.endswith("/"))
+        return [
+            Entry(f"{path}/{name}", item["Size"], item["LastModified"].timestamp()) for name, item in files
+        ]

@@ -241,9 +241,9 @@ class Repository:
     def _from_cache(self, spec: Spec | str, n_replicates: int, reason: str) -> NullTable:
         if self._cache:
             name = spec if isinstance(spec, str) else self._cache.best(spec.key)
-            if name and names.is_name(name) and names.suffices(name, n_replicates):
-                if cached := self._cache.load(name):
-                    return self._remember(*cached)
+            usable = name and names.is_name(name) and names.suffices(name, n_replicates)
+            if name and usable and (cached := self._cache.load(name)):
+                return self._remember(*cached)
         raise StoreUnreachable(f"{reason} (the local cache has no sound copy of this table)") from None
 
     def _refresh_index(self) -> None:

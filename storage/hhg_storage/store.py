@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from hhg_core.errors import InputError
-from hhg_storage.backends import TEMPORARY_PREFIX, Entry, Folder, Remote, causes, s3_code
+from hhg_storage.backends import S3, TEMPORARY_PREFIX, Entry, Folder, Remote, causes, s3_code
 from hhg_storage.errors import AccessDenied, StorageError, StoreUnreachable
 from hhg_storage.redaction import public_url, redact, secrets_in
 
@@ -57,7 +57,11 @@ class Store:
 
     @cached_property
     def _backend(self) -> Folder | Remote:
-        return Folder(self._location) if self.is_local else Remote(self._location, self._options)
+        if self.is_local:
+            return Folder(self._location)
+        return (S3 if self._location.startswith(("s3://", "s3a://")) else Remote)(
+            self._location, self._options
+        )
 
     @property
     def identity(self) -> str:
