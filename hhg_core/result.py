@@ -84,8 +84,10 @@ class Result(Summarised):
     @property
     def at_floor(self) -> Any:
         """Whether the table ran out: a statistic beats every replicate, so more might lower the p-value."""
-        # Under MinP the other columns' top rows still count, so such a p-value can exceed 1/(B+1).
+        # The table's own top rows still count against such a result, so its p-value can exceed 1/(B+1).
         limited = self.statistic if self.combine == "minp" else self.pvalue
+        if self.combine == "fisher":
+            limited = np.minimum(limited, self.marginal_pvalues.max(axis=-1))
         return (limited <= self.table.min_pvalue) & (not self.table.exact)
 
     def to_dict(self) -> dict[str, Any]:

@@ -101,7 +101,7 @@ def assemble(job: Job, ranked: Ranked) -> NullTable:
 def build_graph(
     context: Context, finished: list[Block], missing: list[Block], n_chains: int, recheck: bool
 ) -> Graph:
-    """With `recheck`, finished blocks are read whole, and simulated again if they are damaged."""
+    """With `recheck`, finished and kept blocks are read whole, and simulated again if they are damaged."""
     from dask.task_spec import DataNode, Task, TaskRef
 
     tasks: dict[str, Any] = {}
@@ -115,7 +115,8 @@ def build_graph(
         return TaskRef(key)
 
     rows = {add(simulate_block, context, block, recheck).key: block.stop - block.start for block in missing}
-    rows |= {add(simulate_block, context, block, True).key: 0 for block in finished if recheck}
+    suspects = {*finished, *context.blocks.kept()}.difference(missing) if recheck else ()
+    rows |= {add(simulate_block, context, block, True).key: 0 for block in suspects}
     stored = add(all_stored, sorted(finished + missing), *map(TaskRef, rows))
     groups = context.job.column_groups
     chains: list[Any] = [None] * min(n_chains, len(groups))

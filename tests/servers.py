@@ -9,9 +9,13 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import uuid
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from unittest import mock
 
 import s3fs
 
@@ -140,6 +144,44 @@ class SeaweedFS:
     def __exit__(self, *_):
         self.kill()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def web_server(folder, requests=None):
+    """A static file server that cannot list. It notes each path asked for in `requests`."""
+
+    class Handler(SimpleHTTPRequestHandler):
+        def list_directory(self, path):
+            self.send_error(403)
+
+        def log_request(self, *_):
+            if requests is not None:
+                requests.append(self.path)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+@contextlib.contextmanager
+def s3_requests():
+    """The S3 operations that this process sends while the block runs."""
+    from aiobotocore.client import AioBaseClient
+
+    sent, send = [], AioBaseClient._make_api_call
+
+    def note_and_send(client, operation, parameters):
+        sent.append(operation)
+        return send(client, operation, parameters)
+
+    with mock.patch.object(AioBaseClient, "_make_api_call", note_and_send):
+        yield sent
 
 
 @contextlib.contextmanager

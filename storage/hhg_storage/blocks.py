@@ -65,6 +65,10 @@ class Blocks:
         found = ((Block.parse(entry.path), entry.size) for entry in self.store.walk(folder))
         return [block for block, size in found if block and size == self.size_of(block)]
 
+    def kept(self) -> list[Block]:
+        """Every kept block, sound or not."""
+        return [block for entry in self.store.walk(self.kept_folder) if (block := Block.parse(entry.path))]
+
     def _checksum(self, block: Block, column: int, values: memoryview) -> bytes:
         identity = f"{self.spec.key} {self.origin} {GENERATOR} {block.start} {block.stop} {column}"
         return zlib.crc32(values, zlib.crc32(identity.encode())).to_bytes(_CRC_BYTES, "little")

@@ -4,7 +4,7 @@ from typing import Any
 
 from hhg_core.spec import Spec
 from hhg_storage import names
-from hhg_storage.blocks import Block, Blocks
+from hhg_storage.blocks import Blocks
 from hhg_storage.catalogue import Catalogue
 from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
 from hhg_storage.queue import Queue
@@ -40,8 +40,8 @@ def problem_of(catalogue: Catalogue, name: str) -> str | None:
 
 def _problem_of_kept(catalogue: Catalogue, spec: Spec, origin: str) -> str | None:
     blocks = Blocks(catalogue.store, spec, origin)
-    for entry in catalogue.store.walk(blocks.kept_folder):
-        if (block := Block.parse(entry.path)) and not blocks.is_sound(block):
+    for block in blocks.kept():
+        if not blocks.is_sound(block):
             return (
                 f"the table is sound, but its kept replicates are damaged: {block.path}; "
                 "building it again with --keep-replicates repairs them"

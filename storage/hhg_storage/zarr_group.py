@@ -1,5 +1,6 @@
 """A null table as the objects of a Zarr v3 group, and back. Nothing here touches a store."""
 
+import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from hhg_core.version import __version__
 from hhg_storage.sealed import FORMAT_VERSION
 
 _CHUNK_BYTES = 64 * 2**20
+_WARNING_FILTERS = threading.Lock()  # They are global, and builds publish from several threads.
 
 
 def attributes(table: NullTable) -> dict[str, Any]:
@@ -49,7 +51,7 @@ def encode(table: NullTable) -> dict[str, bytes]:
             compressors=(ZstdCodec(level=1), Crc32cCodec()),
             config={"write_empty_chunks": True},
         )
-    with warnings.catch_warnings():
+    with _WARNING_FILTERS, warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Consolidated metadata"
         )  # An extension that other readers may skip.

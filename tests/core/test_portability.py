@@ -1,0 +1,88 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+import hhg
+import hhg_core
+
+ROWS = """
+import sys, numpy as np, hhg
+specs = [
+    hhg.IndependenceSpec(100), hhg.IndependenceSpec(10**6, n_atoms=12), hhg.IndependenceSpec(99, score="pearson"),
+    hhg.IndependenceSpec(20, score="pearson"), hhg.IndependenceSpec(12, partitions="ddp", score="pearson", m_min=5),
+    hhg.KSampleSpec((30, 40), aggregation="max"),
+]
+rows = np.concatenate([hhg.simulate(spec, 3).ravel() for spec in specs])
+"""
+ONE_KERNEL = """
+from hhg_core.kernels import cells
+import numpy as np
+cells.count_tables(np.zeros((2, 1), np.int32), np.array([0]), np.array([1]), (1, 1))
+print(sum(cells._count.stats.cache_hits.values()))
+"""
+
+
+def python(code, *arguments, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True, **options
+    ).stdout
+
+
+def test_a_generic_cpu_gives_the_same_replicates(tmp_path):
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    python(ROWS + "np.save(sys.argv[1], rows)", tmp_path / "rows.npy", env=environment)
+    here = {}
+    exec(ROWS, here)
+    assert_allclose(np.load(tmp_path / "rows.npy"), here["rows"], rtol=1e-12)
+
+
+def test_the_kernel_cache_notices_edits_and_survives_damage_and_read_only_folders(tmp_path):
+    shutil.copytree(
+        Path(hhg_core.__file__).parent, tmp_path / "hhg_core", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    kernels = tmp_path / "hhg_core" / "kernels"
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+
+    def cache_hits(**variables):
+        return int(python(ONE_KERNEL, cwd=tmp_path, env={**environment, **variables}))
+
+    assert [cache_hits(), cache_hits()] == [0, 1]
+    with (kernels / "jit.py").open("a") as imported_by_the_kernel:
+        imported_by_the_kernel.write("\n")
+    assert cache_hits() == 0
+    for path in kernels.glob("__pycache__/*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert [cache_hits(), cache_hits()] == [0, 1]
+
+    # Files in the folders' places keep even root from writing.
+    shutil.rmtree(kernels / "__pycache__")
+    (kernels / "__pycache__").touch()
+    assert cache_hits(HOME=str(kernels / "jit.py"), XDG_CACHE_HOME=str(kernels / "jit.py")) == 0
+
+
+def test_importing_and_asking_for_help_load_nothing_heavy():
+    code = """
+import contextlib, sys, hhg
+from hhg._cli.main import main
+with contextlib.suppress(SystemExit):
+    main(["--help"])
+print("loaded:", sorted({"dask", "distributed", "numba", "zarr", "pandas"} & sys.modules.keys()))
+"""
+    assert python(code).endswith("loaded: []\n")
+
+
+def test_a_test_on_a_stored_table_loads_no_dask_and_only_its_own_kernels():
+    hhg.build_table(hhg.IndependenceSpec(50), 20)
+    code = """
+import sys, hhg
+hhg.independence_test(range(50), range(50), if_missing="raise")
+kernels = [m for name, m in sys.modules.items() if name.startswith("hhg_core.kernels.")]
+used = {f.__module__.rpartition(".")[2] for m in kernels for f in vars(m).values() if getattr(f, "signatures", 0)}
+print("dask" in sys.modules, sorted(used & {"adp_lr", "adp_lr_series", "adp_max", "adp_pearson", "ddp_small", "full_adp_lr", "random_tables"}))
+"""
+    assert python(code) == "False ['adp_lr']\n"

@@ -1,0 +1,46 @@
+"""A small table and ways to harm it, for the storage and build tests."""
+
+import functools
+
+import hhg
+
+SPEC = hhg.KSampleSpec((20, 30), n_atoms=10, m_max=4)
+
+HARMS = {
+    "deleted": lambda data: None,
+    "emptied": lambda data: b"",
+    "truncated": lambda data: data[:-1],
+    "flipped": lambda data: (
+        data[: len(data) // 2] + bytes([data[len(data) // 2] ^ 1]) + data[len(data) // 2 + 1 :]
+    ),
+}
+
+
+@functools.cache
+def reference(n_replicates, spec=SPEC):
+    """The table of seed 0, made without Dask or a store."""
+    return hhg.NullTable.from_statistics(spec, hhg.simulate(spec, n_replicates))
+
+
+def harm(store, path, how):
+    """Damage an object, and return what it held."""
+    sound = store.read(path)
+    if (harmed := HARMS[how](sound)) is None:
+        store.delete(path)
+    else:
+        store.write(path, harmed)
+    return sound
+
+
+def reopened(repo):
+    """The same repository, without what the first one holds in memory."""
+    return hhg.Repository(repo.url, repo._store._options)
+
+
+def paths(repo, folder):
+    return [entry.path for entry in repo._store.walk(folder)]
+
+
+def blocks(repo, folder="staging"):
+    """Each stored block's path, with the time it was written."""
+    return {entry.path: entry.modified for entry in repo._store.walk(folder) if entry.path.endswith(".block")}
