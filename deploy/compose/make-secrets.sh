@@ -1,0 +1,47 @@
+#!/bin/sh
+# Make the random S3 accounts and the certificates that compose.yaml mounts, in secrets/ beside it.
+set -eu
+cd -- "$(dirname -- "$0")"
+
+if [ -e secrets ]; then
+    echo "make-secrets.sh: $PWD/secrets exists; remove it to replace every key" >&2
+    exit 1
+fi
+sh ../make-certificates.sh secrets "$@"
+trap 'rm -rf secrets' EXIT
+
+# Writes the account's AWS credentials file, and prints its entry for the server.
+account() {
+    key=$(openssl rand -hex 10)
+    secret=$(openssl rand -hex 20)
+    cat > "secrets/$1.credentials" <<END
+[default]
+aws_access_key_id = $key
+aws_secret_access_key = $secret
+END
+    cat <<END
+{"name": "$1", "credentials": [{"accessKey": "$key", "secretKey": "$secret"}], "actions": [$2]}
+END
+}
+
+{
+    echo '{"identities": ['
+    account admin '"Admin"'
+    echo ,
+    account writer '"Read:hhg", "List:hhg", "Write:hhg"'
+    echo ,
+    account reader '"Read:hhg", "List:hhg"'
+    echo ']}'
+} > secrets/s3.json
+
+# Without this key, SeaweedFS lets anyone who reaches its gRPC port add an account.
+signing_key=$(openssl rand -hex 32)
+cat > secrets/security.toml <<END
+[jwt.filer_signing]
+key = "$signing_key"
+END
+
+# Compose mounts each file with its mode, for another user to read. The folder keeps the host's users out.
+chmod 644 secrets/*
+trap - EXIT
+echo "made $PWD/secrets"

@@ -1,0 +1,185 @@
+"""deploy/compose: the file's own commands and health checks, run as local processes."""
+
+import configparser
+import graphlib
+import json
+import re
+import shutil
+import socket
+import ssl
+import subprocess
+
+import pytest
+import yaml
+
+import hhg
+from tests.deploy.containers import DEPLOY, Host, image_instructions
+
+TEXT = (DEPLOY / "compose" / "compose.yaml").read_text()
+COMPOSE = yaml.safe_load(re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", TEXT))
+SERVICES = COMPOSE["services"]
+SPEC = hhg.KSampleSpec((12, 15))
+TABLE = ("ksample", "--sizes", "12,15", "--replicates", "2000")
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory, openssl):
+    """A copy of deploy/compose, with its secrets made."""
+    copy = tmp_path_factory.mktemp("checkout") / "deploy"
+    shutil.copytree(DEPLOY, copy, ignore=shutil.ignore_patterns("secrets", ".env"))
+    subprocess.run([copy / "compose" / "make-secrets.sh"], check=True, capture_output=True)
+    return copy / "compose"
+
+
+@pytest.fixture(scope="module")
+def stack(project):
+    """`docker compose up`, with one worker."""
+
+    def wait_until_healthy(name):
+        kind, *command = SERVICES[name]["healthcheck"]["test"]
+        assert kind == "CMD"
+        host[name].wait_until(lambda: host[name].run(*command).returncode == 0)
+
+    needs = {name: service.get("depends_on", {}) for name, service in SERVICES.items()}
+    with Host() as host:
+        for name in graphlib.TopologicalSorter(needs).static_order():
+            for other, how in needs[name].items():
+                if how["condition"] == "service_healthy":
+                    wait_until_healthy(other)
+                else:
+                    assert host[other].process.wait(120) == 0, host[other].log
+            service = SERVICES[name]
+            files = {f"/run/secrets/{s}": project / COMPOSE["secrets"][s]["file"] for s in service["secrets"]}
+            container = host.create(name, service["build"]["target"], service.get("environment", {}), files)
+            container.start(word.replace("$$", "$") for word in service["command"])
+        wait_until_healthy("worker")
+        wait_until_healthy("service")
+        yield host
+
+
+@pytest.fixture(scope="module")
+def requested(stack):
+    done = stack["service"].run("hhg", "request", *TABLE, "--seed", "5", "--timeout", "4m", "--json")
+    assert done.returncode == 0, done.stderr + stack["service"].log
+    return json.loads(done.stdout)[0]
+
+
+def account(project, name):
+    parser = configparser.ConfigParser()
+    parser.read(project / "secrets" / f"{name}.credentials")
+    return {
+        "key": parser["default"]["aws_access_key_id"],
+        "secret": parser["default"]["aws_secret_access_key"],
+    }
+
+
+def repository(stack, **login):
+    endpoint = f"http://127.0.0.1:{stack.ports[8333]}"
+    return hhg.Repository(
+        SERVICES["service"]["environment"]["HHG_REPOSITORY"], {"endpoint_url": endpoint, **login}
+    )
+
+
+def test_a_requested_table_is_built(stack, project, requested, assert_equals_threaded_build):
+    assert requested["state"] == "done"
+    table = repository(stack, **account(project, "reader")).get(requested["table"])
+    assert_equals_threaded_build(table, SPEC, 2000, 5)
+    assert list((stack["worker"].root / "tmp" / "numba").rglob("*.nbc"))  # The worker did the work.
+
+
+def test_a_build_over_tls(stack, project, assert_equals_threaded_build):
+    flags = [word for word in SERVICES["service"]["command"] if word.startswith(("--scheduler", "--tls-"))]
+    done = stack["service"].run("hhg", "build", *TABLE[:-1], "1000", "--seed", "6", "--json", *flags)
+    assert done.returncode == 0, done.stderr
+    table = repository(stack, **account(project, "reader")).get(json.loads(done.stdout)[0]["name"])
+    assert_equals_threaded_build(table, SPEC, 1000, 6)
+
+
+def greeting(stack, authority, identity=None):
+    """The first bytes that the scheduler sends a TLS client; none if it refuses the client."""
+    context = ssl.create_default_context(cafile=authority / "ca.pem")
+    context.check_hostname = False
+    if identity:
+        context.load_cert_chain(identity / "client.pem", identity / "client.key")
+    with socket.create_connection(("127.0.0.1", stack.ports[8786]), timeout=60) as plain:
+        try:
+            with context.wrap_socket(plain) as secured:
+                return secured.recv(8)
+        except (ssl.SSLError, ConnectionError):
+            return b""
+
+
+def test_the_scheduler_admits_only_its_own_authoritys_clients(stack, project, tmp_path):
+    ours, other = project / "secrets", tmp_path / "other"
+    subprocess.run([DEPLOY / "make-certificates.sh", other], check=True)
+    assert greeting(stack, ours, identity=ours)
+    assert not greeting(stack, ours)
+    assert not greeting(stack, ours, identity=other)
+
+
+def test_only_the_writer_may_request(stack, project, requested):
+    assert repository(stack, **account(project, "writer")).status()[0]["id"] == requested["id"]
+    with pytest.raises(hhg.AccessDenied):
+        repository(stack, **account(project, "reader")).request(SPEC, 3000)
+    with pytest.raises(hhg.AccessDenied):
+        repository(stack, anon=True).get(SPEC)
+
+
+def test_the_bucket_step_can_be_repeated(stack, project, requested):
+    assert stack["bucket"].run(*SERVICES["bucket"]["command"]).returncode == 0
+    assert repository(stack, **account(project, "reader")).get(SPEC).n_replicates == 2000
+
+
+def test_nothing_listens_that_the_file_does_not_place(stack):
+    listeners = {name: stack[name].listeners() for name in ("s3", "scheduler", "worker", "service")}
+    assert {address for found in listeners.values() for address, _ in found} == {"127.0.0.1"}
+    assert {name: {port for _, port in found} for name, found in listeners.items()} == {
+        "s3": {8333, 18333, 9333, 19333, 8080, 18080, 8888, 18888},
+        "scheduler": {8786, 8787},
+        "worker": {None, 8787},  # The worker and its nanny choose their own.
+        "service": {9464},
+    }
+
+
+def test_no_secret_is_logged(stack, project, requested):
+    secrets = [account(project, name)["secret"] for name in ("admin", "writer", "reader")]
+    secrets += re.findall(r'key = "(\w{64})"', (project / "secrets" / "security.toml").read_text())
+    assert len(set(secrets)) == 4
+    logs = "".join(container.log for container in stack.containers.values())
+    assert not any(secret in logs for secret in secrets)
+
+
+def test_secrets_are_private_and_never_replaced(project):
+    before = {path: path.read_bytes() for path in (project / "secrets").iterdir()}
+    assert (project / "secrets").stat().st_mode & 0o777 == 0o700
+    assert all(path.stat().st_mode & 0o777 == 0o644 for path in before)  # For the containers' user.
+    again = subprocess.run([project / "make-secrets.sh"], capture_output=True, text=True)
+    assert again.returncode == 1 and "exists" in again.stderr
+    assert {path: path.read_bytes() for path in (project / "secrets").iterdir()} == before
+
+
+def test_only_s3_is_published_and_only_on_loopback():
+    assert {name: s["ports"] for name, s in SERVICES.items() if "ports" in s} == {
+        "s3": ["127.0.0.1:8333:8333"]
+    }
+    assert COMPOSE["networks"]["cluster"]["internal"]
+    assert all(service["networks"] == ["cluster"] for name, service in SERVICES.items() if name != "s3")
+    assert {"-master.telemetry=false", "-ip.bind=127.0.0.1"} <= set(SERVICES["s3"]["command"])
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_containers_are_unprivileged(name):
+    service = SERVICES[name]
+    assert service["read_only"] and service["cap_drop"] == ["ALL"] and "user" not in service
+    assert dict(image_instructions(service["build"]["target"]))["USER"] == "10001:10001"
+
+
+@pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose")
+def test_compose_reads_the_file_as_these_tests_do(project):
+    done = subprocess.run(["docker-compose", "config"], cwd=project, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    read = yaml.safe_load(done.stdout)["services"]
+    for part in ("command", "environment"):
+        assert {name: s.get(part) for name, s in read.items()} == {
+            n: s.get(part) for n, s in SERVICES.items()
+        }

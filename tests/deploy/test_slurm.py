@@ -1,0 +1,107 @@
+"""deploy/slurm: the job script that would be submitted. No test needs Slurm."""
+
+import runpy
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from tests.deploy.containers import DEPLOY
+
+SIZE = ("--cores", "16", "--memory", "32GB", "--host", "127.0.0.1")
+
+
+@pytest.fixture
+def script(monkeypatch, capsys):
+    """Runs hhg_slurm.py, and returns its exit status or message, and what it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["hhg_slurm.py", *SIZE, *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            runpy.run_path(str(DEPLOY / "slurm" / "hhg_slurm.py"), run_name="__main__")
+        return ended.value.code, "".join(capsys.readouterr())
+
+    monkeypatch.setenv("PATH", "")  # So that a real sbatch is never found.
+    return run
+
+
+def directives(text):
+    return [shlex.split(line)[1:] for line in text.splitlines() if line.startswith("#SBATCH")]
+
+
+def worker_command(text):
+    """Runs the script, but prints the words of its last line instead of running that."""
+    before, _, last = text.strip().rpartition("\n")
+    printing = f"{before}\nprintf '%s\\n' {last}"
+    return subprocess.check_output(["/bin/sh", "-c", printing], text=True).splitlines()
+
+
+def test_the_job_asks_for_what_was_given(script, tmp_path):
+    flags = ("--time=2-00:00:00", "--partition=long", "--account=lab", "--sbatch=--qos=low")
+    status, text = script(*flags, "--folder", tmp_path, "--print-job-script")
+    assert status == 0
+    assert directives(text) == [
+        ["-J", "hhg-worker"],
+        ["-p", "long"],
+        ["-A", "lab"],
+        ["-n", "1"],
+        ["--cpus-per-task=16"],
+        ["--mem=30G"],
+        ["-t", "2-00:00:00"],
+        [f"--chdir={tmp_path}/hhg-slurm-RUN"],
+        ["--output=worker-%j.log"],
+        ["--qos=low"],
+    ]
+
+
+def test_dask_accepts_the_worker_command_and_it_is_closed_to_others(script, tmp_path):
+    from distributed.cli.dask_worker import main
+
+    tls, names = tmp_path / "hhg-slurm-RUN" / "tls", ["ca.pem", "worker.pem", "worker.key"]
+    tls.mkdir(parents=True)
+    for name in names:
+        (tls / name).touch()
+    words = worker_command(script("--folder", tmp_path, "--print-job-script")[1])
+    assert words[:4] == [sys.executable, "-P", "-m", "distributed.cli.dask_worker"]
+    read = main.make_context("worker", words[4:]).params
+    assert read["scheduler"].startswith("tls://") and read["protocol"] == "tls"
+    assert [read[f"tls_{part}"] for part in ("ca_file", "cert", "key")] == [str(tls / name) for name in names]
+    assert read["host"] == "127.0.0.1"
+    assert (read["dashboard"], read["dashboard_address"], read["nthreads"]) == (False, "127.0.0.1:0", 16)
+
+
+def test_text_stays_text_and_credentials_stay_out(script, tmp_path, monkeypatch):
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "secret-from-the-environment")
+    folder = tmp_path / "Ann's $HOME; 100% `pwd`"
+    folder.mkdir()
+    command = ("--", "serve", "--storage-option=secret=secret-from-a-flag")
+    _, text = script("--folder", folder, "--sbatch=--comment=a b", "--print-job-script", *command)
+    assert f"--tls-key={folder}/hhg-slurm-RUN/tls/worker.key" in worker_command(text)
+    assert [f"--chdir={folder}/hhg-slurm-RUN"] in directives(text) and ["--comment=a b"] in directives(text)
+    assert "secret-from" not in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["--partition", "a\nb", "--print-job-script"], "on one line"),
+        (["--memory", "32", "--print-job-script"], "such as 32GB"),
+        (["--memory", "plenty", "--print-job-script"], "such as 32GB"),
+        (["--jobs", "0", "--print-job-script"], "positive"),
+        (["--sbatch", "qos=low", "--print-job-script"], "long option"),
+        (["--folder", "no such folder", "--print-job-script"], "not a folder"),
+        ([], "-- build"),
+        (["--", "list"], "-- build"),
+        (["--", "serve", "--threads=4"], "leave out --threads"),
+    ],
+)
+def test_bad_arguments_are_refused(script, arguments, advice):
+    status, text = script(*arguments)
+    assert status == 2 and advice in text.splitlines()[-1]
+
+
+def test_a_machine_without_slurm_is_named(script, tmp_path):
+    message, _ = script("--folder", tmp_path, "--", "serve")
+    assert "sbatch is not on the PATH" in message
+    assert not list(tmp_path.iterdir())
