@@ -6,6 +6,7 @@ python hhg_slurm.py --jobs 8 --cores 16 --memory 32GB -- build independence --n 
 import argparse
 import asyncio
 import contextlib
+import logging
 import shlex
 import shutil
 import signal
@@ -15,7 +16,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import dask
 from dask.utils import parse_bytes
@@ -36,6 +37,13 @@ class Failure(Exception):
 
 
 class Job(SLURMJob):
+    async def start(self) -> None:
+        try:
+            await super().start()
+        except RuntimeError as error:
+            reason = " ".join(str(error).rpartition("stderr:")[2].split())
+            raise Failure(f"Slurm refused a job: {reason}") from None
+
     async def close(self) -> None:
         await super().close()
         await ProcessInterface.close(self)  # dask-jobqueue omits this, and the cluster asserts it on closing.
@@ -146,7 +154,7 @@ def dask_settings(run: Path) -> dict[str, Any]:
     }
 
 
-async def keep_jobs(cluster: SLURMCluster, arguments: argparse.Namespace, ready: asyncio.Event) -> None:
+async def keep_jobs(cluster: SLURMCluster, arguments: argparse.Namespace, ready: asyncio.Event) -> NoReturn:
     """Submit the jobs, and replace those whose worker is lost, as at the time limit."""
     cluster.scale(jobs=arguments.jobs)
     last_seen = time.monotonic()
@@ -177,6 +185,10 @@ async def run_on_cluster(arguments: argparse.Namespace, hhg: list[str], run: Pat
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # As nohup leaves it.
             asyncio.get_running_loop().add_signal_handler(number, signalled.put_nowait, 128 + number)
+    # Dask would log a refused job with a traceback, before it is reported here.
+    logging.getLogger("tornado.application").addFilter(
+        lambda record: not (record.exc_info and record.exc_info[0] is Failure)
+    )
     scheduler = {"host": arguments.host, "port": 0, "dashboard": False, "dashboard_address": LOOPBACK}
     async with SLURMCluster(
         job_cls=Job, scheduler_options=scheduler, asynchronous=True, **job_options(arguments, run)
@@ -221,7 +233,7 @@ def main() -> int:
 if __name__ == "__main__":
     try:
         sys.exit(main())
-    except (Failure, OSError, RuntimeError) as error:  # dask-jobqueue's error for a refused job is the last.
+    except (Failure, OSError, RuntimeError) as error:  # The last: the scheduler cannot listen on --host.
         sys.exit(f"hhg_slurm.py: error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)

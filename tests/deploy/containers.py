@@ -22,6 +22,7 @@ _PATH = re.compile(r"(?<![\w/.])/(tmp|data|run/secrets|etc/hhg)\b")
 _HOST = re.compile(r"(?:(?<=--host=)|(?<=://))(?:scheduler|s3)(?=:\d|$)|0\.0\.0\.0")
 _PORT = re.compile(r"(?:(?<=127\.0\.0\.1:)|(?<=port=)|(?<=port\.grpc=))[1-9]\d+")
 _BETWEEN_CONTAINERS = (8333, 8786)
+_PROBED = (8333, 8787, 9464)
 
 
 def image_instructions(target):
@@ -91,9 +92,10 @@ class Container:
     def wait_until(self, probe):
         def passes():
             assert self.process.poll() is None, self.log
-            return self.listeners() and probe()  # A probe may cost a process; looking is cheap.
+            # A probe may cost a process, so it waits until there is something to ask.
+            return any(number in _PROBED for _, number in self.listeners()) and probe()
 
-        wait_for(passes, pause=0.2)
+        wait_for(passes, pause=0.3)
 
     @property
     def log(self):

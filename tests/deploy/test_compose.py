@@ -1,6 +1,7 @@
 """deploy/compose: the file's own commands and health checks, run as local processes."""
 
 import configparser
+import functools
 import graphlib
 import json
 import re
@@ -9,10 +10,12 @@ import socket
 import ssl
 import subprocess
 
+import dask
 import pytest
 import yaml
 
 import hhg
+from hhg_dask.runners import connected
 from tests.deploy.containers import DEPLOY, Host, image_instructions
 
 TEXT = (DEPLOY / "compose" / "compose.yaml").read_text()
@@ -35,6 +38,7 @@ def project(tmp_path_factory, openssl):
 def stack(project):
     """`docker compose up`, with one worker."""
 
+    @functools.cache
     def wait_until_healthy(name):
         kind, *command = SERVICES[name]["healthcheck"]["test"]
         assert kind == "CMD"
@@ -93,6 +97,13 @@ def test_a_build_over_tls(stack, project, assert_equals_threaded_build):
     assert done.returncode == 0, done.stderr
     table = repository(stack, **account(project, "reader")).get(json.loads(done.stdout)[0]["name"])
     assert_equals_threaded_build(table, SPEC, 1000, 6)
+
+
+def test_a_client_may_take_its_certificates_from_dasks_settings(stack, project):
+    files = {"ca-file": "ca.pem", "client.cert": "client.pem", "client.key": "client.key"}
+    settings = {f"distributed.comm.tls.{key}": str(project / "secrets" / name) for key, name in files.items()}
+    with dask.config.set(settings), connected(f"tls://127.0.0.1:{stack.ports[8786]}") as client:
+        assert [address.partition(":")[0] for address in client.nthreads()] == ["tls"]
 
 
 def greeting(stack, authority, identity=None):

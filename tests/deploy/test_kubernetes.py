@@ -1,6 +1,5 @@
 """deploy/kubernetes: the schema, what the manifests promise, and their commands as local processes."""
 
-import json
 import subprocess
 
 import pytest
@@ -90,12 +89,13 @@ def wait_for_probes(host, name):
 
     probes = [probe for key, probe in CONTAINERS[name].items() if key.endswith("Probe")]
     assert len(probes) >= 2
-    host[name].wait_until(lambda: all(map(passes, probes)))
+    distinct = {str(probe.get("exec") or probe["httpGet"]): probe for probe in probes}
+    host[name].wait_until(lambda: all(map(passes, distinct.values())))
 
 
 def test_a_requested_table_is_built(s3, tmp_path, openssl, assert_equals_threaded_build):
     subprocess.run([DEPLOY / "make-certificates.sh", tmp_path / "tls"], check=True)
-    url = s3.new_url()
+    url, spec = s3.new_url(), hhg.KSampleSpec((12, 15))
     given = {
         "hhg-settings": {"repository": url},
         "hhg-store": {**s3.environment, "AWS_ENDPOINT_URL": "http://s3:8333"},
@@ -107,9 +107,7 @@ def test_a_requested_table_is_built(s3, tmp_path, openssl, assert_equals_threade
             start_pod(host, name, given, tmp_path / "tls")
         for name in PODS:
             wait_for_probes(host, name)
-        request = ("ksample", "--sizes", "12,15", "--replicates", "2000", "--seed", "5")
-        done = host["service"].run("hhg", "request", *request, "--timeout", "4m", "--json")
-        assert done.returncode == 0, done.stderr + host["service"].log
+        table = hhg.Repository(url, s3.options).request(spec, 2000, seed=5).wait(240)
         assert list((host["worker"].root / "tmp" / "numba").rglob("*.nbc"))  # The worker did the work.
 
         for name, container in CONTAINERS.items():
@@ -118,5 +116,4 @@ def test_a_requested_table_is_built(s3, tmp_path, openssl, assert_equals_threade
             assert host[name].listeners() == {("127.0.0.1", port) for port in ports | private}
         host["service"].process.terminate()
         assert host["service"].process.wait(120) == 0
-    table = hhg.Repository(url, s3.read_only).get(json.loads(done.stdout)[0]["table"])
-    assert_equals_threaded_build(table, hhg.KSampleSpec((12, 15)), 2000, 5)
+    assert_equals_threaded_build(table, spec, 2000, 5)
