@@ -35,7 +35,9 @@ class Sample:
             )
         self.ranked: tuple[Variable, ...] = (left,) if grouped else (left, right)
         self.labels = right if grouped else None
-        self._groups, self.sizes = encode_groups(right.keys) if grouped else (None, None)
+        self.sizes: tuple[int, ...] | None = None
+        if grouped:
+            self._groups, self.sizes = encode_groups(right.keys)
         if self.sizes and len(self.sizes) < 2:
             raise InputError(
                 f"there is a single group, {right.values[:1].tolist()[0]!r}; a K-sample test needs at least two"
@@ -60,7 +62,7 @@ class Sample:
             )
             if is_constant:
                 self.constant.append(variable.name)
-        if self._groups is not None:
+        if self.sizes:
             codes[1] = self._groups
         return codes
 

@@ -30,7 +30,8 @@ class Result(Summarised):
     marginal_pvalues, statistics : array
         One value for each of ``spec.columns``.
     best_column : int
-        The first column with the least marginal p-value, or the one column that was asked for.
+        The column with the least marginal p-value (of several, the one furthest beyond its null
+        distribution), or the one column that was asked for.
     combine : {"minp", "fisher", None}
     table : NullTable
     ties : mapping
@@ -97,7 +98,7 @@ class Result(Summarised):
             **{name: _json_numbers(getattr(self, name)) for name in numbers},
             "combine": self.combine,
             "ties": dict(self.ties),
-            "cuts": self.cuts and {name: list(map(_json_value, cuts)) for name, cuts in self.cuts.items()},
+            "cuts": {name: list(map(_json_value, cuts)) for name, cuts in (self.cuts or {}).items()} or None,
             "columns": list(self.spec.columns),
             "statistics": _json_numbers(self.statistics),
             "marginal_pvalues": self.marginal_pvalues.tolist(),

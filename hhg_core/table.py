@@ -97,7 +97,7 @@ class NullTable(Summarised):
         if matrix.ndim != 2 or len(matrix) == 0:
             raise InputError("the null statistics must be a matrix with one row for each replicate")
         compression = check_compression(compression)
-        kept = layout(*matrix.shape, compression, exact=exact)
+        kept = layout(len(matrix), len(spec.columns), compression, exact=exact)
         totals = RowTotals(len(matrix), exact=exact)
         columns = [totals.rank_column(np.ascontiguousarray(column), kept) for column in matrix.T]
         return cls._from_ranked(spec, kept, columns, totals, exact=exact, compression=compression)

@@ -95,7 +95,8 @@ class Scorer:
         reach = int(np.diff(edges).max())
         can_pair = (n + 1) * (2 * reach + 1) <= _PAIR_TABLE_ENTRIES
         # A batch is strips of one width that share a table: (width, inner?, table offset, strips).
-        batches, starts = [], np.zeros((3 * n_atoms, n_atoms), np.int64)
+        batches: list[tuple[int, ...]] = []
+        starts = np.zeros((3 * n_atoms, n_atoms), np.int64)
         for width in range(1, n_atoms):
             n_inner = n_atoms - width - 1
             paired = n_inner - n_inner % 2 if can_pair else 0

@@ -75,8 +75,8 @@ def assign(
             member_of = np.uint64(((stops[atom] > 0) & (values[i] == firsts[atom])) * atom)
             pattern = (pattern ^ member_of) * _ODD + (pattern >> np.uint64(32))
         start_stream(state, pattern, 0)
-        for atom in range(len(firsts)):
-            places[edges[atom] : edges[atom + 1]].fill(atom)
+        for number in range(len(firsts)):
+            places[edges[number] : edges[number + 1]].fill(number)
         for i in range(len(values)):
             atom = np.uint32(codes[i])
             if stops[atom] > 0 and values[i] == firsts[atom]:  # Draw one of the group's unused places.

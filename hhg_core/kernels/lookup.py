@@ -4,6 +4,8 @@ from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.ties import LOG_UNIT, log_units, tie_floor
 
+_CLEARLY_FURTHER = 1e-6  # Rounding must not decide between equals.
+
 
 @helper
 def _first_below(descending: Floats, value: float) -> int:
@@ -33,13 +35,26 @@ def _rank_at(ranks: Array, position: int, exact: bool) -> int:
 def marginal_ranks(
     statistics: Floats, ranks: Array, values: Floats, exact: bool, found: Array, best: Array
 ) -> None:
-    """Each statistic's rank in its column, and each row's first column of least rank."""
+    """Each statistic's rank in its column, and each row's column of least rank.
+
+    Strong dependence puts many columns at rank 1. Of such equals, the best is the one furthest above its
+    null median, in units of the distance from there to its top percentile.
+    """
+    median = top = 0
+    for position in range(len(ranks)):
+        median += 2 * ranks[position] < ranks[-1]
+        top += 100 * ranks[position] < ranks[-1]
     for row in range(statistics.shape[0]):
-        best[row] = 0
+        least, furthest = ranks[-1] + 2, 0.0
         for column in range(statistics.shape[1]):
-            found[row, column] = _rank_at(ranks, _first_below(values[column], statistics[row, column]), exact)
-            if found[row, column] < found[row, best[row]]:
-                best[row] = column
+            null, value = values[column], statistics[row, column]
+            found[row, column] = rank = _rank_at(ranks, _first_below(null, value), exact)
+            if rank <= least:
+                distance = (
+                    (value - null[median]) / (null[top] - null[median]) if null[top] > null[median] else 0.0
+                )
+                if rank < least or distance > furthest + _CLEARLY_FURTHER:
+                    best[row], least, furthest = column, rank, distance
 
 
 @kernel

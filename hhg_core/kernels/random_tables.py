@@ -72,7 +72,7 @@ def hypergeometric(state: Array, total: int, marked: int, draws: int) -> int:
     """How many of `draws` items are marked: exact inversion, outwards from the mean."""
     if min(draws, marked) == max(0, draws + marked - total):
         return min(draws, marked)
-    centre = np.int64(draws * (marked / total) + 0.5)
+    centre = int(draws * (marked / total) + 0.5)
     at_centre = central_probability(total, marked, draws, centre)
     a, b, c = np.float64(centre), np.float64(marked - centre), np.float64(draws - centre)
     d = np.float64(total - marked - draws + centre)

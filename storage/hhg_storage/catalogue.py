@@ -93,9 +93,11 @@ class Catalogue:
     def intact(self, name: str) -> tuple[Manifest, dict[str, bytes]] | None:
         """The table's manifest and objects; None if it is absent or damaged."""
         data = self.store.read(_manifest_path(name))
+        if data is None:
+            return None
         try:
-            manifest = None if data is None else Manifest.parse(data, name)
-            return manifest and (manifest, self.objects(manifest, whole=True))
+            manifest = Manifest.parse(data, name)
+            return manifest, self.objects(manifest, whole=True)
         except DamagedTable:
             return None
 

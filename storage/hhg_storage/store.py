@@ -96,7 +96,8 @@ class Store:
 
     def walk(self, path: str) -> list[Entry]:
         """Every object below a folder."""
-        return sorted(self._attempt("list", lambda: self._backend.walk(path), []))
+        entries: list[Entry] = self._attempt("list", lambda: self._backend.walk(path), [])
+        return sorted(entries)
 
     def delete(self, path: str) -> None:
         self._attempt("delete from", lambda: self._backend.delete(path), None)

@@ -127,6 +127,11 @@ def test_a_matrix_gives_what_its_rows_give():
     assert table.lookup(rows[:0]).pvalue.shape == (0,)
 
 
+def test_among_columns_at_the_floor_the_best_is_the_furthest_out():
+    table = table_of(TIED, np.linspace(0, 1, 101)[:, None] * [100, 1, 1])
+    assert table.lookup([[200, 3, 2], [400, 3, 2], [200, 2, 2], [90, 0.9, 1.001]]).partition == [3, 2, 2, 4]
+
+
 @pytest.mark.parametrize(("partition", "column"), [(3, 4), ((2, 4), 2), ("4x2", 6)])
 def test_one_partition_size_gives_its_marginal_p_value(partition, column):
     null, row = hhg.simulate(UNTIED, 500), hhg.simulate(UNTIED, 1, seed=1)[0]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test bench
+
+demo: $(INSTALLED)
+	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
+	$(BIN)/hhg list --repo .demo
+	$(BIN)/hhg test examples/demo.csv --x dose --y response --repo .demo
+	$(BIN)/hhg test examples/demo.csv --x dose --y noise --repo .demo
+
+test: $(INSTALLED)-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+bench: $(INSTALLED)-dev
+	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.latency
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(INSTALLED)-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(INSTALLED)

@@ -1,0 +1,42 @@
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+from hhg._cli.main import build_parser
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_notebook_goes_from_an_empty_repository_to_a_finished_screen(tmp_path, monkeypatch):
+    for name in ("JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "examples" / "screen.ipynb", as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell("print(sorted(map(tuple, found[['x', 'y']].values)))"))
+    NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert "('dose', 'bowl'), ('dose', 'wave')" in outputs[-1].text and "noise" not in outputs[-1].text
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 4
+    assert any("20.0k/20.0k" in str(output) for output in outputs)
+
+
+def test_the_demo_data_are_what_their_script_writes():
+    written = subprocess.check_output([sys.executable, ROOT / "examples" / "make_demo_data.py"], text=True)
+    assert written == (ROOT / "examples" / "demo.csv").read_text()
+
+
+def test_every_documented_command_parses_and_every_link_leads_somewhere():
+    commands = []
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        text = page.read_text().replace("\\\n", " ")
+        commands += re.findall(r"^(?:\$ )?hhg ([a-z][^|<>\n]*)$", text, re.MULTILINE)
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    assert len(commands) > 15
+    for command in commands:
+        build_parser().parse_args(shlex.split(command, comments=True))
