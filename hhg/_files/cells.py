@@ -1,5 +1,6 @@
 """What one cell can be: missing, or a number under a decimal point or a decimal comma."""
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Collection
@@ -38,7 +39,19 @@ def looks_numeric(cell: str) -> bool:
 
 def tidy(text: str) -> str:
     """Text as the reader stores it, for comparing what a user typed with what a file holds."""
+    if not text.isascii():  # Under an ASCII locale, an argument's UTF-8 bytes arrive undecoded.
+        with contextlib.suppress(UnicodeError):
+            text = text.encode("utf-8", "surrogateescape").decode("utf-8")
     return unicodedata.normalize("NFC", text).strip()
+
+
+def _spellings(word: str) -> set[str]:
+    """A code such as -999 is also written -999.0 in a column of fractions."""
+    if not (number := re.fullmatch(r"(-?[0-9]+)(?:[.,]([0-9]*?)0*)?", word)):
+        return {word}
+    whole, fraction = number[1], number[2] or ""
+    padded = {f"{whole}{mark}{fraction}{'0' * zeros}".rstrip(mark) for mark in ".," for zeros in range(17)}
+    return {word} | padded - {f"{whole},000"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +67,7 @@ class MissingWords:
         if both := added & removed:
             raise InputError(f"{min(both)!r} is given to both --na and --not-na; choose one")
         anywhere = (_MISSING | added) - removed
-        return cls(anywhere, (anywhere | _MISSING_NUMBER) - removed)
+        return cls(anywhere, anywhere.union(_MISSING_NUMBER, *map(_spellings, added)) - removed)
 
     @cached_property
     def arrays(self) -> tuple[pa.Array, pa.Array]:

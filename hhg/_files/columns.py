@@ -124,8 +124,9 @@ def why_not_numeric(column: pd.Series, decimal: str | None = None) -> str:
         advice = f"does not fit the decimal mark {mark!r}; use one mark throughout, and check --decimal"
     elif _DATE.match(value):
         advice = "is not a number; write every date as 2024-01-31"
-    elif len(misfits[mark]) == len(cells) - cells.null_count and not re.search(r"\d", value):
-        advice = "is text, like the rest; choose another column, or use this one as --groups"
+    elif len(misfits[mark]) == len(cells) - cells.null_count:
+        way_out = "use this column as --groups" if value[:1].isalpha() else "remove any units or symbols"
+        advice = f"is text, like the rest; {way_out}, or choose another column"
     else:
         skip = f"pass --skip-rows {row}" if unit == "row" else "--exclude that column"
         advice = f"is not a number; correct it, mark it as missing with --na, or {skip}"

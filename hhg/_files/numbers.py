@@ -50,13 +50,16 @@ def settle_mark(cells: pa.Array, evidence: set[str], sep: str | None) -> str | N
     written = {mark for mark in ".," if _any_contains(cells, mark.encode())}
     if evidence == {"."} or (evidence == {","} and (sep != "," or written == {","})):
         return min(evidence)
-    if len(written) == 1:
-        mark = min(written)
-        if pc.all(pc.match_substring(cells, mark)).as_py():  # Both readings order the values alike.
-            return "." if sep == "," else mark
-        if mark == "." and not evidence and sep != ";":
-            return "."
+    if written == {"."} and sep == "," and not evidence:
+        return "."
+    with_point, with_comma = (np.asarray(to_numbers(cells.drop_null(), mark), float) for mark in ".,")
+    if len(written) == 1 and np.array_equal(_dense_ranks(with_point), _dense_ranks(with_comma)):
+        return "." if sep == "," else min(written)  # No test can tell the readings apart.
     return None
+
+
+def _dense_ranks(values: Any) -> Any:
+    return np.unique(values, return_inverse=True)[1]
 
 
 def to_numbers(cells: pa.Array, mark: str) -> Any:

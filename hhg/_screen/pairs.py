@@ -1,12 +1,14 @@
 """Which pairs a screen has, in order, and the sample that each is left with. They are never all listed."""
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hhg._screen.variables import Variables
 from hhg_core.arrays import Array
+
+if TYPE_CHECKING:  # Spares workers the import of pandas.
+    from hhg._screen.variables import Variables
 
 Shape = int | tuple[int, ...]
 """What a null table depends on: a pair's number of observations, or its ascending group sizes."""
@@ -15,7 +17,7 @@ _BLOCK_VALUES = 2**20
 
 
 class Pairs:
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: "Variables") -> None:
         self.ranks, self.groups = variables.ranks, variables.groups
         self.has_target = variables.has_target
         self.n_names, self.n = len(variables.names), self.ranks.shape[1]

@@ -1,17 +1,19 @@
 """One batch of pairs, from ranks to p-values. This is all that a worker needs."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hhg._screen.information import information_column
 from hhg._screen.pairs import Pairs, Shape
-from hhg._screen.variables import Variables
 from hhg_core.arrays import Array
 from hhg_core.encoding import encode_groups
 from hhg_core.spec import Spec, atom_edges
 from hhg_core.table import NullTable
+
+if TYPE_CHECKING:  # Spares workers the import of pandas.
+    from hhg._screen.variables import Variables
 
 RECORD = np.dtype(
     [
@@ -29,7 +31,7 @@ RECORD = np.dtype(
 
 
 class Scorer:
-    def __init__(self, variables: Variables, pairs: Pairs, tables: Mapping[Shape, NullTable], combine: str):
+    def __init__(self, variables: "Variables", pairs: Pairs, tables: Mapping[Shape, NullTable], combine: str):
         self.pairs, self.tables, self.combine = pairs, tables, combine
         self.levels = None if pairs.is_complete.all() else variables.levels
         names = [str(name) for name in variables.names]

@@ -19,7 +19,7 @@ from hhg_core.encoding import encode
 from hhg_core.errors import InputError
 
 _VECTORS = (list, np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
-_LISTED = 5
+_LISTED = 12
 
 
 @dataclass(frozen=True)

@@ -171,6 +171,7 @@ def test_names_the_cause(read, name):
         (CLEAN.replace(",", ":"), ["--sep", ":"]),
         (CLEAN.replace(",", "\t"), ["--sep", "tab"]),
         (CLEAN.replace("NA", "-999"), ["--na", "-999"]),
+        (CLEAN.replace("NA", "-999.00"), ["--na", "-999"]),
         (CLEAN.encode("mac_roman"), ["--encoding", "mac_roman"]),
         (workbook(A=SHEET[:4], B=SHEET), ["--sheet", "b"]),
         (workbook(A=SHEET[:4], B=SHEET), ["--sheet", "2"]),
@@ -271,8 +272,10 @@ def test_a_grouping_keeps_its_spelling_and_near_twins_are_pointed_out(read):
 
 
 @pytest.mark.parametrize(("cell", "point", "comma"), [("1.234", 1.234, 1234), ("1,234", 1234, 1.234)])
-def test_a_mark_with_two_readings_needs_the_option(read, cell, point, comma):
-    text = f"x;y\n987;1\n{cell};2\n"
+@pytest.mark.parametrize("sep", ";\t")
+def test_a_mark_with_two_readings_needs_the_option_if_they_order_differently(read, sep, cell, point, comma):
+    text = f"x;y\n987;1\n{cell};2\n".replace(";", sep)
+    assert list(read(text.replace("987", "0"))["x"]) == [0, 1.234]
     with pytest.raises(InputError, match=f"'{cell}' in row 3.*--decimal"):
         numeric_column(read(text), "x")
     assert list(read(text, decimal=".")["x"]) == [987, point]
@@ -308,6 +311,7 @@ def test_a_row_that_may_be_a_summary_is_kept_and_pointed_out(read):
 def test_column_names_are_matched_kindly(read):
     frame = read("Body  Mass,x,X,y,y\n1,2,3,4,5\n")
     assert [find_column(frame, name).item() for name in ("body mass", "x", "X")] == [1, 2, 3]
+    assert find_column(read(CLEAN), "größe".encode().decode("ascii", "surrogateescape")).name == "größe"
     for name, message in (("Bdy Mass", "did you mean 'Body Mass'"), ("y", "2 columns"), ("q", "choose from")):
         with pytest.raises(InputError, match=message):
             find_column(frame, name)

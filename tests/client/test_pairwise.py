@@ -18,6 +18,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::hhg_core.errors.HHGWarning")
 QUICK = {"n_atoms": 8, "m_max": 4, "n_replicates": 999}
 
 
+@pytest.fixture(autouse=True)
+def shared_cache(request, private_cache, tmp_path_factory, monkeypatch):
+    """These tests share their tables, apart from those that ask for `empty_cache`."""
+    if "empty_cache" not in request.fixturenames:
+        monkeypatch.setenv("HHG_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "pairwise"))
+
+
+@pytest.fixture
+def empty_cache(private_cache):
+    return private_cache
+
+
 @pytest.fixture
 def frame():
     rng = np.random.default_rng(1)
@@ -138,7 +150,7 @@ def test_adjustments_match_their_definitions(frame, method):
     assert list(result.qvalue) == pytest.approx(naive_qvalues(list(result.pvalue), method))
 
 
-def test_the_floor_is_reported_with_a_number_of_replicates_that_does(frame):
+def test_the_floor_is_reported_with_a_number_of_replicates_that_does(frame, empty_cache):
     options = {"n_atoms": 8, "m_max": 4, "adjust": "holm", "alpha": 0.02}
     with pytest.warns(hhg.HHGWarning) as caught:
         assert hhg.pairwise(frame, n_replicates=99, **options).qvalue.min() > 0.02
@@ -184,7 +196,7 @@ def test_unusable_columns_and_pairs_are_reported_and_not_fatal(frame):
     assert list(tested.qvalue) == pytest.approx(naive_qvalues(list(tested.pvalue), "bh"))
 
 
-def test_tables_for_missing_values_are_announced_once_and_reused(gappy):
+def test_tables_for_missing_values_are_announced_once_and_reused(gappy, empty_cache):
     with pytest.warns(hhg.HHGWarning) as caught:
         first = hhg.pairwise(gappy, nan_policy="omit", **QUICK)
     (notice,) = (str(warning.message) for warning in caught if "table" in str(warning.message))
@@ -262,17 +274,19 @@ def test_workers_of_another_version_are_refused(frame, cluster_client, monkeypat
 
 def test_missing_tables_are_named_or_requested(gappy, tmp_path, monkeypatch):
     options = {"nan_policy": "omit", "repository": hhg.Repository(tmp_path), **QUICK}
-    with pytest.raises(hhg.TableNotFound, match="lacks 6 of the 6 tables"):
+    with pytest.raises(hhg.TableNotFound, match="lacks 5 of the 5 tables"):
         hhg.pairwise(gappy, if_missing="raise", **options)
     queued = []
 
-    def serve(request):
+    def serve(_):
         queued.append(len(options["repository"].status()))
-        return hhg.build_table(request.spec, 999, options["repository"])
+        return hhg.build_table(
+            hhg.IndependenceSpec(n=41 - len(queued), n_atoms=8, m_max=4), 999, options["repository"]
+        )
 
     monkeypatch.setattr(hhg.Request, "wait", serve)
     requested = hhg.pairwise(gappy, if_missing="request", **options)
-    assert queued == [6] * 6  # All are asked for before the first is awaited.
+    assert queued == [5] * 5  # All are asked for before the first is awaited.
     assert requested.equals(hhg.pairwise(gappy, if_missing="raise", **options))
 
 

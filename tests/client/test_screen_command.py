@@ -63,6 +63,13 @@ def test_standard_output_holds_only_the_results(frame, source, capsys):
     assert "100%" in err and "of 2 pairs" in err
 
 
+def test_on_a_cluster(frame, source, cluster_client, tmp_path):
+    assert (
+        screen(source, "--output", tmp_path / "out.csv", "--scheduler", cluster_client.scheduler.address) == 0
+    )
+    assert_same(read(tmp_path / "out.csv"), hhg.pairwise(frame, **KEYWORDS))
+
+
 def test_variables_in_rows_against_a_row_of_groups(frame, tmp_path):
     frame.insert(0, "kind", ["ill", "None"] * 15)
     frame.T.add_prefix("sample").to_csv(tmp_path / "rows.csv")
