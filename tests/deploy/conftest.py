@@ -11,6 +11,12 @@ def openssl():
         pytest.skip("needs openssl")
 
 
+@pytest.fixture(scope="session")
+def kernels(tmp_path_factory):
+    """The Numba cache of both deployments' workers, so that only the first has to compile."""
+    return tmp_path_factory.mktemp("kernels")
+
+
 @pytest.fixture
 def assert_equals_threaded_build(tmp_path):
     """Compares the bytes of a table's arrays with those of a build on this process's threads."""

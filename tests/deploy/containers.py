@@ -44,6 +44,8 @@ class Container:
         self.process, self._ports = None, dict(host.ports)
         for folder in ("tmp", "data"):
             (self.root / folder).mkdir(parents=True)
+        if name == "worker":
+            (self.root / "tmp" / "numba").symlink_to(host.kernels)
         for path, source in files.items():
             Path(self.local(path)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(source, self.local(path))
@@ -101,6 +103,10 @@ class Container:
     def log(self):
         return (self.root / "log").read_text()
 
+    @property
+    def has_kernels(self):
+        return any(Path(self.environment["NUMBA_CACHE_DIR"]).rglob("*.nbc"))
+
     def listeners(self):
         """Each (address, port) that it listens on, with the port as the deployment names it, if it does."""
         named = {local: number for number, local in self._ports.items()}
@@ -126,7 +132,8 @@ class Container:
 class Host:
     """Stands in for the engine: it holds the containers' folders and ports, and ends their processes."""
 
-    def __init__(self):
+    def __init__(self, kernels):
+        self.kernels = kernels
         self.folder = Path(tempfile.mkdtemp(prefix="deploy"))  # Short: it holds Unix sockets.
         self.containers, self.spare_ports = {}, free_ports(24)
         self.ports = {number: self.spare_ports.pop() for number in _BETWEEN_CONTAINERS}

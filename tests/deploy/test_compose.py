@@ -35,7 +35,7 @@ def project(tmp_path_factory, openssl):
 
 
 @pytest.fixture(scope="module")
-def stack(project):
+def stack(project, kernels):
     """`docker compose up`, with one worker."""
 
     @functools.cache
@@ -45,7 +45,7 @@ def stack(project):
         host[name].wait_until(lambda: host[name].run(*command).returncode == 0)
 
     needs = {name: service.get("depends_on", {}) for name, service in SERVICES.items()}
-    with Host() as host:
+    with Host(kernels) as host:
         for name in graphlib.TopologicalSorter(needs).static_order():
             for other, how in needs[name].items():
                 if how["condition"] == "service_healthy":
@@ -88,7 +88,7 @@ def test_a_requested_table_is_built(stack, project, requested, assert_equals_thr
     assert requested["state"] == "done"
     table = repository(stack, **account(project, "reader")).get(requested["table"])
     assert_equals_threaded_build(table, SPEC, 2000, 5)
-    assert list((stack["worker"].root / "tmp" / "numba").rglob("*.nbc"))  # The worker did the work.
+    assert stack["worker"].has_kernels and not stack["service"].has_kernels  # The worker did the work.
 
 
 def test_a_build_over_tls(stack, project, assert_equals_threaded_build):

@@ -93,7 +93,7 @@ def wait_for_probes(host, name):
     host[name].wait_until(lambda: all(map(passes, distinct.values())))
 
 
-def test_a_requested_table_is_built(s3, tmp_path, openssl, assert_equals_threaded_build):
+def test_a_requested_table_is_built(s3, tmp_path, openssl, kernels, assert_equals_threaded_build):
     subprocess.run([DEPLOY / "make-certificates.sh", tmp_path / "tls"], check=True)
     url, spec = s3.new_url(), hhg.KSampleSpec((12, 15))
     given = {
@@ -101,14 +101,14 @@ def test_a_requested_table_is_built(s3, tmp_path, openssl, assert_equals_threade
         "hhg-store": {**s3.environment, "AWS_ENDPOINT_URL": "http://s3:8333"},
         **{f"hhg-tls-{r}": ["ca.pem", f"{r}.pem", f"{r}.key"] for r in ("scheduler", "worker", "client")},
     }
-    with Host() as host:
+    with Host(kernels) as host:
         host.ports[8333] = s3.port
         for name in PODS:  # All at once: Kubernetes keeps no order.
             start_pod(host, name, given, tmp_path / "tls")
         for name in PODS:
             wait_for_probes(host, name)
         table = hhg.Repository(url, s3.options).request(spec, 2000, seed=5).wait(240)
-        assert list((host["worker"].root / "tmp" / "numba").rglob("*.nbc"))  # The worker did the work.
+        assert host["worker"].has_kernels and not host["service"].has_kernels  # The worker did the work.
 
         for name, container in CONTAINERS.items():
             ports = {port["containerPort"] for port in container["ports"]}
