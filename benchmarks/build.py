@@ -52,8 +52,10 @@ def main() -> None:
             each = statistics.median(kernel + kernel_seconds(spec))
             print(
                 f"{count:,} replicates: {seconds:.1f} s, {1e6 * seconds / count:.1f} µs each; "
-                f"kernel {1e6 * each:.1f} µs on one core, so {count * each / CORES / seconds:.0%} of twice its rate; "
-                f"largest process {max(peaks.values()) / 1e6:,.0f} MB; table {repo.list()[-1]['bytes'] / 1e6:.2f} MB",
+                f"kernel {1e6 * each:.1f} µs on one core, "
+                f"so {count * each / CORES / seconds:.0%} of twice its rate; "
+                f"largest process {max(peaks.values()) / 1e6:,.0f} MB; "
+                f"table {repo.list()[-1]['bytes'] / 1e6:.2f} MB",
                 flush=True,
             )
         if arguments.cluster:

@@ -80,7 +80,7 @@ def time_r(call: str, count: int) -> float:
 def our_timer(spec: "hhg.Spec | None") -> Callable[[], float]:
     if spec is None:
         hhg.multivariate_test(X, Y, 1)
-        return lambda: seconds_of(lambda: hhg.multivariate_test(X, Y, 300)) / 300
+        return lambda: seconds_of(lambda: hhg.multivariate_test(X, Y, 300, threads=1)) / 300
     hhg.simulate(spec, 1)
     count = round(0.7 / spec.cost.seconds)
     return lambda: seconds_of(lambda: hhg.simulate(spec, count)) / count

@@ -71,7 +71,8 @@ def growth() -> None:
         each = statistics.median(seconds_of(partial(hhg.simulate, spec, count)) for _ in range(5)) / count
         cells = (atoms * (atoms + 1) // 2 - 1) ** 2
         print(
-            f"| {n:,} | {atoms} | {1000 * each:.3g} | {1e9 * each / cells:.2f} | {1000 * spec.cost.seconds:.3g} |"
+            f"| {n:,} | {atoms} | {1000 * each:.3g} | {1e9 * each / cells:.2f} "
+            f"| {1000 * spec.cost.seconds:.3g} |"
         )
 
 

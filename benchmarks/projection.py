@@ -57,7 +57,8 @@ def project(job: Job, store, per_task: float) -> str:
         )
         cells.append(f"{simulating + ranking + finish + publish:,.0f} s")
     name = f"{job.spec.partitions.upper()}, n = {job.spec.n:,}, {job.n_replicates:,} replicates"
-    return f"| {name} | {len(blocks):,} × {simulate:.1f} s | {len(groups)} × {rank:.1f} s | {' | '.join(cells)} |"
+    tasks = f"{len(blocks):,} × {simulate:.1f} s | {len(groups)} × {rank:.1f} s"
+    return f"| {name} | {tasks} | {' | '.join(cells)} |"
 
 
 def main() -> None:
@@ -67,7 +68,8 @@ def main() -> None:
             per_task = scheduler_seconds(client)
         print(f"{hardware()}; the scheduler takes {1000 * per_task:.1f} ms a task")
         print(
-            "| Table | Simulating tasks | Ranking tasks | Projected, 100 cores | Projected, 1,000 cores |\n|---|---|---|---|---|"
+            "| Table | Simulating tasks | Ranking tasks | Projected, 100 cores | Projected, 1,000 cores |"
+            "\n|---|---|---|---|---|"
         )
         for spec, count in CASES:
             print(

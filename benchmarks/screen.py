@@ -52,7 +52,7 @@ def main():
 
     Scorer.score = score_beside_the_kernel
     before = time.process_time()
-    hhg.pairwise(data, table=table, output=arguments.output, n_jobs=1)
+    hhg.pairwise(data, table=table, output=arguments.output, threads=1)
     seconds = time.process_time() - before - bare["seconds"]
 
     pairs = arguments.variables * (arguments.variables - 1) // 2

@@ -1,10 +1,9 @@
 """Mutual information, estimated as the mean over partitions of the histogram estimate."""
 
-import warnings
 from typing import Any, cast
 
 from hhg._sample import Sample, refuse_if_slow, score
-from hhg_core.errors import HHGWarning, InputError
+from hhg_core.errors import InputError, warn
 from hhg_core.information import miller_madow as correction
 from hhg_core.options import check_flag, check_int
 from hhg_core.partitions import PartitionSpec
@@ -60,6 +59,6 @@ def mutual_information(
     refuse_if_slow(spec, force)
     codes = sample.encode(spec.n_atoms)
     if sample.constant:
-        warnings.warn(f"{sample.constant[0]} is constant, so it carries no information", HHGWarning, 2)
+        warn(f"{sample.constant[0]} is constant, so it carries no information")
         return 0.0
     return float(score(spec, codes)[0]) + (correction(spec, codes) if miller_madow else 0.0)

@@ -98,8 +98,9 @@ def complete_rows(first: Variable, second: Variable, nan_policy: str) -> tuple[V
             continue
         if nan_policy == "raise":
             raise InputError(
-                f"{variable.name} has {np.count_nonzero(variable.missing):,} missing values (NaN), the first at "
-                f"index {variable.missing.argmax()}; nan_policy='omit' (--nan-policy omit) drops incomplete rows"
+                f"{variable.name} has {np.count_nonzero(variable.missing):,} missing values (NaN), "
+                f"the first at index {variable.missing.argmax()}; "
+                "nan_policy='omit' (--nan-policy omit) drops incomplete rows"
             )
         keep &= ~variable.missing
     return first.take(keep), second.take(keep), len(keep) - int(np.count_nonzero(keep))

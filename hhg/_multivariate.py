@@ -1,6 +1,5 @@
 """The multivariate tests on distances."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +14,15 @@ from hhg_core.errors import InputError
 from hhg_core.multivariate import MIN_N, STATISTICS, GroupScorer, Scorer, pair_scorer, permutation_cost
 from hhg_core.multivariate_permutations import permute
 from hhg_core.multivariate_result import ByStatistic, MultivariateResult
-from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
-from hhg_core.real_options import check_real
+from hhg_core.options import (
+    available_cores,
+    check_choice,
+    check_flag,
+    check_int,
+    check_real,
+    check_threads,
+    seed_from_rng,
+)
 
 
 def multivariate_test(
@@ -32,7 +38,7 @@ def multivariate_test(
     stop_after: int | None = None,
     keep_tables: bool = False,
     keep_permuted: bool = False,
-    workers: int = 1,
+    threads: int | None = None,
     nan_policy: str = "raise",
     rng: Any = None,
     force: bool = False,
@@ -61,8 +67,8 @@ def multivariate_test(
         those up to ``stop_after / (n_resamples + 1)`` are the same as without stopping.
     keep_tables, keep_permuted : bool
         Whether the result holds the 2x2 tables, and the statistics of every permutation.
-    workers : int
-        Threads; -1 for one on each core. The result does not depend on it.
+    threads : int, optional
+        By default one for each core. The result does not depend on it.
     nan_policy : {"raise", "omit"}
         "omit" drops incomplete rows. NaN in a distance matrix is always refused.
     rng : int or numpy.random.Generator, optional
@@ -92,7 +98,7 @@ def multivariate_test(
         stop_after=stop_after,
         keep_tables=keep_tables,
         keep_permuted=keep_permuted,
-        workers=workers,
+        threads=threads,
         seed=seed_from_rng(rng),
         force=force,
     )
@@ -117,7 +123,7 @@ def multivariate_ksample_test(
     stop_after: int | None = None,
     keep_tables: bool = False,
     keep_permuted: bool = False,
-    workers: int = 1,
+    threads: int | None = None,
     nan_policy: str = "raise",
     rng: Any = None,
     force: bool = False,
@@ -157,7 +163,7 @@ def multivariate_ksample_test(
         stop_after=stop_after,
         keep_tables=keep_tables,
         keep_permuted=keep_permuted,
-        workers=workers,
+        threads=threads,
         seed=seed_from_rng(rng),
         force=force,
     )
@@ -179,7 +185,7 @@ class _Run:
     stop_after: int | None
     keep_tables: bool
     keep_permuted: bool
-    workers: int
+    threads: Any
     seed: int
     force: bool
 
@@ -197,7 +203,7 @@ class _Run:
             )
         for name in ("keep_tables", "keep_permuted", "force"):
             check_flag(name, getattr(self, name))
-        self.workers = _cores() if self.workers == -1 else check_int("workers (or -1)", self.workers, 1, 1024)
+        self.threads = check_threads(self.threads)
 
     def check_size(self, spaces: list[Space], n: int) -> None:
         if n < MIN_N:
@@ -212,7 +218,7 @@ class _Run:
             Cost(sum(part.seconds for part in parts), sum(part.memory for part in parts)),
             f"the distance test on {n:,} observations with {self.n_resamples:,} permutations",
             f"use hhg.reference_point_{'ksample_' * groups}test, a subsample or fewer permutations",
-            cores=min(self.workers, _cores()),
+            cores=min(self.threads, available_cores()),
             force=self.force,
         )
 
@@ -220,7 +226,7 @@ class _Run:
         self, scorer: Scorer, spaces: list[Space], n_dropped: int, labels: Array | None = None
     ) -> MultivariateResult:
         observed, pvalues, permuted = permute(
-            scorer, self.n_resamples, self.seed, self.workers, self.stop_after
+            scorer, self.n_resamples, self.seed, self.threads, self.stop_after
         )
         return MultivariateResult(
             statistics=_by_statistic(observed.tolist()),
@@ -246,7 +252,3 @@ class _Run:
 
 def _by_statistic(values: Any) -> ByStatistic[Any]:
     return ByStatistic(zip(STATISTICS, values, strict=True))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

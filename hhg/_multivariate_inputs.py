@@ -1,6 +1,5 @@
 """Users' multivariate observations and distance matrices, checked and as arrays."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from hhg._inputs import Variable, as_labels, as_variable, complete_rows
 from hhg_core.arrays import Array, Floats
-from hhg_core.errors import HHGWarning, InputError
+from hhg_core.errors import InputError, warn
 
 _MATRIX_TOLERANCE = 1e-6  # Asymmetry that single precision can explain.
 _BLOCK = 512
@@ -112,11 +111,9 @@ def _first(mask: Array, start: int) -> tuple[int, int] | None:
 def warn_if_distances(points: Floats, name: str) -> None:
     square = points.shape[0] == points.shape[1] and not points.diagonal().any()
     if square and points.any() and np.allclose(points, points.T, atol=0):
-        warnings.warn(
+        warn(
             f"{name} looks like a distance matrix but is treated as observations; "
-            "if it holds distances, pass metric='precomputed'",
-            HHGWarning,
-            stacklevel=4,
+            "if it holds distances, pass metric='precomputed'"
         )
 
 

@@ -10,8 +10,7 @@ import pandas as pd
 from hhg_core.arrays import Floats
 from hhg_core.display import grid_html, grid_text
 from hhg_core.errors import InputError
-from hhg_core.options import check_int, seed_from_rng
-from hhg_core.real_options import check_real
+from hhg_core.options import check_int, check_real, seed_from_rng
 
 Test = Callable[[Any, Any], Any]
 

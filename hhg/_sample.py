@@ -40,7 +40,8 @@ class Sample:
             self._groups, self.sizes = encode_groups(right.keys)
         if self.sizes and len(self.sizes) < 2:
             raise InputError(
-                f"there is a single group, {right.values[:1].tolist()[0]!r}; a K-sample test needs at least two"
+                f"there is a single group, {right.values[:1].tolist()[0]!r}; "
+                "a K-sample test needs at least two"
             )
         self.ties: dict[str, int] = {}
         self.constant: list[str] = []

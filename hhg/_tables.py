@@ -3,12 +3,12 @@
 import contextlib
 import functools
 import os
-import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS
 from hhg_core.display import format_duration
-from hhg_core.errors import HHGWarning
+from hhg_core.errors import InputError, TableMismatch, warn
 from hhg_core.options import check_choice, check_int
 from hhg_core.spec import Spec
 from hhg_core.table import NullTable
@@ -56,31 +56,47 @@ def existing_table(
 
 
 def build_locally(
-    specs: Sequence[Spec], searched: Repository, n_replicates: int | None, force: bool
+    specs: Sequence[Spec],
+    searched: Repository,
+    n_replicates: int | None,
+    force: bool,
+    threads: int | None = None,
 ) -> list[NullTable]:
     """Build tables in the user's cache, never in a shared repository, and say so."""
     from hhg._build import run_jobs
     from hhg_dask.job import Job
     from hhg_dask.runners import Threads
 
-    jobs, runner = [Job.create(spec, n_replicates or LOCAL_REPLICATES) for spec in specs], Threads()
+    jobs, runner = [Job.create(spec, n_replicates or LOCAL_REPLICATES) for spec in specs], Threads(threads)
     for job in jobs:
         job.refuse_if_excessive(runner.cores, force, MAX_INCIDENTAL_SECONDS)
     seconds = sum(job.n_replicates * job.spec.cost.seconds for job in jobs) / runner.cores
     what = f"{specs[0]}" if len(specs) == 1 else f"{len(specs)} specs"
     rows = max(job.n_replicates for job in jobs)
     size = "exact" if all(job.exact for job in jobs) else f"{rows:,} replicates"
-    warnings.warn(
+    warn(
         f"{searched.url} has no sufficient table for {what}; building in the local cache "
-        f"({size}, about {format_duration(max(seconds, 1))}). For smaller p-values, raise n_replicates",
-        HHGWarning,
-        stacklevel=5,
+        f"({size}, about {format_duration(max(seconds, 1))}). For smaller p-values, raise n_replicates"
     )
     try:
         return run_jobs(jobs, _local(), runner, None, force=True)
     except StorageError as error:
-        warnings.warn(f"{error}. Until then, tables last only for this process", HHGWarning, stacklevel=5)
+        warn(f"{error}. Until then, tables last only for this process")
         return run_jobs(jobs, _in_memory(), runner, None, force=True)
+
+
+def check_table(table: Any, n_replicates: int | None) -> None:
+    if not isinstance(table, NullTable):
+        raise InputError(f"table must be a NullTable, not {type(table).__name__}; Repository.get opens one")
+    if (
+        n_replicates is not None
+        and check_int("n_replicates", n_replicates, 1) > table.n_replicates
+        and not table.exact
+    ):
+        raise TableMismatch(
+            f"the table has {table.n_replicates:,} replicates, fewer than n_replicates={n_replicates}; "
+            "leave n_replicates out, or build a larger table"
+        )
 
 
 def open_repository(repository: Location) -> Repository:

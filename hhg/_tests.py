@@ -1,14 +1,13 @@
 """The two distribution-free tests."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from hhg._sample import Sample, refuse_if_slow, score
-from hhg._tables import IF_MISSING, find_table
-from hhg_core.errors import HHGWarning, InputError, TableMismatch
-from hhg_core.options import check_choice, check_int
+from hhg._tables import IF_MISSING, check_table, find_table
+from hhg_core.errors import warn
+from hhg_core.options import check_choice
 from hhg_core.result import Result
 from hhg_core.table import COMBINATIONS, NullTable
 from hhg_storage.repository import Location
@@ -130,7 +129,7 @@ def _test(
         table = find_table(spec, repository, n_replicates, if_missing, force)
     codes = sample.encode(spec._resolution)
     if sample.constant:
-        warnings.warn(f"{sample.constant[0]} is constant, so the p-value is 1", HHGWarning, stacklevel=3)
+        warn(f"{sample.constant[0]} is constant, so the p-value is 1")
         fields = table._lookup(table.values[:, -1], combine, partition)
         fields |= {"pvalue": 1.0, "marginal_pvalues": np.ones(len(spec.columns))}
         fields["statistics"] = np.full(len(spec.columns), np.nan)
@@ -139,17 +138,3 @@ def _test(
         fields = table._lookup(score(spec, codes), combine, partition)
         fields["cuts"] = sample.cuts(spec, codes, fields["best_column"])
     return Result(**fields, ties=sample.ties, n_dropped=sample.n_dropped)
-
-
-def check_table(table: Any, n_replicates: int | None) -> None:
-    if not isinstance(table, NullTable):
-        raise InputError(f"table must be a NullTable, not {type(table).__name__}; Repository.get opens one")
-    if (
-        n_replicates is not None
-        and check_int("n_replicates", n_replicates, 1) > table.n_replicates
-        and not table.exact
-    ):
-        raise TableMismatch(
-            f"the table has {table.n_replicates:,} replicates, fewer than n_replicates={n_replicates}; "
-            "leave n_replicates out, or build a larger table"
-        )

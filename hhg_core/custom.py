@@ -118,8 +118,10 @@ class CustomSpec(Spec):
             )
         if (registered.revision, tuple(registered.functions)) != (self.revision, tuple(self.labels)):
             raise InputError(
-                f"{self.name!r} is registered as revision {registered.revision} with {tuple(registered.functions)}, "
-                f"but this spec needs revision {self.revision} with {self.labels}; build a table of the current one"
+                f"{self.name!r} is registered as revision {registered.revision} "
+                f"with {tuple(registered.functions)}, "
+                f"but this spec needs revision {self.revision} with {self.labels}; "
+                "build a table of the current one"
             )
         return list(registered.functions.values())
 

@@ -78,8 +78,8 @@ class IndependenceSpec(PartitionSpec):
         self._settle_sizes(largest if self.aggregation == "max" else _DEFAULT_M_MAX)
         if self.aggregation == "max" and self.m_max > largest:
             raise InputError(
-                f"aggregation='max' supports m_max up to {largest} for {partitions.upper()}, not {self.m_max}; "
-                "lower m_max or use aggregation='sum'"
+                f"aggregation='max' supports m_max up to {largest} for {partitions.upper()}, "
+                f"not {self.m_max}; lower m_max or use aggregation='sum'"
             )
 
     @cached_property

@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     permuted: Floats
 
 
-def permute(scorer: Scorer, n_resamples: int, seed: int, workers: int, stop_after: int | None) -> Outcome:
+def permute(scorer: Scorer, n_resamples: int, seed: int, threads: int, stop_after: int | None) -> Outcome:
     """Score the data and up to `n_resamples` permutations of it.
 
     With `stop_after` = h, a statistic whose h-th exceedance comes at permutation L gets p = h / L (Besag and
@@ -31,7 +31,7 @@ def permute(scorer: Scorer, n_resamples: int, seed: int, workers: int, stop_afte
     observed = scorer.score(scorer.labels[None])[0]
     floor = observed * (1 - RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE - scorer.rounding
     batches, exceeded = [], np.zeros(len(STATISTICS), np.int64)
-    with closing(_batches(scorer, n_resamples, seed, workers, stop_after or n_resamples)) as scored:
+    with closing(_batches(scorer, n_resamples, seed, threads, stop_after or n_resamples)) as scored:
         for batch in scored:
             batches.append(batch)
             exceeded += (batch >= floor).sum(axis=0)
@@ -47,24 +47,24 @@ def permute(scorer: Scorer, n_resamples: int, seed: int, workers: int, stop_afte
 
 
 def _batches(
-    scorer: Scorer, n_resamples: int, seed: int, workers: int, most: int
+    scorer: Scorer, n_resamples: int, seed: int, threads: int, most: int
 ) -> Generator[Floats, None, None]:
     """The permuted statistics in order, however many threads compute them."""
-    size = max(1, min(int(_BATCH_SECONDS / scorer.seconds), -(-n_resamples // workers), 4 * most))
+    size = max(1, min(int(_BATCH_SECONDS / scorer.seconds), -(-n_resamples // threads), 4 * most))
     starts = range(0, n_resamples, size)
 
     def score(start: int) -> Array:
         return scorer.score(shuffled(scorer.labels, seed, start, min(start + size, n_resamples)))
 
-    if workers == 1:
+    if threads == 1:
         yield from map(score, starts)
         return
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="hhg-permutations")
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="hhg-permutations")
     pending: deque[Future[Floats]] = deque()
     try:
         for start in starts:
             pending.append(pool.submit(score, start))
-            if len(pending) == 2 * workers:
+            if len(pending) == 2 * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

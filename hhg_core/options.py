@@ -1,6 +1,8 @@
 """Checks of scalar options, shared so that every entry point words its errors alike."""
 
+import math
 import numbers
+import os
 from collections.abc import Collection
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 from hhg_core.errors import InputError
 
 MAX_SEED = 2**63 - 1
+_MOST_THREADS = 4096
 
 
 def check_int(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
@@ -21,6 +24,24 @@ def check_int(name: str, value: Any, minimum: int, maximum: int | None = None) -
     if maximum is not None and value > maximum:
         raise InputError(f"{name} must be at most {maximum:,}, not {int(value):,}")
     return int(value)
+
+
+def check_real(name: str, value: Any, minimum: float, maximum: float = math.inf) -> float:
+    """`value` as a finite float within the closed range."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not math.isfinite(value) or not minimum <= value <= maximum:
+        span = f"of at least {minimum:g}" if maximum == math.inf else f"from {minimum:g} to {maximum:g}"
+        raise InputError(f"{name} must be a finite number {span}, not {value!r}")
+    return float(value)
+
+
+def check_threads(threads: Any) -> int:
+    """The number of threads to use: by default, one for each core."""
+    return available_cores() if threads is None else check_int("threads", threads, 1, _MOST_THREADS)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

@@ -123,7 +123,7 @@ class NullTable(Summarised):
     @property
     def min_pvalue(self) -> float:
         """No p-value from this table is smaller."""
-        return 1 / self._total
+        return int(self.ranks[0]) / self._total  # Rank 1, unless R's compression dropped the top ranks.
 
     @property
     def nbytes(self) -> int:
@@ -200,7 +200,7 @@ class NullTable(Summarised):
     def _inconsistency(self) -> str | None:
         ranks, n_columns = self.ranks, len(self.spec.columns)
         if ranks.ndim != 1 or len(ranks) == 0 or ranks[0] < 1 or (np.diff(ranks) <= 0).any():
-            return "the ranks do not ascend from 1"
+            return "the ranks are not positive and ascending"
         if self.values.shape != (n_columns, len(ranks)) or self.tail_rows.shape[:-1] != (n_columns,):
             return f"they do not have {n_columns} columns of {len(ranks)} ranks"
         if not self.minp_counts.shape == self.fisher.shape == ranks.shape:

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from hhg_core.errors import InputError
-from hhg_core.options import check_int
+from hhg_core.options import check_threads
 from hhg_core.table import NullTable
 from hhg_dask.errors import BuildError, ClusterError, Stopped
 from hhg_dask.fitness import Requirements
@@ -45,7 +45,7 @@ class Threads:
     def __init__(self, count: int | None = None) -> None:
         from dask.system import CPU_COUNT  # Respects affinity and container limits.
 
-        self.cores = CPU_COUNT if count is None else check_int("threads", count, 1)
+        self.cores = CPU_COUNT if count is None else check_threads(count)
 
     def chains(self, task_bytes: int) -> int:
         return _at_once(self.cores, task_bytes)
@@ -168,11 +168,19 @@ def connected(
         yield None
         return
     from distributed import Client, Security
+    from distributed.comm import get_address_host_port
 
     files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
     given = {name: os.path.expanduser(path) for name, path in files.items() if path}
     try:
-        security = Security(require_encryption=True, **given) if given else None
+        security = Security(require_encryption=True, **given) if given else Security()
+        # Dask would find these out too late, and its half-started client then hangs at exit.
+        get_address_host_port(address)
+        if address.startswith(("tls://", "wss://")):
+            if security.get_connection_args("client")["ssl_context"] is None:
+                raise ValueError("TLS needs --tls-ca-file, --tls-cert and --tls-key")
+        elif security.require_encryption:
+            raise ValueError("encryption is required, so the address must begin with tls://")
         client = Client(address, security=security, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise ClusterError(

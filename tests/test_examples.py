@@ -1,3 +1,4 @@
+import doctest
 import re
 import shlex
 import subprocess
@@ -5,8 +6,11 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
+import pytest
 from nbclient import NotebookClient
 
+import hhg
 from hhg._cli.main import build_parser
 
 ROOT = Path(__file__).parents[1]
@@ -40,3 +44,16 @@ def test_every_documented_command_parses_and_every_link_leads_somewhere():
     assert len(commands) > 15
     for command in commands:
         build_parser().parse_args(shlex.split(command, comments=True))
+
+
+@pytest.mark.filterwarnings("ignore::hhg_core.errors.HHGWarning")
+def test_the_examples_in_docstrings():
+    runner = doctest.DocTestRunner()
+    for module in (hhg, hhg.datasets):
+        for name in set(module.__all__) - {"__version__"}:
+            for example in doctest.DocTestFinder().find(
+                getattr(module, name), name, globs={"hhg": hhg, "np": np}
+            ):
+                runner.run(example)
+    assert runner.tries > 30
+    assert runner.failures == 0

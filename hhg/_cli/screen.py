@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
             table, repository, arguments.replicates, arguments.if_missing, spec_keywords(arguments)
         ),
         rng=arguments.seed,
-        n_jobs=arguments.threads,
+        threads=arguments.threads,
         **{name: getattr(arguments, name) for name in _PASSED_ON},
     )
     reading = {"exclude": arguments.exclude or (), "in_rows": arguments.variables == "rows"}

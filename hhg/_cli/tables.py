@@ -1,12 +1,11 @@
 """The commands that inspect and manage a repository's tables."""
 
 import argparse
-import warnings
 from typing import Any
 
 from hhg._cli import flags
 from hhg_core.display import fields_text, format_bytes, format_duration, grid_text
-from hhg_core.errors import HHGError, HHGWarning
+from hhg_core.errors import HHGError, warn
 
 
 def register(commands: Any) -> None:
@@ -43,7 +42,7 @@ def _list(arguments: argparse.Namespace) -> None:
     repository = flags.repository_of(arguments)
     summaries = repository.list()
     if arguments.repo and repository._store.is_absent_folder:
-        warnings.warn(f"the folder {repository.url} does not exist", HHGWarning, stacklevel=1)
+        warn(f"the folder {repository.url} does not exist")
     if arguments.json:
         flags.print_json(summaries)
     else:

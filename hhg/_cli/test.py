@@ -42,7 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     for column in (x, second) if arguments.nan_policy == "raise" else ():
         if missing := int(column.isna().sum()):
             raise InputError(
-                f"column {column.name!r} has {missing:,} missing values (NaN); --nan-policy omit drops incomplete rows"
+                f"column {column.name!r} has {missing:,} missing values (NaN); "
+                "--nan-policy omit drops incomplete rows"
             )
     result = (independence_test if arguments.groups is None else ksample_test)(
         x,

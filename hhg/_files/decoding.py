@@ -3,9 +3,8 @@
 import codecs
 import re
 import unicodedata
-import warnings
 
-from hhg_core.errors import HHGWarning, InputError
+from hhg_core.errors import InputError, warn
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -78,11 +77,9 @@ def _legacy(content: bytes, first_bad: int) -> str:
         except UnicodeDecodeError:
             continue
         example = min(words).decode(encoding, "replace")[:40]
-        warnings.warn(
+        warn(
             f"the file is not UTF-8 (row {row}), so it was read as {encoding}; "
-            f"if {example!r} looks wrong, name its --encoding",
-            HHGWarning,
-            stacklevel=2,
+            f"if {example!r} looks wrong, name its --encoding"
         )
         return text
     raise InputError(f"row {row} is not UTF-8; name the file's --encoding, or save it again as UTF-8")

@@ -1,6 +1,5 @@
 """From a table of text to a data frame: each column's missing values and type."""
 
-import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -14,7 +13,7 @@ from hhg._files.columns import matching_names
 from hhg._files.layout import Body
 from hhg._files.plain_columns import plain_columns
 from hhg._files.totals import without_totals
-from hhg_core.errors import HHGWarning
+from hhg_core.errors import warn
 
 _NOTHING = pa.scalar(None, pa.large_string())
 _TRUTH = {"true", "false"}
@@ -104,10 +103,8 @@ def _warn_of_twins(name: str, cells: pa.Array) -> None:
         if looks_numeric(label) and label.replace(".", "", 1).isdigit():
             key = float(label) if len(label) < 16 else key
         if seen.setdefault(key, label) != label:
-            warnings.warn(
+            warn(
                 f"column {name!r} has both {seen[key]!r} and {label!r}, which count as different groups; "
-                "if they are one, spell them alike",
-                HHGWarning,
-                stacklevel=2,
+                "if they are one, spell them alike"
             )
             return

@@ -1,6 +1,5 @@
 """Where the table lies in a grid: titles, the row of names, R's row names, and rows that do not fit."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import pyarrow.compute as pc
 
 from hhg._files.cells import ROW_NAMES, MissingWords, looks_numeric
 from hhg._files.grid import Grid
-from hhg_core.errors import HHGWarning, InputError
+from hhg_core.errors import InputError, warn
 
 _SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 50
@@ -120,11 +119,9 @@ def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
             "are the names, or --header-row 0 if the file has none"
         )
     if start + at:
-        warnings.warn(
+        warn(
             f"the column names were taken from row {number}, and the text above it was skipped; "
-            "--header-row names another row",
-            HHGWarning,
-            stacklevel=2,
+            "--header-row names another row"
         )
     return start + at
 
@@ -156,11 +153,9 @@ def _fit_header(header: list[str], grid: Grid) -> list[str]:
         first = grid.column(0)
         if pc.count_distinct(first).as_py() == len(grid):
             if any(map(looks_numeric, names := first.to_pylist())) and not _counts_rows(names):
-                warnings.warn(
+                warn(
                     "the header is one name short, so the first column was taken for row names, as R "
-                    "writes them; if it is not, add the missing name",
-                    HHGWarning,
-                    stacklevel=2,
+                    "writes them; if it is not, add the missing name"
                 )
             return ["", *header]
     misfits = grid.widths < named

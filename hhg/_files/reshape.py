@@ -1,6 +1,5 @@
 """Leaving columns out, and turning a table whose variables are its rows."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from hhg._files.cells import NUMBER, ROW_NAMES
 from hhg._files.columns import find_name
 from hhg._files.grid import Grid
 from hhg._files.layout import Body
-from hhg_core.errors import HHGWarning, InputError
+from hhg_core.errors import InputError, warn
 
 
 def without_columns(body: Body, names: Collection[str]) -> Body:
@@ -63,7 +62,7 @@ def _has_match(cells: pa.Array, pattern: str) -> bool:
 def warn_of_annotations(names: list[str]) -> None:
     if names:
         listed = ", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5)
-        warnings.warn(f"columns without numbers were left out: {listed}", HHGWarning, stacklevel=2)
+        warn(f"columns without numbers were left out: {listed}")
 
 
 def transposed_frame(frame: pd.DataFrame) -> pd.DataFrame:

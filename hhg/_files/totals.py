@@ -1,11 +1,9 @@
 """Rows of totals, which would pass for one extreme observation."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from hhg_core.errors import HHGWarning
+from hhg_core.errors import warn
 
 _LABEL = (
     r"(?i)(?:grand |sub-? ?|column )?"
@@ -64,4 +62,4 @@ def _sums(frame: pd.DataFrame) -> tuple[int, int]:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, HHGWarning, stacklevel=3)
+    warn(message)

@@ -27,7 +27,7 @@ def pairwise(
     if_missing: str = "build",
     rng: Any = None,
     output: str | os.PathLike[str] | None = None,
-    n_jobs: int | None = None,
+    threads: int | None = None,
     client: Any = None,
     progress: bool | None = None,
     force: bool = False,
@@ -61,8 +61,8 @@ def pairwise(
         Changes the seed that breaks ties.
     output : path, optional
         Stream the results to this .csv, .tsv, .csv.gz, .tsv.gz or .parquet file, and return None.
-    n_jobs : int, optional
-        Threads to score with; by default one for each core.
+    threads : int, optional
+        Threads to score, and to build missing tables, with; by default one for each core.
     client : distributed.Client, optional
         Score on this Dask cluster instead. Missing tables are still built on this machine.
     progress : bool, optional
@@ -98,7 +98,7 @@ def pairwise(
         alpha=alpha,
         nan_policy=nan_policy,
         rng=rng,
-        n_jobs=n_jobs,
+        threads=threads,
         client=client,
         progress=progress,
         force=force,

@@ -31,10 +31,8 @@ class TableOptions:
         check_choice("if_missing", self.if_missing, _tables.IF_MISSING)
         if self.n_replicates is not None:
             object.__setattr__(self, "n_replicates", check_int("n_replicates", self.n_replicates, 1))
-        if self.table is not None and not isinstance(self.table, NullTable):
-            raise InputError(
-                f"table must be a NullTable, not {type(self.table).__name__}; see Repository.get"
-            )
+        if self.table is not None:
+            _tables.check_table(self.table, self.n_replicates)
         if "n" in self.keywords or "sizes" in self.keywords:
             raise InputError("n and sizes come from the data; leave them out")
 
@@ -62,10 +60,6 @@ class Plan:
             )
         (shape,) = self.counts
         check_fits(table.spec, *_n_and_sizes(shape), self.options.keywords, "table")
-        if not table.exact and table.n_replicates < (self.options.n_replicates or 1):
-            raise TableMismatch(
-                f"the table has only {table.n_replicates:,} replicates; leave n_replicates out"
-            )
         return {shape: table.spec}
 
     def _from_keywords(self, whole: Shape) -> dict[Shape, Spec]:
@@ -105,7 +99,7 @@ class Plan:
         return {shape: table for shape, table in found.items() if table}
 
     def tables(self, cores: int, force: bool) -> dict[Shape, NullTable]:
-        """Every table, found or made as `if_missing` says; `cores` are this machine's."""
+        """Every table, found or made as `if_missing` says; local builds use `cores` threads."""
         options, tables = self.options, self._existing()
         missing = {shape: spec for shape, spec in self.specs.items() if shape not in tables}
         if not missing:
@@ -130,7 +124,7 @@ class Plan:
                     force=force,
                     max_seconds=MAX_INCIDENTAL_SECONDS,
                 )
-            made = _tables.build_locally(specs, repository, options.n_replicates, force)
+            made = _tables.build_locally(specs, repository, options.n_replicates, force, cores)
         tables.update(zip(missing, made, strict=True))
         return {shape: tables[shape] for shape in self.specs}
 

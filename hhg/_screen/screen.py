@@ -2,14 +2,12 @@
 
 import contextlib
 import numbers
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
 from hhg._inputs import NAN_POLICIES
 from hhg._screen import workers
@@ -21,15 +19,15 @@ from hhg._screen.scoring import RECORD, Scorer
 from hhg._screen.variables import as_frame, describe_skipped, rank_variables
 from hhg_core.arrays import Array
 from hhg_core.cost import refuse_if_excessive
-from hhg_core.errors import HHGWarning, InputError
-from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
+from hhg_core.errors import InputError, warn
+from hhg_core.options import check_choice, check_flag, check_threads, seed_from_rng
 from hhg_core.table import COMBINATIONS
 from hhg_core.version import __version__
+from hhg_storage.progress import progress_bar
 
 _THREAD_BATCH_SECONDS = 0.2
 _CLUSTER_BATCH_SECONDS = 2.0
 _BATCH_STATISTICS = 2**19
-_PROGRESS_DELAY = 2.0
 
 
 @dataclass(kw_only=True)
@@ -45,7 +43,7 @@ class Options:
     alpha: float = 0.05
     nan_policy: str = "raise"
     rng: Any = None
-    n_jobs: int | None = None
+    threads: int | None = None
     client: Any = None
     progress: bool | None = None
     force: bool = False
@@ -60,8 +58,7 @@ class Options:
             check_flag("progress", self.progress)
         if not isinstance(self.alpha, numbers.Real) or not 1e-100 < float(self.alpha) < 1:
             raise InputError(f"alpha must lie between 0 and 1, as in 0.05, not {self.alpha!r}")
-        if self.n_jobs is not None:
-            self.n_jobs = None if self.n_jobs == -1 else check_int("n_jobs", self.n_jobs, 1)
+        check_threads(self.threads)
         if self.client is not None and not hasattr(self.client, "nthreads"):
             raise InputError(f"client must be a distributed.Client, not {type(self.client).__name__}")
 
@@ -76,7 +73,7 @@ class Screen:
         self.pairs = Pairs(self.variables)
         self.plan = Plan(self.pairs, options.tables)
         if skipped := self.variables.skipped:
-            _warn(
+            warn(
                 f"{len(skipped):,} variable{'s were' if len(skipped) > 1 else ' was'} left out. "
                 f"{describe_skipped(skipped)}"
             )
@@ -118,7 +115,7 @@ class Screen:
     def _batches(self) -> Iterator[Array]:
         options, count = self.options, self.pairs.count
         if options.client is None:
-            cores, seconds = options.n_jobs or workers.available_cores(), _THREAD_BATCH_SECONDS
+            cores, seconds = check_threads(options.threads), _THREAD_BATCH_SECONDS
         else:
             cores, seconds = workers.cluster_cores(options.client), _CLUSTER_BATCH_SECONDS
         refuse_if_excessive(
@@ -128,7 +125,7 @@ class Screen:
             cores=cores,
             force=options.force,
         )
-        self.tables = self.plan.tables(workers.available_cores(), options.force)
+        self.tables = self.plan.tables(check_threads(options.threads), options.force)
         scorer = Scorer(self.variables, self.pairs, self.tables, options.combine)
         n_columns = max(len(table.spec.columns) for table in self.tables.values())
         limits = (
@@ -143,19 +140,19 @@ class Screen:
         else:
             batches = workers.on_cluster(scorer, spans, options.client)
         tally = Tally()
-        with contextlib.closing(batches), _progress_bar(count, options.progress) as bar:
+        with contextlib.closing(batches), progress_bar(count, "screening", options.progress, "pairs") as bar:
             for records in batches:
                 tally.add(records["pvalue"], records["at_floor"])
                 bar.update(len(records))
                 yield records
         self.adjustment = Adjustment(tally, options.adjust)
         if untested := count - self.adjustment.n_tests:
-            _warn(
+            warn(
                 f"{untested:,} of {count:,} pairs have no p-value, and do not count in the adjustment: "
                 "they share too few rows, or a variable is constant on those"
             )
         if notice := self.adjustment.floor_notice(float(options.alpha), self._floor_replicates):
-            _warn(notice)
+            warn(notice)
 
     @property
     def _floor_replicates(self) -> int:
@@ -179,16 +176,3 @@ class Screen:
                 "at_floor": records["at_floor"],
             }
         )
-
-
-def _progress_bar(total: int, progress: bool | None) -> Any:
-    """Unless asked for, a bar appears only on a terminal or in a notebook, and only if there is a wait."""
-    if progress is None:
-        return tqdm(
-            total=total, unit="pair", unit_scale=True, disable=None, delay=_PROGRESS_DELAY, leave=False
-        )
-    return tqdm(total=total, unit="pair", unit_scale=True, disable=not progress)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, HHGWarning, stacklevel=4)

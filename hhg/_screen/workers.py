@@ -1,7 +1,6 @@
 """Running a screen's batches, in order and a few at a time, on threads or on a Dask cluster."""
 
 import itertools
-import os
 import pickle
 import warnings
 from collections import deque
@@ -18,22 +17,18 @@ Spans = Iterable[tuple[int, int]]
 _AHEAD = 3  # Batches for each thread that may be under way, or done and waiting for their turn.
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def cluster_cores(client: Any) -> int:
     from hhg_dask.runners import Cluster
 
     return Cluster(client).cores
 
 
-def on_threads(scorer: Scorer, spans: Spans, n_jobs: int) -> Generator[Array, None, None]:
-    if n_jobs == 1:
+def on_threads(scorer: Scorer, spans: Spans, threads: int) -> Generator[Array, None, None]:
+    if threads == 1:
         yield from itertools.starmap(scorer.score, spans)
         return
-    with ThreadPoolExecutor(n_jobs) as pool:
-        yield from _in_order(lambda *span: pool.submit(scorer.score, *span), spans, lambda: n_jobs)
+    with ThreadPoolExecutor(threads) as pool:
+        yield from _in_order(lambda *span: pool.submit(scorer.score, *span), spans, lambda: threads)
 
 
 def on_cluster(scorer: Scorer, spans: Spans, client: Any) -> Generator[Array, None, None]:

@@ -11,8 +11,7 @@ from scipy.special import entr
 from hhg.datasets._shapes import Pair, generator
 from hhg_core.arrays import Floats
 from hhg_core.errors import InputError
-from hhg_core.options import check_choice, check_int
-from hhg_core.real_options import check_real
+from hhg_core.options import check_choice, check_int, check_real
 
 _LEAST_INFORMATION, _MOST_INFORMATION = 1e-4, 3.0
 _NODES = 2000

@@ -10,8 +10,7 @@ from scipy.special import entr
 from hhg.datasets._shapes import Pair, generator
 from hhg_core.arrays import Floats
 from hhg_core.errors import InputError
-from hhg_core.options import check_int, check_seed
-from hhg_core.real_options import check_real
+from hhg_core.options import check_int, check_real, check_seed
 
 _ATTEMPTS = 100
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError
-from hhg_core.options import check_choice, check_int, seed_from_rng
-from hhg_core.real_options import check_real
+from hhg_core.options import check_choice, check_int, check_real, seed_from_rng
 
 Generator = np.random.Generator
 Pair = tuple[Floats, Floats]

@@ -36,13 +36,13 @@ def pvalue_grid(result: Result, *, ax: Any = None) -> Any:
 
 
 def null_distribution(result: Result, *, ax: Any = None) -> Any:
-    """The share of the null that is at least as extreme as each value of the statistic, and the observed one."""
+    """The share of the null at least as extreme as each value of the statistic; and the observed one."""
     table, ax = one_result(result).table, axes(ax)
     shares = table.ranks / table.n_replicates
     if result.combine == "minp":
         name, values, shares = (
             "MinP statistic",
-            table.ranks * table.min_pvalue,
+            table.ranks / table._total,
             table.minp_counts / table.n_replicates,
         )
         ax.set_xscale("log")

@@ -5,6 +5,8 @@
 Cells too far from their expectation for the series take a logarithm instead.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
@@ -15,7 +17,7 @@ from hhg_core.kernels.simd import lane_max, load, maximum, muladd, splat, store
 from hhg_core.kernels.weights import end_weights
 
 LANES = 32
-_MAX_TERMS = 40
+_FEWEST_TERMS, _MAX_TERMS = 5, 40
 _RELATIVE_ERROR = 1e-11
 _USUAL_DEVIATIONS = 3.5  # Only a first guess at the terms needed: every result is checked.
 _TERMS = np.arange(_MAX_TERMS + 1)
@@ -25,100 +27,99 @@ _REACH = (_RELATIVE_ERROR / 2 / np.abs(_COEFFICIENTS)) ** (2 / np.maximum(_TERMS
 
 
 @helper
-def _terms_for(x_squared: float) -> int:
-    terms = 5
-    while terms <= _MAX_TERMS and _REACH[terms] < x_squared:
-        terms += 1
-    return terms
+def _cells(strips: Floats, low: int, height: int, series: Floats, taller: Array, terms: int) -> Any:
+    """u^2 and the series for one y interval of each strip, where u = x * (the interval's share of n)."""
+    u = load(strips, (low + height) * LANES, LANES) - load(strips, low * LANES, LANES)
+    at, which = np.uint64(height), np.uint64(taller[np.uint64(height), np.uint64(low)])
+    total = splat(series[at, which, np.uint64(terms - 1)], LANES)
+    for term in range(terms - 2, -1, -1):
+        total = muladd(total, u, splat(series[at, which, np.uint64(term)], LANES))
+    return u * u, total
 
 
 @helper
-def _by_series(strips: Floats, edges: Floats, height: int, terms: int, totals: Floats) -> float:
-    """Put the ends' and the inner cells' deviances, per unit of width, in `totals`; return the largest x^2."""
+def _by_series(strips: Floats, height: int, series: Floats, taller: Array, terms: int) -> Any:
+    """The end and the inner cells' deviances, per unit of width, and the largest u^2."""
     last = len(strips) - 1 - height
-    ends = inner = largest = splat(0.0, LANES)
-    for low in range(last + 1):
-        ranks = edges[low + height] - edges[low]
-        x = (load(strips, (low + height) * LANES, LANES) - load(strips, low * LANES, LANES)) * (1 / ranks)
-        series = splat(_COEFFICIENTS[terms - 1], LANES)
-        for term in range(terms - 2, -1, -1):
-            series = muladd(series, x, splat(_COEFFICIENTS[np.uint64(term)], LANES))
-        squared = x * x
-        largest = maximum(squared, largest)
-        if low == 0 or low == last:
-            ends = muladd(squared * ranks, series, ends)
-        else:
-            inner = muladd(squared * ranks, series, inner)
-    store(totals, 0, ends)
-    store(totals, LANES, inner)
-    return lane_max(largest)
+    largest, bottom = _cells(strips, 0, height, series, taller, terms)
+    squared, top = _cells(strips, last, height, series, taller, terms)
+    ends, inner, largest = (
+        muladd(largest, bottom, squared * top),
+        splat(0.0, LANES),
+        maximum(squared, largest),
+    )
+    for low in range(1, last):
+        squared, total = _cells(strips, low, height, series, taller, terms)
+        inner, largest = muladd(squared, total, inner), maximum(squared, largest)
+    return ends, inner, lane_max(largest)
 
 
 @helper
-def _by_logarithm(strips: Floats, edges: Floats, height: int, totals: Floats) -> None:
+def _by_logarithm(strips: Floats, edges: Array, height: int, totals: Floats) -> Any:
     last = len(strips) - 1 - height
     totals.fill(0)
     for low in range(last + 1):
-        ranks = edges[low + height] - edges[low]
+        share = (edges[low + height] - edges[low]) / edges[-1]
         for lane in range(LANES):
-            x = (strips[low + height, lane] - strips[low, lane]) / ranks
-            totals[0 if low == 0 or low == last else 1, lane] += ranks * deviance(1 + x, x)
+            x = (strips[low + height, lane] - strips[low, lane]) / share
+            totals[0 if low == 0 or low == last else 1, lane] += share * deviance(1 + x, x)
+    return load(totals, 0, LANES), load(totals, LANES, LANES)
 
 
 @kernel
 def _score(
-    counts: Array,
-    plan: tuple[Array, Array, Floats, Floats],
-    square: bool,
-    scratch: tuple[Array, ...],
-    out: Floats,
+    counts: Array, plan: tuple[Array, ...], square: bool, scratch: tuple[Array, ...], out: Floats
 ) -> None:
-    groups, edges, float_edges, weights = plan
-    prefix, excess, strips, sums, totals, shares, folded, partial = scratch
+    groups, first_terms, edges, series, taller, weights = plan
+    prefix, excess, strips, sums, totals, shares, by_class, partial = scratch
     n, n_atoms = edges[-1], len(edges) - 1
     for replicate in range(len(counts)):
         cumulate(counts[replicate], prefix)
         for i in range(n_atoms + 1):
             for j in range(n_atoms + 1):
                 excess[i, j] = n * prefix[i, j] - edges[i] * edges[j]  # n (o - e), exactly.
-        folded.fill(0)
-        for group in groups:
+        by_class.fill(0)
+        for group in range(len(groups)):
             for lane in range(LANES):
-                low, high = excess[group[lane, 0]], excess[group[lane, 1]]
-                width = max(edges[group[lane, 1]] - edges[group[lane, 0]], 1)
-                shares[lane], inverse = width / n / n, 1 / width
+                start, stop = np.uint64(groups[group, lane, 0]), np.uint64(groups[group, lane, 1])
+                width = max(edges[stop] - edges[start], 1)
+                shares[lane], scale = width / n, 1 / (width * n)
                 for edge in range(n_atoms + 1):
-                    strips[edge, lane] = (high[edge] - low[edge]) * inverse
-            narrower = splat(0.0, LANES)
+                    strips[edge, lane] = (excess[stop, edge] - excess[start, edge]) * scale
+            narrower = ends = inner = splat(0.0, LANES)
             for height in range(1, n_atoms):
-                least_expected = shares[0] * n * edges[height]
-                terms = _terms_for(_USUAL_DEVIATIONS**2 / least_expected)
+                terms, least_share = first_terms[group, height], edges[height] / n
                 while terms <= _MAX_TERMS:
                     # With a constant number of terms, the usual cases compile to straight-line code.
-                    if terms <= 5:
-                        terms, largest = 5, _by_series(strips, float_edges, height, 5, totals)
-                    elif terms <= 7:
-                        terms, largest = 7, _by_series(strips, float_edges, height, 7, totals)
+                    if terms == 5:
+                        ends, inner, largest = _by_series(strips, height, series, taller, 5)
+                    elif terms == 6:
+                        ends, inner, largest = _by_series(strips, height, series, taller, 6)
+                    elif terms == 7:
+                        ends, inner, largest = _by_series(strips, height, series, taller, 7)
                     else:
-                        largest = _by_series(strips, float_edges, height, terms, totals)
-                    if largest <= _REACH[terms]:
+                        ends, inner, largest = _by_series(strips, height, series, taller, terms)
+                    if largest <= _REACH[terms] * least_share**2:
                         break
-                    terms = _terms_for(largest)
+                    while terms <= _MAX_TERMS and largest > _REACH[terms] * least_share**2:
+                        terms += 1
                 if terms > _MAX_TERMS:
-                    _by_logarithm(strips, float_edges, height, totals)
-                inner = load(totals, LANES, LANES)
-                store(
-                    sums,
-                    (height - 1) * LANES,
-                    (load(totals, 0, LANES) + inner - narrower) * load(shares, 0, LANES),
-                )
+                    ends, inner = _by_logarithm(strips, edges, height, totals)
+                store(sums, (height - 1) * LANES, (ends + inner - narrower) * load(shares, 0, LANES))
                 narrower = inner
             for lane in range(LANES):
-                atoms, is_inner = group[lane, 1] - group[lane, 0], group[lane, 2]
+                is_inner, atoms = (
+                    np.uint64(groups[group, lane, 2]),
+                    np.uint64(groups[group, lane, 1] - groups[group, lane, 0]),
+                )
                 for height in range(n_atoms - 1):
-                    folded[atoms, height] += sums[height, lane]
-                    folded[atoms + 1, height] -= sums[height, lane] * is_inner
-        weigh_grid(weights, folded[1:n_atoms], square, partial, out[replicate])
+                    by_class[is_inner, atoms, height] += sums[height, lane]
+        for atoms_less_one in range(n_atoms - 1):  # Fold along x, into the place of the ends.
+            for height in range(n_atoms - 1):
+                by_class[0, atoms_less_one + 1, height] += (
+                    by_class[1, atoms_less_one + 1, height] - by_class[1, atoms_less_one, height]
+                )
+        weigh_grid(weights, by_class[0, 1:], square, partial, out[replicate])
 
 
 def _intervals_by_width(n_atoms: int) -> Array:
@@ -133,10 +134,20 @@ def _intervals_by_width(n_atoms: int) -> Array:
 
 class Scorer:
     def __init__(self, edges: Array, sizes: range, square: bool) -> None:
-        n_atoms = len(edges) - 1
+        n, n_atoms = edges[-1], len(edges) - 1
         # Neighbouring lanes have similar widths, and so need a similar number of terms.
         groups = _intervals_by_width(n_atoms)
-        self._plan = groups, edges, edges.astype(np.float64), end_weights(n_atoms, sizes)
+        shares = np.maximum(edges[:-1], 1) / n
+        narrowest = shares[groups[:, 0, 1] - groups[:, 0, 0]]
+        variances = np.outer(1 / narrowest - 1, 1 / shares - 1) / n
+        first_terms = np.maximum(np.searchsorted(_REACH, _USUAL_DEVIATIONS**2 * variances), _FEWEST_TERMS)
+        # An interval of h atoms holds edges[h] ranks, or one more; each has its own coefficients.
+        both_shares = np.add.outer(shares, [0, 1 / n])
+        series = _COEFFICIENTS / np.maximum(both_shares, 1 / (2 * n_atoms))[..., None] ** (_TERMS + 1)
+        taller = np.zeros((n_atoms, n_atoms), np.uint8)
+        for height in range(1, n_atoms):
+            taller[height, : n_atoms - height + 1] = edges[height:] - edges[:-height] - edges[height]
+        self._plan = groups, first_terms, edges, series, taller, end_weights(n_atoms, sizes)
         self._square = square
 
     def __call__(self, counts: Array, out: Floats) -> None:
@@ -146,7 +157,7 @@ class Scorer:
             np.empty((n_atoms + 1, n_atoms + 1)),
             *(aligned_zeros((rows, LANES)) for rows in (n_atoms + 1, n_atoms - 1, 2)),
             np.empty(LANES),
-            np.empty((n_atoms + 1, n_atoms - 1)),
+            np.empty((2, n_atoms, n_atoms - 1)),
             np.empty(n_atoms - 1),
         )
         _score(counts, self._plan, self._square, scratch, out)

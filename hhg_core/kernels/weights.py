@@ -25,7 +25,7 @@ def end_weights(n_atoms: int, sizes: range) -> Floats:
     m = np.array(sizes, np.float64)[:, None]
     gaps_left = np.arange(n_atoms - 2, 0, -1)
     steps = np.hstack([(m - 1) / (n_atoms - 1), np.maximum(gaps_left - (m - 2), 0) / gaps_left])
-    weights: Floats = np.cumprod(steps, axis=1)
+    weights = np.cumprod(steps, axis=1, dtype=np.float64)
     weights[weights < _NEGLIGIBLE] = 0
     return weights
 

@@ -2,13 +2,12 @@
 
 import math
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.errors import HHGWarning, InputError, TableMismatch
+from hhg_core.errors import InputError, TableMismatch, warn
 from hhg_core.families import spec_from_dict
 from hhg_core.spec import Spec
 from hhg_core.table import NullTable
@@ -111,11 +110,7 @@ def check_distribution(table: NullTable) -> None:
     spec = table.spec
     count = int(np.clip(_CHECK_SECONDS / spec.cost.seconds, *_CHECK_REPLICATES))
     if count * spec.cost.seconds > _CHECK_MAX_SECONDS:
-        warnings.warn(
-            f"{spec} is too slow to simulate, so the table's values were not checked against it",
-            HHGWarning,
-            stacklevel=2,
-        )
+        warn(f"{spec} is too slow to simulate, so the table's values were not checked against it")
         return
     simulated = np.sort(spec._simulate(0, 0, count), axis=0)
     # The Dvoretzky-Kiefer-Wolfowitz bound, for both samples and all columns.

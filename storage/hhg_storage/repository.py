@@ -6,14 +6,13 @@ import builtins
 import contextlib
 import difflib
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 from hhg_core.arrays import Floats
 from hhg_core.display import grid_html, grid_text
-from hhg_core.errors import HHGError, HHGWarning, InputError
+from hhg_core.errors import HHGError, InputError, warn
 from hhg_core.families import check_spec
 from hhg_core.options import check_int, check_seed
 from hhg_core.spec import Spec
@@ -86,7 +85,7 @@ class Repository:
             )
         except StoreUnreachable as error:
             table = self._from_cache(spec, n_replicates, str(error))
-            warnings.warn(f"{self.url} is unreachable; using the cached table {table.name}", HHGWarning, 2)
+            warn(f"{self.url} is unreachable; using the cached table {table.name}")
             return table
 
     def put(self, table: NullTable) -> NullTable:

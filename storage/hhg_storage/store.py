@@ -163,7 +163,9 @@ class Store:
             or kinds & _LOGIN_FAILURES
         ):
             kind, problem = AccessDenied, f"{problem}, access denied"
-            advice = f"check {'the permissions' if self.is_local else 'the credentials'}, or use another repository"
+            advice = (
+                f"check the {'permissions' if self.is_local else 'credentials'}, or use another repository"
+            )
         elif kinds & _NETWORK_FAILURES or status in (408, 429) or status >= 500:
             kind, problem = StoreUnreachable, f"{problem}, the store is unreachable"
             advice = "check the network and the endpoint, and try again"

@@ -90,7 +90,8 @@ def test_every_family_is_requested_and_tested_from_the_command_line(run, frame, 
 def test_many_tables_from_a_range_or_a_plan_with_a_dry_run(run, tmp_path):
     run("build independence --n 20:40:10 --replicates 30")
     (tmp_path / "plan.toml").write_text(
-        'replicates = 30\n[[table]]\nn = "20,50"\n[[table]]\nsizes = [10, 12]\nscore = "pearson"\nreplicates = 60\n',
+        'replicates = 30\n[[table]]\nn = "20,50"\n'
+        '[[table]]\nsizes = [10, 12]\nscore = "pearson"\nreplicates = 60\n',
         encoding="utf-8-sig",
     )
     estimates = run("build --plan plan.toml --dry-run --json")

@@ -114,7 +114,7 @@ def test_result_depends_on_the_seed_alone(test, second, stop_after):
         result = test(X, second, 301, stop_after=stop_after, keep_permuted=True, **options)
         return result.to_dict(), result.permuted.sum_lr.tolist()
 
-    assert run() == run(workers=3) == run(workers=-1, rng=0)
+    assert run() == run(threads=3) == run(threads=1, rng=0)
     assert run()[1] != run(rng=1)[1]
 
 
@@ -235,7 +235,7 @@ def test_rounding_in_a_matrix_is_accepted():
         ({"min_expected_max": -1}, "min_expected_max"),
         ({"tie_tolerance": 1}, "tie_tolerance"),
         ({"stop_after": True}, "number of exceedances"),
-        ({"workers": 0}, "workers"),
+        ({"threads": 0}, "threads"),
         ({"keep_tables": "no"}, "True or False"),
         ({"nan_policy": "ignore"}, "unknown nan_policy"),
     ],

@@ -113,8 +113,8 @@ def test_a_pair_ignores_other_columns_their_order_and_the_mode_even_with_ties(ga
 
     tied = gappy.round()
     whole = screen(tied)
-    assert screen(tied.iloc[:, ::-1]) == screen(tied.T, variables="rows") == screen(tied, n_jobs=3) == whole
-    assert screen(tied.to_dict("list"), n_jobs=1) == whole
+    assert screen(tied.iloc[:, ::-1]) == screen(tied.T, variables="rows") == screen(tied, threads=3) == whole
+    assert screen(tied.to_dict("list"), threads=1) == whole
     for part in (screen(tied[["line", "bowl"]]), screen(tied, target="noise"), screen(tied, target=tied.x)):
         assert part and part.items() <= whole.items()
     assert screen(tied, rng=1) != whole
@@ -237,7 +237,7 @@ def test_large_integers_keep_their_order():
         ({"groups": pd.Series([0, 1] * 20, range(100, 140))}, "index"),
         ({"adjust": "fdr"}, "'bh'"),
         ({"alpha": 5}, "alpha"),
-        ({"n_jobs": 0}, "n_jobs"),
+        ({"threads": 0}, "threads"),
         ({"client": "cluster"}, "distributed.Client"),
         ({"n_atom": 5}, "did you mean n_atoms"),
         ({"n_atoms": 41}, "lower n_atoms"),
@@ -255,7 +255,7 @@ def test_bad_input_names_the_cause(gappy, options, message):
 
 def test_a_screen_that_would_take_days_is_refused():
     with pytest.raises(hhg.TooExpensive, match="pairs would take"):
-        hhg.pairwise(np.random.default_rng(0).random((600, 1000)), n_atoms=600, n_jobs=1)
+        hhg.pairwise(np.random.default_rng(0).random((600, 1000)), n_atoms=600, threads=1)
 
 
 def test_a_cluster_gives_the_same_results(gappy, cluster_client):

@@ -13,8 +13,11 @@ import hhg_core
 ROWS = """
 import sys, numpy as np, hhg
 specs = [
-    hhg.IndependenceSpec(100), hhg.IndependenceSpec(10**6, n_atoms=12), hhg.IndependenceSpec(99, score="pearson"),
-    hhg.IndependenceSpec(20, score="pearson"), hhg.IndependenceSpec(12, partitions="ddp", score="pearson", m_min=5),
+    hhg.IndependenceSpec(100),
+    hhg.IndependenceSpec(10**6, n_atoms=12),
+    hhg.IndependenceSpec(99, score="pearson"),
+    hhg.IndependenceSpec(20, score="pearson"),
+    hhg.IndependenceSpec(12, partitions="ddp", score="pearson", m_min=5),
     hhg.KSampleSpec((30, 40), aggregation="max"),
 ]
 rows = np.concatenate([hhg.simulate(spec, 3).ravel() for spec in specs])
@@ -82,7 +85,8 @@ def test_a_test_on_a_stored_table_loads_no_dask_and_only_its_own_kernels():
 import sys, hhg
 hhg.independence_test(range(50), range(50), if_missing="raise")
 kernels = [m for name, m in sys.modules.items() if name.startswith("hhg_core.kernels.")]
-used = {f.__module__.rpartition(".")[2] for m in kernels for f in vars(m).values() if getattr(f, "signatures", 0)}
-print("dask" in sys.modules, sorted(used & {"adp_lr", "adp_lr_series", "adp_max", "adp_pearson", "ddp_small", "full_adp_lr", "random_tables"}))
+compiled = [f for m in kernels for f in vars(m).values() if getattr(f, "signatures", 0)]
+used = {f.__module__.rpartition(".")[2] for f in compiled}
+print("dask" in sys.modules, [name for name in used if "adp" in name or "ddp" in name or "random" in name])
 """
     assert python(code) == "False ['adp_lr']\n"

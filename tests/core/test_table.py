@@ -116,6 +116,15 @@ def test_the_level_is_exact_for_small_tables(spec, combine):
         assert (np.sort(pvalues) >= np.arange(1, 42) / 41).all()
 
 
+def test_a_table_without_its_top_ranks_has_a_higher_floor():
+    table = table_of(TIED, np.linspace(0, 1, 99)[:, None] * [1, 1, 1])
+    top_dropped = {
+        name: getattr(table, name)[..., 4:] for name in ("ranks", "values", "minp_counts", "fisher")
+    }
+    result = dataclasses.replace(table, tail_rows=table.tail_rows[:, :0], **top_dropped).lookup([2, 2, 2])
+    assert (result.statistic, result.table.min_pvalue, result.at_floor) == (0.05, 0.05, True)
+
+
 def test_a_matrix_gives_what_its_rows_give():
     table, rows = table_of(UNTIED, hhg.simulate(UNTIED, 500)), hhg.simulate(UNTIED, 7, seed=1)
     together, singles = table.lookup(rows), [table.lookup(row) for row in rows]

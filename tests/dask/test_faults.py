@@ -15,7 +15,7 @@ import pytest
 import hhg
 from hhg_dask import build
 from tests.naive import assert_same_table
-from tests.servers import BIN, SeaweedFS, local_cluster, running, wait_for
+from tests.servers import BIN, SeaweedFS, free_ports, local_cluster, running, wait_for
 from tests.tables import blocks, paths, reference, reopened
 
 SPEC = hhg.IndependenceSpec(100, m_max=3)
@@ -208,3 +208,20 @@ def test_an_interrupted_command_keeps_its_blocks(tmp_path):
         assert (process.communicate(timeout=60)[1], process.returncode) == ("hhg: error: interrupted\n", 130)
     assert finished.items() <= blocks(repo).items()
     assert paths(repo, "staging") == list(blocks(repo))
+
+
+@pytest.mark.parametrize(
+    ("address", "encrypt", "message"),
+    [
+        ("tls://127.0.0.1:{}", "false", "--tls-cert"),
+        ("tcp://127.0.0.1:{}", "true", "must begin with tls://"),
+        ("htp://127.0.0.1:{}", "false", "htp"),
+        ("127.0.0.1:x{}", "false", "127.0.0.1"),
+    ],
+)
+def test_a_scheduler_address_that_cannot_work_gives_one_line(address, encrypt, message):
+    environment = {**os.environ, "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": encrypt.title()}
+    command = [BIN / "hhg", "build", *FLAGS, "--scheduler", address.format(*free_ports(1))]
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr.count("\n")) == (1, 1)
+    assert message in ended.stderr
