@@ -1,9 +1,11 @@
 """The two places where a graph runs: this process's threads, and a `distributed` cluster."""
 
 import contextlib
+import logging
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
@@ -16,7 +18,10 @@ from hhg_dask.fitness import Requirements
 from hhg_dask.graph import Graph
 from hhg_storage.redaction import public_url
 
+logger = logging.getLogger("hhg.build")
+
 _RANKING_BYTES_PER_PROCESS = 600 * 10**6
+_SECONDS_BETWEEN_LOOKS = 60
 
 
 class WorkersLost(BuildError):
@@ -111,6 +116,7 @@ class Cluster:
     def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable:
         from distributed import KilledWorker
 
+        next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         with self._reaching_scheduler():
             futures = self._client.get(graph.tasks, [*graph.rows, graph.result], sync=False)
@@ -122,6 +128,10 @@ class Cluster:
                     future = ended.get(timeout=0.2)
                 except queue.Empty:
                     self.insist_on_connection()
+                    if time.monotonic() > next_look:
+                        next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+                        if not self._threads():
+                            logger.warning("the cluster has no workers; waiting for one")
                     continue
                 if future.key == graph.result or future.status in ("error", "cancelled"):
                     result = future.result()

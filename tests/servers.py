@@ -18,6 +18,7 @@ from pathlib import Path
 from unittest import mock
 
 import s3fs
+from distributed import Client, LocalCluster
 
 BIN = Path(sys.executable).parent
 WRITER = {"key": "test-writer", "secret": "writer-secret-0123456789"}
@@ -98,6 +99,7 @@ class SeaweedFS:
             "-ip=127.0.0.1",
             "-ip.bind=127.0.0.1",
             "-master.telemetry=false",
+            "-master.electionTimeout=1s",  # Or a restart waits ten seconds for peers that it does not have.
             "-master.volumeSizeLimitMB=64",
             "-volume.max=400",
             "-s3",
@@ -187,8 +189,6 @@ def s3_requests():
 @contextlib.contextmanager
 def local_cluster(n_workers=2):
     """A client of worker processes with one thread each."""
-    from distributed import Client, LocalCluster
-
     loopback = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",

@@ -85,7 +85,7 @@ def test_single_draws_are_hypergeometric(total, marked, draws):
     )
     edges = edges[edges < found.max()]
     pmf = stats.hypergeom(total, marked, draws).pmf(
-        support := np.arange(max(found.min() - 999, 0), found.max() + 999)
+        support := np.arange(max(found.min() - 999, 0), min(found.max() + 999, marked + 1))
     )
     expected = np.bincount(np.searchsorted(edges, support), pmf)
     observed = np.bincount(np.searchsorted(edges, found))

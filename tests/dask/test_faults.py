@@ -141,25 +141,18 @@ def test_sigkill_of_the_driver_or_the_service(who, moment, bucket, cluster_clien
         assert request.status()["state"] == bucket.status()[0]["state"] == "done"
 
 
-def test_sigkill_of_workers_again_and_again(bucket, caplog):
-    expected = reference(3 * B, SPEC)
+def test_sigkill_of_a_worker_again_and_again(bucket, caplog):
+    expected = reference(B, SPEC)
     # With no failure allowed, every death reaches the driver as KilledWorker.
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        local_cluster() as client,
-        ThreadPoolExecutor(1) as pool,
-    ):
-        building = pool.submit(hhg.build_table, SPEC, 3 * B, bucket, client=client, task_size=250)
-        finished = {}
+    # The cluster must not give up on the worker meanwhile.
+    strict = {"distributed.scheduler.allowed-failures": 0, "distributed.deploy.lost-worker-timeout": "1h"}
+    with dask.config.set(strict), ThreadPoolExecutor(1) as pool, local_cluster(1) as client:
+        (nanny,), finished = client.cluster.workers.values(), {}
+        building = pool.submit(hhg.build_table, SPEC, B, bucket, client=client, task_size=250)
         for _ in range(4):
             wait_for(lambda finished=finished: len(blocks(bucket)) > len(finished) + 1)
-            now = blocks(bucket)
-            assert finished.items() <= now.items()
-            finished = now
-            for nanny in list(client.cluster.workers.values()):
-                with contextlib.suppress(ProcessLookupError, TypeError):  # It may still be restarting.
-                    os.kill(nanny.pid, signal.SIGKILL)
-            wait_for(lambda: not client.nthreads())
+            os.kill(nanny.pid, signal.SIGKILL)
+            assert finished.items() <= (finished := blocks(bucket)).items()
         assert_same_table(building.result(120), expected)
     assert "workers keep dying" in caplog.text
 
@@ -225,3 +218,12 @@ def test_a_scheduler_address_that_cannot_work_gives_one_line(address, encrypt, m
     ended = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert (ended.returncode, ended.stderr.count("\n")) == (1, 1)
     assert message in ended.stderr
+
+
+def test_a_cluster_without_workers_is_reported_and_a_lost_scheduler_ends_the_build(monkeypatch, caplog):
+    monkeypatch.setattr("hhg_dask.runners._SECONDS_BETWEEN_LOOKS", 0)
+    with ThreadPoolExecutor(1) as pool, local_cluster(0) as client:
+        building = pool.submit(hhg.build_table, SPEC, B, client=client)
+        wait_for(lambda: "has no workers" in caplog.text)
+    with pytest.raises(hhg.ClusterError, match="scheduler"):
+        building.result()
