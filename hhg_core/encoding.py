@@ -32,7 +32,10 @@ def encode(keys: Array, n_atoms: int, seed: int, role: str) -> Encoded:
     state[0] = _role_seed(seed, role)
     frozen = np.ascontiguousarray(keys).view()
     frozen.flags.writeable = False  # One compiled kernel then serves pandas' read-only arrays and others.
-    groups, places = np.zeros((2, n_atoms), np.int64), np.empty(n, np.int32)
+    groups = np.zeros((2, n_atoms), np.int64)
+    places = np.empty(
+        n, np.uint8 if n_atoms <= 256 else np.int32
+    )  # Read at random, so the smaller the better.
     n_tied = atoms.assign(frozen, ordered, edges, ordered[edges[:-1]], state, groups, places, codes)
     return Encoded(codes, n_tied, bool(ordered[0] == ordered[-1]))
 

@@ -122,18 +122,18 @@ class IndependenceSpec(PartitionSpec):
         grids = 4  # Working memory, in atoms x atoms matrices of floats.
         if self.partitions == "ddp":
             partitions = math.comb(atoms, min(self.m_max, 4) - 1) if self.m_min <= 4 else 0
-            nanoseconds = 20 * partitions + (cells / 8 + atoms**3) * (self.m_max > 4)
+            nanoseconds = 27 * partitions + (cells / 4 + 3 * atoms**3) * (self.m_max > 4)
         elif self.aggregation == "max":
             work = cells if self.m_max > 2 else 4 * atoms**2
-            nanoseconds = work * (6 if self.n <= TABLE_LIMIT else 40)
+            nanoseconds = work * (9 if self.n <= TABLE_LIMIT else 40)
         elif self._works_on_ranks and self.score == "pearson":
-            nanoseconds, grids = atoms**2 * math.ceil(n_sizes / 16) * (2 if self.square else 2 + n_sizes), 0
+            nanoseconds, grids = atoms**2 * math.ceil(n_sizes / 16) * (4 if self.square else 6 + n_sizes), 0
         elif self._works_on_ranks:
             nanoseconds = cells / 25 + atoms**3 / 2 + n_columns * atoms
         elif self.score == "pearson":
             nanoseconds, grids = (n_sizes * atoms**3 + n_columns * atoms**2) / 8, grids + n_sizes
         else:
-            nanoseconds = 0.35 * cells + 2 * atoms**2 + n_columns * atoms
+            nanoseconds = 0.3 * cells + 50 * atoms**2 + n_columns * atoms
         return Cost(1e-6 + 1e-9 * nanoseconds + self._sampling_seconds, 8 * (grids * atoms**2 + n_columns))
 
     @property

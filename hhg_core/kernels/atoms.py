@@ -4,24 +4,30 @@ import numpy as np
 
 from hhg_core.arrays import Array
 from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.simd import at_least, load, splat, store
 from hhg_core.kernels.streams import below, start_stream
 
+LANES = 32
+_MOST_COMPARED = 256
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 @helper
 def _locate(values: Array, firsts: Array, codes: Array) -> None:
-    """The last atom whose first value is at most each value: a binary search without branches."""
-    n_atoms = len(firsts)
-    for start in range(0, len(values), 1024):  # Level by level over a block, so that searches overlap.
-        block, found = values[start : start + 1024], codes[start : start + 1024]
-        found.fill(0)
-        remaining = n_atoms
+    """The last atom whose first value is at most each value. With few atoms, comparing all beats searching."""
+    compared = len(values) - len(values) % LANES if len(firsts) <= _MOST_COMPARED else 0
+    for start in range(0, compared, LANES):
+        block, found = load(values, start, LANES), splat(np.int32(-1), LANES)
+        for atom in range(len(firsts)):
+            found += at_least(block, splat(firsts[atom], LANES))
+        store(codes, start, found)
+    for i in range(compared, len(values)):
+        atom, remaining = 0, len(firsts)
         while remaining > 1:
             half = remaining >> 1
-            for i in range(len(block)):
-                found[i] += half * (firsts[np.uint32(found[i] + half)] <= block[i])
+            atom += half * (firsts[np.uint64(atom + half)] <= values[i])
             remaining -= half
+        codes[i] = atom
 
 
 @helper

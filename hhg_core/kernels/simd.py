@@ -138,6 +138,18 @@ def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, a, a), generate
 
 
+@intrinsic
+def at_least(_: Any, a: Any, b: Any) -> Any:
+    """As int32, 1 in the lanes where a >= b and 0 in the others."""
+    flags = Vector(types.int32, a.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        compare = builder.fcmp_ordered if _is_float(a) else builder.icmp_signed
+        return builder.zext(compare(">=", *arguments), context.get_value_type(flags))
+
+    return flags(a, a), generate
+
+
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
