@@ -1,31 +1,35 @@
-"""A whole build, ranking and storing included, against the bare kernel's rate on one core."""
+"""A whole `hhg build`, start-up, ranking and storing included, against the bare kernel's rate."""
 
 import argparse
 import contextlib
 import os
 import statistics
+import subprocess
 import tempfile
-import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from unittest import mock
 
 import hhg
-from benchmarks.measure import hardware, peak_memory, seconds_of
-from tests.servers import SeaweedFS, local_cluster, s3_requests
+from benchmarks.measure import alternate, hardware, peak_memory, seconds_of
+from tests.servers import BIN, SeaweedFS, local_cluster, s3_requests
 
 CORES = 2
 
 
-def kernel_seconds(spec: "hhg.Spec") -> list[float]:
-    count = round(1 / spec.cost.seconds)
-    return [seconds_of(partial(hhg.simulate, spec, count)) / count for _ in range(7)]
+def kernel_seconds(spec: "hhg.Spec") -> list[list[float]]:
+    """For a replicate on one core: with the other idle, and with the same kernel on both."""
+    count = round(0.5 / spec.cost.seconds)
+
+    def timer(threads: int) -> float:
+        with ThreadPoolExecutor(threads) as pool:
+            return seconds_of(lambda: list(pool.map(partial(hhg.simulate, spec), [count] * threads))) / count
+
+    return alternate([partial(timer, 1), partial(timer, CORES)], 5)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--cluster", action="store_true", help="two worker processes and S3, not threads and disk"
-    )
+    parser.add_argument("--cluster", action="store_true", help="two worker processes and S3, not threads")
     parser.add_argument("--replicates", type=float, nargs="+", default=[1e6])
     parser.add_argument("--n", type=int, default=1000)
     parser.add_argument("--n-atoms", type=int)
@@ -33,39 +37,39 @@ def main() -> None:
     spec = hhg.IndependenceSpec(arguments.n, n_atoms=arguments.n_atoms)
     print(f"{hardware()}\n{spec}")
     with contextlib.ExitStack() as stack:
-        url, options, where = stack.enter_context(tempfile.TemporaryDirectory()), {}, {"threads": CORES}
+        os.environ["HHG_CACHE_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
+        repo, where = hhg.Repository(), ["--threads", CORES]
         if arguments.cluster:
             server = stack.enter_context(SeaweedFS())
-            url, options, where = (
-                server.new_url(),
-                server.options,
-                {"client": stack.enter_context(local_cluster(CORES))},
-            )
-        repo = hhg.Repository(url, options)
-        hhg.build_table(spec, 200, repo, task_size=20, progress=False, **where)  # Compiles, on every worker.
+            os.environ.update(server.environment)
+            repo = hhg.Repository(server.new_url())
+            where = ["--scheduler", stack.enter_context(local_cluster(CORES)).scheduler.address]
+
+        def build(count: int, *flags: object) -> None:
+            command = [BIN / "hhg", "build", "independence", "--n", spec.n, "--n-atoms", spec.n_atoms]
+            command += ["--replicates", count, "--repo", repo.url, *where, *flags]
+            subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+
+        build(200, "--task-size", 20)  # Compiles, on every worker.
         for count in map(int, arguments.replicates):
-            kernel = kernel_seconds(spec)
+            before = kernel_seconds(spec)
             with peak_memory() as peaks:
-                start = time.perf_counter()
-                hhg.build_table(spec, count, repo, progress=False, **where)
-                seconds = time.perf_counter() - start
-            each = statistics.median(kernel + kernel_seconds(spec))
+                seconds = seconds_of(partial(build, count))
+            alone, both = (
+                statistics.median(a + b) for a, b in zip(before, kernel_seconds(spec), strict=True)
+            )
+            each = CORES * seconds / count
             print(
-                f"{count:,} replicates: {seconds:.1f} s, {1e6 * seconds / count:.1f} µs each; "
-                f"kernel {1e6 * each:.1f} µs on one core, "
-                f"so {count * each / CORES / seconds:.0%} of twice its rate; "
-                f"largest process {max(peaks.values()) / 1e6:,.0f} MB; "
-                f"table {repo.list()[-1]['bytes'] / 1e6:.2f} MB",
+                f"{count:,} replicates: {seconds:.1f} s, or {1e6 * each:.1f} core-µs each. Bare kernel: "
+                f"{1e6 * alone:.1f} µs alone ({alone / each:.0%}), {1e6 * both:.1f} µs on both cores "
+                f"({both / each:.0%}). Largest process {max(peaks.values()) / 1e6:,.0f} MB. "
+                f"Table {repo.list()[-1]['bytes'] / 1e6:.2f} MB.",
                 flush=True,
             )
         if arguments.cluster:
-            with (
-                s3_requests() as sent,
-                tempfile.TemporaryDirectory() as cache,
-                mock.patch.dict(os.environ, HHG_CACHE_DIR=cache),
-            ):
-                seconds = seconds_of(lambda: hhg.Repository(url, options).get(spec))
-            print(f"a cold lookup: {len(sent)} requests, {seconds:.2f} s")
+            with s3_requests() as sent:
+                seconds = seconds_of(partial(hhg.Repository(repo.url).get, spec))
+            print(f"A cold lookup: {len(sent)} requests, {seconds:.2f} s.")
 
 
 if __name__ == "__main__":

@@ -14,11 +14,16 @@ from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.cells import cumulate, weigh_grid
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.simd import load, splat, store
-from hhg_core.kernels.strips import ENTRY_BYTES, UNROLLED_ATOMS, add_unrolled_strip, sum_intervals
+from hhg_core.kernels.strips import (
+    ENTRY_BYTES,
+    PAIR_TABLE_ENTRIES,
+    UNROLLED_ATOMS,
+    add_unrolled_strip,
+    sum_intervals,
+)
 from hhg_core.kernels.weights import end_weights, fixed_point_xlogx, folded_margin
 
 LANES = 8
-_PAIR_TABLE_ENTRIES = 2**19  # Beyond this, cache misses cost more than pairing saves.
 
 
 @helper
@@ -93,7 +98,7 @@ class Scorer:
         margin = folded_margin(table, edges)
         baseline = margin[:, None] + margin - table[n]
         reach = int(np.diff(edges).max())
-        can_pair = (n + 1) * (2 * reach + 1) <= _PAIR_TABLE_ENTRIES
+        can_pair = (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
         # A batch is strips of one width that share a table: (width, inner?, table offset, strips).
         batches: list[tuple[int, ...]] = []
         starts = np.zeros((3 * n_atoms, n_atoms), np.int64)

@@ -16,22 +16,22 @@ from hhg_core.kernels.distance_corners import (
     spread_ties,
 )
 from hhg_core.kernels.distance_scores import Scoring, add_tables, new_run
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import counted_helper, counted_kernel
 
 
-@helper
+@counted_helper
 def _widen(ranks: Array, near: Array) -> None:
     for t in range(len(ranks)):
         near[t] = ranks[t]
 
 
-@helper
+@counted_helper
 def _pair_up(order: Array, permutation: Array, y_ranks: Array, near_y: Array) -> None:
     for t in range(len(order)):
         near_y[t] = y_ranks[np.uint32(permutation[np.uint32(order[t])])]
 
 
-@kernel
+@counted_kernel
 def score_general(
     order: Array,
     x_ranks: Array,
@@ -68,7 +68,7 @@ def score_general(
                 corners[centre, order[centre, t]] = both[t]
 
 
-@kernel
+@counted_kernel
 def score_lines(
     order: Array,
     x_ranks: Array,
@@ -107,7 +107,7 @@ def score_lines(
             add_tables(run, n - 1, margins[0, centre] + margins[1, partner], scoring, out[b])
 
 
-@kernel
+@counted_kernel
 def score_groups(
     order: Array, x_ranks: Array, sizes: Array, labellings: Array, scoring: Scoring, out: Floats
 ) -> None:

@@ -6,10 +6,10 @@ ranks[i, j] counts the points k, other than i and j, with d(i, k) <= d(i, j): a 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import kernel
+from hhg_core.kernels.jit import counted_kernel
 
 
-@kernel
+@counted_kernel
 def rank_rows(distances: Floats, order: Array, tolerance: float, slack: Floats, ranks: Array) -> None:
     """Rank rows whose `order` starts with the centre itself.
 
@@ -30,7 +30,7 @@ def rank_rows(distances: Floats, order: Array, tolerance: float, slack: Floats, 
             first = stop
 
 
-@kernel
+@counted_kernel
 def sort_rows(ranks: Array, order: Array, sorted_ranks: Array) -> None:
     """For each centre, the other points from near to far, and their ranks."""
     n = len(ranks)
@@ -46,7 +46,7 @@ def sort_rows(ranks: Array, order: Array, sorted_ranks: Array) -> None:
                 placed[rank] += 1
 
 
-@kernel
+@counted_kernel
 def find_windows(ranks: Array, line: Array, starts: Array) -> None:
     """For points that lie on a line in the order `line`: where the ball of each centre and rank starts."""
     n = len(ranks)

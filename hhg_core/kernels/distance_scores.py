@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import helper
+from hhg_core.kernels.jit import counted_helper
 from hhg_core.kernels.simd import lane_max, lane_sum, load, maximum, splat, store, to_float
 
 LANES = 8
@@ -26,21 +26,21 @@ class Scoring(NamedTuple):
     """The least product of a table's smaller margins with which its Pearson score counts."""
 
 
-@helper
+@counted_helper
 def new_run(n: int) -> tuple[Array, Array, Array, Floats]:
     """Room for near_x, near_y, both, and the Pearson scores of n tables."""
     counts = np.empty((3, n + LANES), np.int32)
     return counts[0], counts[1], counts[2], np.empty(n + LANES)
 
 
-@helper
+@counted_helper
 def _kept(score: Any, amount: Any, least: Any) -> Any:
     """`score` where the whole number `amount` is at least `least`, and 0 elsewhere."""
     zero = splat(0.0, LANES)
     return maximum(score - maximum(least - amount, zero) * _HUGE, zero)
 
 
-@helper
+@counted_helper
 def _add_pearson(run: Any, count: int, scoring: Scoring, row: Floats) -> float:
     """Returns the largest score of any table, whatever its expected counts."""
     near_x, near_y, both, scores = run
@@ -65,13 +65,13 @@ def _add_pearson(run: Any, count: int, scoring: Scoring, row: Floats) -> float:
     return lane_max(largest)
 
 
-@helper
+@counted_helper
 def _cell_total(terms: Array, near_x: int, near_y: int, both: int) -> np.uint64:
     r, c, a = np.uint64(near_x), np.uint64(near_y), np.uint64(both)
     return terms[a] + terms[r - a] + terms[c - a] + terms[np.uint64(len(terms) - 1) - r - (c - a)]
 
 
-@helper
+@counted_helper
 def add_tables(run: Any, count: int, margins: np.uint64, scoring: Scoring, row: Floats) -> None:
     """Add the first `count` tables of a run to `row`. `margins` is the total of their margin terms."""
     if _add_pearson(run, count, scoring, row) == 0:  # Every table fits exactly: add no rounding error.

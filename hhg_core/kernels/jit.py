@@ -57,15 +57,23 @@ class _KernelCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile a function that Python calls.
+
+    Unless it `allocates` arrays, it counts no references: that takes an atomic instruction for each view.
+    """
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
     with contextlib.suppress(RuntimeError, OSError):  # No writable folder: compile in each process.
         compiled._cache = _KernelCache(function)
     return compiled
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     """Compile a function that only kernels call, and inline it there."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(nogil=True, error_model="numpy", **options)(function)
+    return numba.njit(nogil=True, error_model="numpy", _nrt=allocates, **options)(function)
+
+
+# For files that allocate. Counted and uncounted functions must not return arrays to each other.
+counted_kernel = functools.partial(kernel, allocates=True)
+counted_helper = functools.partial(helper, allocates=True)

@@ -1,10 +1,10 @@
-"""K-sample, `sum`, `lr`: one table lookup a cell."""
+"""K-sample, `sum`, `lr`: k ln k from a table."""
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
-from hhg_core.kernels.strips import ENTRY_BYTES, sum_intervals
+from hhg_core.kernels.strips import ENTRY_BYTES, PAIR_TABLE_ENTRIES, sum_intervals
 from hhg_core.kernels.weights import end_weights, fixed_point_xlogx, folded_margin
 
 
@@ -45,9 +45,17 @@ class Scorer:
         n, n_atoms = int(edges[-1]), len(edges) - 1
         table, unit = fixed_point_xlogx(n, n_atoms)
         baseline = folded_margin(table, edges) + (table[group_sizes].sum() - table[n])
+        # Two groups need one lookup: the width and the first group's count give the other's.
+        spread = int(group_sizes[0]) + 1
+        self._spread = spread if len(group_sizes) == 2 and (n + 1) * spread <= PAIR_TABLE_ENTRIES else 0
+        if self._spread:
+            firsts = np.arange(spread)
+            table = (table[firsts] + table.take(np.arange(n + 1)[:, None] - firsts, mode="clip")).ravel()
         self._plan = table, baseline, end_weights(n_atoms, sizes).T.copy(), unit / n
 
     def __call__(self, counts: Array, out: Floats) -> None:
+        if self._spread:
+            counts = counts[..., :1] * (self._spread + 1) + counts[..., 1:] * self._spread
         _, n_atoms, n_groups = counts.shape
         low, high = np.empty((2, n_groups, n_atoms + 1), np.int64)
         ends, inner = np.zeros((2, n_atoms), np.int64)

@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import counted_helper, counted_kernel
 
 MOST_AT_ONE_DISTANCE = 4  # A square's outline lies on two rows and two columns.
 
 
-@helper
+@counted_helper
 def _hits(hits: int, draws: int, marked: int, total: int) -> float:
     """The hypergeometric probability of `hits` marked items in at most two `draws`."""
     if hits > draws or hits > marked or draws - hits > total - marked:
@@ -25,7 +25,7 @@ def _hits(hits: int, draws: int, marked: int, total: int) -> float:
     return chance
 
 
-@helper
+@counted_helper
 def _fill_steps(n: int, radius: int, inside: int, steps: Floats) -> None:
     """steps[t] = P(t points lie at exactly `radius` | `inside` points are closer)."""
     for count in range(MOST_AT_ONE_DISTANCE + 1):
@@ -45,12 +45,12 @@ def _fill_steps(n: int, radius: int, inside: int, steps: Floats) -> None:
                     )
 
 
-@helper
+@counted_helper
 def _log_choose(total: int, chosen: int) -> float:
     return math.lgamma(total + 1.0) - math.lgamma(chosen + 1.0) - math.lgamma(total - chosen + 1.0)
 
 
-@kernel
+@counted_kernel
 def fill_law(n: int, first: int, mass: Floats, stay: Floats, leave: Floats, skip: Floats) -> None:
     """Fill zeroed arrays, whose row is the neighbour i - `first` and whose column is a distance a.
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import counted_helper, counted_kernel
 
 LEAST_EXPECTED = 1e-250  # An observed share is divided by no less, so the statistic stays finite.
 
 
-@helper
+@counted_helper
 def _lay_out(x: Array, y: Array, torus: Array) -> None:
     """torus[0] is y by x and torus[1] is x by y, three times over so that no index wraps."""
     n = len(x)
@@ -20,13 +20,13 @@ def _lay_out(x: Array, y: Array, torus: Array) -> None:
             torus[1, y[point] + lap * n] = x[point]
 
 
-@helper
+@counted_helper
 def _within(a: int, b: int, radius: int, n: int) -> np.bool_:
     gap = abs(np.int64(a) - b)
     return min(gap, n - gap) <= radius
 
 
-@helper
+@counted_helper
 def _find_distances(torus: Array, x: int, wanted: int, distances: Array) -> None:
     """distances[i] = D_i of the point in column x, for i up to `wanted`, by growing a square."""
     n = torus.shape[1] // 3
@@ -46,7 +46,7 @@ def _find_distances(torus: Array, x: int, wanted: int, distances: Array) -> None
             return
 
 
-@helper
+@counted_helper
 def _misfit(before: Array, after: Array, stay: Floats, leave: Floats, skip: Floats, n: int) -> float:
     """n times the chi-squared distance of the histogram `after` from what `before` predicts."""
     total, moving, unseen, distance = 0.0, 0.0, n, 0
@@ -62,7 +62,7 @@ def _misfit(before: Array, after: Array, stay: Floats, leave: Floats, skip: Floa
     return total + moving  # Beyond the last observed distance, each term is its expected share.
 
 
-@kernel
+@counted_kernel
 def distributional(
     codes: Array, left: Array, right: Array, stay: Floats, leave: Floats, skip: Floats, out: Floats
 ) -> None:
@@ -85,7 +85,7 @@ def distributional(
         out[pair] = total / n
 
 
-@kernel
+@counted_kernel
 def extreme(codes: Array, left: Array, right: Array, log_tail: Floats, out: Floats) -> None:
     """For c > a, ln P(D_{i+1} >= c | D_i = a) is log_tail[i, a, 0] + log_tail[i, c, 1]."""
     n, wanted = codes.shape[1], len(log_tail)

@@ -1,6 +1,6 @@
 """Explicit vectors for kernels, as plain LLVM IR that compiles for any CPU.
 
-LLVM does not find these register layouts by itself. Arrays must be C-contiguous; they are
+LLVM does not find these layouts by itself. Arrays must be C-contiguous; they are
 indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * /` work lane by lane,
 between vectors of one type or with a scalar on the right.
 """

@@ -15,9 +15,10 @@ from hhg_core.arrays import Array
 from hhg_core.kernels.jit import helper
 
 ENTRY_BYTES = 8
+PAIR_TABLE_ENTRIES = 2**19  # Beyond this, two cells an entry cost more in cache misses than they save.
 UNROLLED_ATOMS = 40  # The default for independence.
 UNROLLED_STRIDE = 48
-_UNROLLED_WIDTHS = 5  # As many sums, and edges, as x86 has registers for.
+_UNROLLED_WIDTHS = 6  # As many sums, and edges, as x86 has registers for.
 _I64 = ir.IntType(64)
 
 
