@@ -14,7 +14,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 @helper
 def _locate(values: Array, firsts: Array, codes: Array) -> None:
-    """The last atom whose first value is at most each value. With few atoms, comparing all beats searching."""
+    """The last atom whose first value is at most each value. Few atoms are compared, not searched."""
     compared = len(values) - len(values) % LANES if len(firsts) <= _MOST_COMPARED else 0
     for start in range(0, compared, LANES):
         block, found = load(values, start, LANES), splat(np.int32(-1), LANES)
