@@ -7,7 +7,7 @@ import numpy as np
 from hhg_core.arrays import Array, Floats
 from hhg_core.compression import Layout
 from hhg_core.errors import InputError
-from hhg_core.kernels import ties
+from hhg_core.kernels import row_ranks, ties
 
 MAX_REPLICATES = 2**31 - 2  # Ranks and row ids are int32.
 
@@ -32,17 +32,16 @@ class RowTotals:
         self.log_sum = np.zeros(n_replicates, np.int64)
 
     def rank_column(self, column: Floats, layout: Layout) -> RankedColumn:
-        """Add one whole column to the totals. Needs about 30 bytes a row while it runs."""
+        """Add one whole column to the totals. Needs 17 bytes a row while it runs."""
         if len(column) != len(self.least):
             raise InputError(f"a column of {len(column):,} values cannot join {len(self.least):,} rows")
         if not np.isfinite(column).all():
             raise InputError("the null statistics contain NaN or infinity; every one must be a finite number")
-        rows = np.argsort(-column)
-        descending = column[rows]
-        counts = np.empty(len(column), np.int32)
-        ties.count_at_least(descending, counts)
-        ties.add_column(rows, counts, self.total, self.least, self.log_sum)
-        return RankedColumn(descending[layout.ranks - 1], _tail_rows(descending, rows, layout.tail))
+        descending = 0.0 - column  # Unlike negation, this leaves no -0.0 for the sort to place at will.
+        descending.sort()
+        np.subtract(0.0, descending, out=descending)
+        row_ranks.add_column(column, descending, self.total, self.least, self.log_sum)
+        return RankedColumn(descending[layout.ranks - 1], _tail_rows(column, descending, layout.tail))
 
     def merge(self, other: "RowTotals") -> "RowTotals":
         """Add the totals of other columns to these, in place."""
@@ -59,10 +58,11 @@ class RowTotals:
         return np.sort(self.log_sum)[::-1][layout.ranks - 1] * ties.LOG_UNIT
 
 
-def _tail_rows(descending: Floats, rows: Array, tail: int) -> Array:
-    """The first `tail` rows, equal values in row order: the sort's own order differs between CPUs."""
+def _tail_rows(column: Floats, descending: Floats, tail: int) -> Array:
+    """The rows of the `tail` largest values, equal values in row order."""
     if tail == 0:
         return np.empty(0, np.int32)
-    reach = np.count_nonzero(descending >= descending[tail - 1])
-    order = np.lexsort((rows[:reach], -descending[:reach]))
-    return rows[order[:tail]].astype(np.int32)
+    last = descending[tail - 1]
+    above = np.flatnonzero(column > last)
+    level = np.flatnonzero(column == last)[: tail - len(above)]
+    return np.concatenate([above[np.argsort(-column[above], kind="stable")], level]).astype(np.int32)

@@ -14,6 +14,7 @@ from hhg_core.table import NullTable
 from hhg_core.version import __version__
 from hhg_dask.fitness import Requirements
 from hhg_dask.job import Job
+from hhg_dask.memory import room_for
 from hhg_storage.blocks import Block, Blocks
 
 _MERGED_AT_ONCE = 2
@@ -62,18 +63,20 @@ def all_stored(blocks: list[Block], *_: None) -> list[Block]:
 
 def rank_columns(context: Context, columns: range, blocks: list[Block], earlier: Ranked | None) -> Ranked:
     context.requirements.insist()
+    with room_for(context.job.ranking_bytes):
+        ranked = _rank_group(context, columns, blocks)
+        if earlier:  # Into this task's own totals: Dask may hand `earlier` to a rerun of the task.
+            ranked.columns.update(earlier.columns)
+            ranked.totals.merge(earlier.totals)
+        return ranked
+
+
+def _rank_group(context: Context, columns: range, blocks: list[Block]) -> Ranked:
     job = context.job
     totals = RowTotals(job.n_replicates, exact=job.exact)
     values = context.blocks.read_columns(blocks, columns, job.n_replicates)
-    ranked = {
-        index: totals.rank_column(column, job.layout) for index, column in zip(columns, values, strict=True)
-    }
-    # Into this task's own totals: Dask may hand `earlier` to a rerun of the task.
-    return (
-        Ranked({**earlier.columns, **ranked}, totals.merge(earlier.totals))
-        if earlier
-        else Ranked(ranked, totals)
-    )
+    ranked = [totals.rank_column(column, job.layout) for column in values]
+    return Ranked(dict(zip(columns, ranked, strict=True)), totals)
 
 
 def merge(job: Job, *parts: Ranked) -> Ranked:

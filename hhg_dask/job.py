@@ -21,8 +21,8 @@ _FEWEST_TASKS = 32  # Where the job is long enough: keeps a few cores evenly bus
 _MOST_TASKS = 20_000  # Every ranking task reads from every block.
 _BLOCK_BYTES = 32 * 10**6
 _COLUMN_GROUP_BYTES = 48 * 10**6
-_RANKING_BYTES_PER_ROW = 56  # Sorting one column, and two sets of row totals.
-_RANKING_SECONDS_PER_VALUE = 1e-7
+_RANKING_BYTES_PER_ROW = 42  # Sorting one column, and two sets of row totals.
+_RANKING_SECONDS_PER_VALUE = 1.3e-7
 
 
 @dataclass(frozen=True)

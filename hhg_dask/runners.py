@@ -16,11 +16,11 @@ from hhg_core.table import NullTable
 from hhg_dask.errors import BuildError, ClusterError, Stopped
 from hhg_dask.fitness import Requirements
 from hhg_dask.graph import Graph
+from hhg_dask.memory import tasks_at_once
 from hhg_storage.redaction import public_url
 
 logger = logging.getLogger("hhg.build")
 
-_RANKING_BYTES_PER_PROCESS = 600 * 10**6
 _SECONDS_BETWEEN_LOOKS = 60
 
 
@@ -40,10 +40,6 @@ class Runner(Protocol):
     def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable: ...
 
 
-def _at_once(threads: int, task_bytes: int) -> int:
-    return max(1, min(threads, _RANKING_BYTES_PER_PROCESS // task_bytes))
-
-
 class Threads:
     """Dask's threaded scheduler: no port and no `__main__` guard. The kernels release the GIL."""
 
@@ -53,7 +49,7 @@ class Threads:
         self.cores = CPU_COUNT if count is None else check_threads(count)
 
     def chains(self, task_bytes: int) -> int:
-        return _at_once(self.cores, task_bytes)
+        return tasks_at_once(self.cores, task_bytes)
 
     def check(self, requirements: Requirements) -> None:
         """Threads share the driver's version and view of the store."""
@@ -92,7 +88,7 @@ class Cluster:
 
     def chains(self, task_bytes: int) -> int:
         # An adaptive cluster may have no workers yet.
-        return sum(_at_once(threads, task_bytes) for threads in self._threads()) or 4
+        return sum(tasks_at_once(threads, task_bytes) for threads in self._threads()) or 4
 
     def check(self, requirements: Requirements) -> None:
         import pickle

@@ -32,11 +32,3 @@ def count_at_least(descending: Floats, counts: Array) -> None:
         while reached < len(descending) and descending[reached] >= floor:
             reached += 1
         counts[position] = reached
-
-
-@kernel
-def add_column(rows: Array, counts: Array, total: int, least: Array, log_sum: Array) -> None:
-    for position in range(len(rows)):
-        row, rank = rows[position], counts[position]
-        least[row] = min(least[row], rank)
-        log_sum[row] += log_units(rank, total)

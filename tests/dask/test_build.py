@@ -4,6 +4,7 @@ import fcntl
 import os
 import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 
 import hhg
 from hhg_core import version
+from hhg_dask import graph, memory
 from hhg_dask import job as job_module
 from hhg_dask.job import Job
 from hhg_storage.blocks import Block, cover
@@ -109,6 +111,30 @@ def test_any_blocks_and_their_gaps_cover_every_replicate(seed):
 def test_tasks_follow_the_cost(spec, tmp_path):
     first = Job.create(spec, 10**6).plan(Store(tmp_path))[1][0]
     assert 1 <= (first.stop - first.start) * spec.cost.seconds <= 5
+
+
+@pytest.mark.parametrize(("n_replicates", "expected"), [(10**4, 64), (10**6, 6), (10**7, 2), (10**8, 1)])
+def test_memory_limits_how_many_columns_a_process_ranks_at_once(n_replicates, expected):
+    job = Job.create(hhg.IndependenceSpec(1000), n_replicates)
+    assert memory.tasks_at_once(64, job.ranking_bytes) == expected
+
+
+def test_overlapping_builds_share_the_memory_of_a_process(monkeypatch):
+    running, seen, rank = [], [], graph._rank_group
+
+    def slowly(*arguments):
+        running.append(None)
+        time.sleep(0.1)
+        seen.append(len(running))
+        running.pop()
+        return rank(*arguments)
+
+    monkeypatch.setattr(graph, "_rank_group", slowly)
+    monkeypatch.setattr(Job, "ranking_bytes", 500 * 10**6)
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(lambda seed: hhg.build_table(SPEC, 50, seed=seed), range(6)))
+    assert len(seen) == 6
+    assert max(seen) <= 2
 
 
 @pytest.mark.parametrize("on_cluster", [False, True])
