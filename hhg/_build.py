@@ -7,7 +7,7 @@ from typing import Any
 from hhg_core.errors import InputError
 from hhg_core.spec import Spec
 from hhg_core.table import NullTable
-from hhg_dask.build import build_all
+from hhg_dask.build import Built, build_all
 from hhg_dask.job import Job, count_rows
 from hhg_dask.runners import Runner, choose_runner
 from hhg_storage.progress import progress_bar
@@ -65,7 +65,8 @@ def build_table(
     """
     options = {"compression": compression, "exact": exact, "keep_replicates": keep_replicates}
     job = Job.create(spec, n_replicates, seed=seed, task_size=task_size, **options)
-    return run_jobs([job], as_repository(repository), choose_runner(client, threads), progress, force)[0]
+    (built,) = run_jobs([job], as_repository(repository), choose_runner(client, threads), progress, force)
+    return built.table
 
 
 def build_tables(
@@ -84,12 +85,13 @@ def build_tables(
     if not isinstance(specs, Iterable):
         raise InputError("build_tables takes a list of specs; for one, use build_table")
     jobs = [Job.create(spec, n_replicates, seed=seed, **options) for spec in specs]
-    return run_jobs(jobs, as_repository(repository), choose_runner(client, threads), progress, force)
+    built = run_jobs(jobs, as_repository(repository), choose_runner(client, threads), progress, force)
+    return [table for table, _ in built]
 
 
 def run_jobs(
     jobs: Sequence[Job], repository: Repository, runner: Runner, progress: bool | None, force: bool = False
-) -> list[NullTable]:
+) -> list[Built]:
     distinct, cores = {job.name: job for job in jobs}, runner.cores
     for job in distinct.values():
         if not repository._catalogue.is_published(job.name):

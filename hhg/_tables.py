@@ -79,10 +79,11 @@ def build_locally(
         f"({size}, about {format_duration(max(seconds, 1))}). For smaller p-values, raise n_replicates"
     )
     try:
-        return run_jobs(jobs, _local(), runner, None, force=True)
+        built = run_jobs(jobs, _local(), runner, None, force=True)
     except StorageError as error:
         warn(f"{error}. Until then, tables last only for this process")
-        return run_jobs(jobs, _in_memory(), runner, None, force=True)
+        built = run_jobs(jobs, _in_memory(), runner, None, force=True)
+    return [table for table, _ in built]
 
 
 def check_table(table: Any, n_replicates: int | None) -> None:

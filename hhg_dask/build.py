@@ -5,6 +5,7 @@ import logging
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from hhg_core.errors import HHGError
 from hhg_core.table import NullTable
@@ -33,21 +34,28 @@ def published(job: Job, repository: Repository) -> NullTable | None:
     return standing[0].open(standing[1]) if standing else None
 
 
+class Built(NamedTuple):
+    table: NullTable
+    existed: bool
+
+
 def build(
     job: Job, repository: Repository, runner: Runner, progress: Progress, stop: threading.Event
-) -> NullTable:
+) -> Built:
     """The job's table, doing only what the repository still lacks."""
     store = repository._store
-    table = None if job.keep_replicates else published(job, repository)
-    if table is None:
+    table = standing = published(job, repository)
+    if table is None or job.keep_replicates:
         heartbeat = staging.Heartbeat(store, job.name)
         with heartbeat.beating():
             context = Context(job, Requirements(__version__, store, heartbeat.path))
-            table = _Attempts(context, repository, runner, progress, stop, heartbeat).run()
+            table = _Attempts(context, repository, runner, progress, stop, heartbeat).run(standing)
     with contextlib.suppress(StorageError):  # The table stands; `hhg clean` can see to the rest.
-        store.delete_tree(staging.folder_of(job.name))
+        if standing and job.name in staging.builds_of_series(store, job.name):
+            repository._refresh_index()  # Its builder died, perhaps just after publishing.
+        staging.clear_after(store, job.name)
     progress(job.n_replicates)
-    return table
+    return Built(table, standing is not None)
 
 
 class _Attempts:
@@ -66,11 +74,12 @@ class _Attempts:
         self._recheck = context.job.keep_replicates  # Replicates that are to last must be sound, all of them.
         self._table: NullTable | None = None
 
-    def run(self) -> NullTable:
+    def run(self, standing: NullTable | None) -> NullTable:
+        """With a `standing` table, only its replicates are still wanted."""
         furthest, failures = -1, 0
         while True:
             try:
-                return self._attempt()
+                return self._attempt(standing)
             except (DamagedBlock, StoreUnreachable, WorkersLost, UnfitWorker) as error:
                 self._recheck |= isinstance(error, DamagedBlock)
                 failures = 0 if self._stored > furthest else failures + 1
@@ -82,7 +91,7 @@ class _Attempts:
                 if self._stop.wait(RETRY_PAUSES[failures]):
                     raise Stopped("the build was stopped") from None
 
-    def _attempt(self) -> NullTable:
+    def _attempt(self, standing: NullTable | None) -> NullTable:
         if self._table is None:  # Otherwise only publishing failed.
             self._heartbeat.beat()
             if table := self._published_by_another():
@@ -101,10 +110,11 @@ class _Attempts:
                 "%s: %d blocks to simulate, %d stored already", self._job.name, len(missing), len(finished)
             )
             self._advance(0)
-            chains = self._runner.chains(self._job.ranking_bytes)
+            chains = None if standing else self._runner.chains(self._job.ranking_bytes)
             graph = build_graph(self._context, finished, missing, chains, self._recheck)
-            self._table = self._runner.run(graph, self._advance, self._stop)
-        return self._repository.put(self._table)
+            self._table = self._runner.run(graph, self._advance, self._stop) or standing
+        assert self._table is not None
+        return standing or self._repository.put(self._table)
 
     def _published_by_another(self) -> NullTable | None:
         return None if self._job.keep_replicates else published(self._job, self._repository)
@@ -116,14 +126,14 @@ class _Attempts:
 
 def build_all(
     jobs: Sequence[Job], repository: Repository, runner: Runner, progress: Callable[[Job, int], None]
-) -> list[NullTable]:
+) -> list[Built]:
     """Build several tables. On a cluster they overlap, so that it stays busy while one is ranked.
 
     A table that fails does not stop the others; a store or cluster that fails does.
     """
     stop = threading.Event()
 
-    def build_one(job: Job) -> NullTable | HHGError:
+    def build_one(job: Job) -> Built | HHGError:
         try:
             if stop.is_set():
                 raise Stopped("the build was stopped")
@@ -141,7 +151,7 @@ def build_all(
                 stop.set()
     else:
         outcomes = [build_one(job) for job in jobs]
-    tables = [outcome for outcome in outcomes if isinstance(outcome, NullTable)]
+    tables = [outcome for outcome in outcomes if isinstance(outcome, Built)]
     for job, outcome in zip(jobs, outcomes, strict=True):
         if isinstance(outcome, HHGError) and not isinstance(outcome, Stopped):
             if len(jobs) == 1:

@@ -15,6 +15,15 @@ class UnfitWorker(ClusterError):
     """Raised by a task, on a worker that joined after the cluster was checked."""
 
 
+def version_problem(drivers: str) -> str | None:
+    if version.__version__ == drivers:
+        return None
+    return (
+        f"has hhg-tables {version.__version__}, but this process has {drivers}; "
+        "install the same version everywhere"
+    )
+
+
 @dataclass(frozen=True)
 class Requirements:
     version: str
@@ -24,11 +33,8 @@ class Requirements:
 
     def problem(self) -> str | None:
         """What keeps this process from meeting them."""
-        if version.__version__ != self.version:
-            return (
-                f"has hhg-tables {version.__version__}, but this process has {self.version}; "
-                "install the same version everywhere"
-            )
+        if problem := version_problem(self.version):
+            return problem
         try:
             if self.store.read(self.probe) is not None:
                 return None

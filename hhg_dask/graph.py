@@ -4,6 +4,7 @@ Rows never pass through Dask. Ranking tasks form a few chains, each handing its 
 so memory holds a column group and two sets of totals a chain, whatever the number of columns.
 """
 
+import contextlib
 import uuid
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from hhg_core.version import __version__
 from hhg_dask.fitness import Requirements
 from hhg_dask.job import Job
 from hhg_dask.memory import room_for
-from hhg_storage.blocks import Block, Blocks
+from hhg_storage.blocks import Block, Blocks, DamagedBlock
 
 _MERGED_AT_ONCE = 2
 
@@ -57,7 +58,14 @@ def simulate_block(context: Context, block: Block, recheck: bool) -> None:
         blocks.write(block, job.spec._simulate(job.seed, block.start, block.stop))
 
 
-def all_stored(blocks: list[Block], *_: None) -> list[Block]:
+def keep_block(context: Context, staged: Block, kept: Block) -> None:
+    context.requirements.insist()
+    with contextlib.suppress(DamagedBlock):
+        context.blocks.copy(staged, kept)
+    simulate_block(context, kept, True)  # Unless the copy is sound.
+
+
+def all_stored(blocks: list[Block] | None, *_: None) -> list[Block] | None:
     return blocks
 
 
@@ -102,9 +110,12 @@ def assemble(job: Job, ranked: Ranked) -> NullTable:
 
 
 def build_graph(
-    context: Context, finished: list[Block], missing: list[Block], n_chains: int, recheck: bool
+    context: Context, finished: list[Block], missing: list[Block], n_chains: int | None, recheck: bool
 ) -> Graph:
-    """With `recheck`, finished and kept blocks are read whole, and simulated again if they are damaged."""
+    """With `recheck`, finished and kept blocks are read whole, and simulated again if they are damaged.
+
+    Without `n_chains`, the blocks are only stored, and the result is None.
+    """
     from dask.task_spec import DataNode, Task, TaskRef
 
     tasks: dict[str, Any] = {}
@@ -118,9 +129,18 @@ def build_graph(
         return TaskRef(key)
 
     rows = {add(simulate_block, context, block, recheck).key: block.stop - block.start for block in missing}
-    suspects = {*finished, *context.blocks.kept()}.difference(missing) if recheck else ()
+    fresh = list(missing)
+    if context.job.keep_replicates:
+        for staged in finished:
+            if (kept := Block.at(context.blocks.kept_folder, staged.start, staged.stop)) != staged:
+                rows[add(keep_block, context, staged, kept).key] = 0
+                fresh.append(kept)
+        finished = [block for block in finished if block.path.startswith(context.blocks.kept_folder)]
+    suspects = {*finished, *context.blocks.kept()}.difference(fresh) if recheck else ()
     rows |= {add(simulate_block, context, block, True).key: 0 for block in suspects}
-    stored = add(all_stored, sorted(finished + missing), *map(TaskRef, rows))
+    if n_chains is None:
+        return Graph(tasks, add(all_stored, None, *map(TaskRef, rows)).key, rows)
+    stored = add(all_stored, sorted(finished + fresh), *map(TaskRef, rows))
     groups = context.job.column_groups
     chains: list[Any] = [None] * min(n_chains, len(groups))
     for columns in groups:

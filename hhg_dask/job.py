@@ -128,10 +128,11 @@ class Job:
         return max(1, min(math.ceil(rows), _BLOCK_BYTES // self.row_bytes))
 
     def plan(self, store: Store) -> tuple[list[Block], list[Block]]:
-        """The blocks that the store has already, and those still to simulate."""
+        """The blocks that the store has, from any build of this spec and seed, and those to simulate."""
         blocks = Blocks(store, self.spec, self.origin)
         folder = blocks.kept_folder if self.keep_replicates else staging.folder_of(self.name)
-        available = [block for place in {folder, blocks.kept_folder} for block in blocks.listed(place)]
+        places = [blocks.kept_folder, *map(staging.folder_of, staging.builds_of_series(store, self.name))]
+        available = [block for place in places for block in blocks.listed(place)]
         (finished, gaps), size = cover(available, self.n_replicates), self._rows_per_task()
         missing = []
         for gap in gaps:

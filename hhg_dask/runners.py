@@ -37,7 +37,9 @@ class Runner(Protocol):
 
     def check(self, requirements: Requirements) -> None: ...
 
-    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable: ...
+    def run(
+        self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event
+    ) -> NullTable | None: ...
 
 
 class Threads:
@@ -54,7 +56,7 @@ class Threads:
     def check(self, requirements: Requirements) -> None:
         """Threads share the driver's version and view of the store."""
 
-    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable:
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable | None:
         import dask.threaded
 
         def after_task(key: str, *_: Any) -> None:
@@ -109,7 +111,7 @@ class Cluster:
             if problem:
                 raise ClusterError(f"worker {worker} {problem}")
 
-    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable:
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> NullTable | None:
         from distributed import KilledWorker
 
         next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS

@@ -1,8 +1,15 @@
 """A small table and ways to harm it, for the storage and build tests."""
 
 import functools
+import threading
+
+import pytest
 
 import hhg
+from hhg_dask import build
+from hhg_dask.errors import Stopped
+from hhg_dask.job import Job
+from hhg_dask.runners import Threads
 
 SPEC = hhg.KSampleSpec((20, 30), n_atoms=10, m_max=4)
 
@@ -20,6 +27,14 @@ HARMS = {
 def reference(n_replicates, spec=SPEC):
     """The table of seed 0, made without Dask or a store."""
     return hhg.NullTable.from_statistics(spec, hhg.simulate(spec, n_replicates))
+
+
+def stage(repo, n_replicates, stop_at, **options):
+    """Leave what a build leaves that is stopped once `stop_at` replicates are stored."""
+    stop = threading.Event()
+    job = Job.create(SPEC, n_replicates, task_size=100, **options)
+    with pytest.raises(Stopped):
+        build.build(job, repo, Threads(1), lambda stored: stored >= stop_at and stop.set(), stop)
 
 
 def harm(store, path, how):

@@ -47,11 +47,10 @@ def run(arguments: argparse.Namespace) -> None:
         estimates = [estimate(job, repository) for job in jobs]
         (flags.print_json if arguments.json else _print_estimates)(estimates)
         return
-    before = [repository._catalogue.intact(job.name) is not None for job in jobs]
     with flags.client_of(arguments) as client:
-        run_jobs(
-            jobs, repository, choose_runner(client, arguments.threads), arguments.progress, arguments.force
-        )
+        runner = choose_runner(client, arguments.threads)
+        built = run_jobs(jobs, repository, runner, arguments.progress, arguments.force)
+    before = [existed for _, existed in built]
     if arguments.json:
         summaries = (repository._catalogue.manifest(job.name).summary() for job in jobs)
         flags.print_json(

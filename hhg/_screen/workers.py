@@ -12,6 +12,7 @@ from hhg._screen.scoring import Scorer
 from hhg_core import version
 from hhg_core.arrays import Array
 from hhg_dask.errors import ClusterError
+from hhg_dask.fitness import version_problem
 
 Spans = Iterable[tuple[int, int]]
 _AHEAD = 3  # Batches for each thread that may be under way, or done and waiting for their turn.
@@ -54,11 +55,8 @@ def on_cluster(scorer: Scorer, spans: Spans, client: Any) -> Generator[Array, No
 
 
 def _score(scorer: Scorer, drivers_version: str, start: int, stop: int) -> Array:
-    if version.__version__ != drivers_version:
-        raise ClusterError(
-            f"a worker has hhg-tables {version.__version__}, but this process has {drivers_version}; "
-            "install the same version everywhere"
-        )
+    if problem := version_problem(drivers_version):
+        raise ClusterError(f"a worker {problem}")
     return scorer.score(start, stop)
 
 

@@ -93,6 +93,9 @@ class Blocks:
             found.append(np.frombuffer(values, "<f8"))
         return found
 
+    def copy(self, source: Block, target: Block) -> None:
+        self.write(target, np.column_stack(self.read(source, range(len(self.spec.columns)))))
+
     def is_sound(self, block: Block) -> bool:
         try:
             self.read(block, range(len(self.spec.columns)))

@@ -1,13 +1,12 @@
-"""Surveying and tidying a repository."""
+"""Listing, checking and removing a repository's tables."""
 
 from typing import Any
 
 from hhg_core.spec import Spec
-from hhg_storage import names
+from hhg_storage import names, staging
 from hhg_storage.blocks import Blocks
 from hhg_storage.catalogue import Catalogue
 from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
-from hhg_storage.queue import Queue
 
 
 def summaries(catalogue: Catalogue) -> list[dict[str, Any]]:
@@ -50,18 +49,9 @@ def _problem_of_kept(catalogue: Catalogue, spec: Spec, origin: str) -> str | Non
 
 
 def remove(catalogue: Catalogue, name: str) -> None:
+    store, series = catalogue.store, names.series_of(name)
     catalogue.remove(name)
-    key, origin = names.key_of(name), names.origin_of(name)
-    if origin not in map(names.origin_of, catalogue.names(key)):
-        catalogue.store.delete_tree(f"replicates/{key}/{origin}")
-
-
-def clean_requests(queue: Queue, older_than: float, dry_run: bool) -> list[dict[str, Any]]:
-    report = []
-    for ticket in queue.tickets().values():
-        if ticket.outcome and (age := max(queue.store.now() - ticket.outcome.modified, 0)) >= older_than:
-            if not dry_run:
-                queue.forget(ticket)
-            path, size = f"requests/{ticket.id}", ticket.outcome.size
-            report.append({"path": path, "bytes": size, "idle_seconds": age, "state": "abandoned"})
-    return report
+    is_last = series not in map(names.series_of, catalogue.names(names.key_of(name)))
+    # A build that is growing the table stands on its replicates.
+    if is_last and not staging.any_is_live(store, staging.builds_of_series(store, name)):
+        store.delete_tree(f"replicates/{series}")

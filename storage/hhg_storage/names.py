@@ -31,6 +31,11 @@ def origin_of(name: str) -> str:
     return name.split(".")[2]
 
 
+def series_of(name: str) -> str:
+    """KEY/ORIGIN. Tables of one series are made of the same replicates, as far as each reaches."""
+    return f"{key_of(name)}/{origin_of(name)}"
+
+
 def is_exact(name: str) -> bool:
     return origin_of(name) == "exact"
 

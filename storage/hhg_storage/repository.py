@@ -17,7 +17,7 @@ from hhg_core.families import check_spec
 from hhg_core.options import check_int, check_seed
 from hhg_core.spec import Spec
 from hhg_core.table import NullTable
-from hhg_storage import index, maintenance, names, settings, staging, zarr_group
+from hhg_storage import cleaning, index, maintenance, names, settings, zarr_group
 from hhg_storage.blocks import Blocks, cover
 from hhg_storage.cache import Cache
 from hhg_storage.catalogue import INDEX, Catalogue
@@ -31,6 +31,7 @@ from hhg_storage.store import Store
 DEFAULT_REPLICATES = 10**6
 DEFAULT_IDLE_SECONDS = 7 * 86_400
 _TABLES_IN_MEMORY = 8
+_INDEX_TRIES = 5
 
 
 class Repository:
@@ -149,12 +150,15 @@ class Repository:
         Returns each leftover's `path`, `bytes`, `idle_seconds` and `state`: "abandoned" (deleted, unless
         `dry_run`), "recent" or "live".
         """
-        leftovers = staging.clean(self._store, older_than, dry_run)
-        return leftovers + maintenance.clean_requests(Queue(self._store), older_than, dry_run)
+        return cleaning.clean(self._store, older_than, dry_run)
 
     def write_index(self) -> None:
         """Write index.json and index.html for a static web server. Later changes keep them up to date."""
-        index.write_index(self._store, self.list())
+        for _ in range(_INDEX_TRIES):  # A racing writer may have published since our listing.
+            summaries = self.list()
+            index.write_index(self._store, summaries)
+            if sorted(summary["name"] for summary in summaries) == self._catalogue.names():
+                return
 
     def request(self, spec: Spec, n_replicates: int = DEFAULT_REPLICATES, *, seed: int = 0) -> Request:
         """Ask the repository's service for a table, unless one with enough replicates exists."""

@@ -1,16 +1,14 @@
-"""Unfinished work: how a build shows that it is alive, and how abandoned work is cleared away."""
+"""Unfinished work: where a build keeps it, and how the build shows that it is alive."""
 
 import contextlib
 import threading
 import uuid
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 from hhg_storage import names
-from hhg_storage.backends import TEMPORARY_PREFIX, Entry
+from hhg_storage.backends import Entry
 from hhg_storage.catalogue import Catalogue
-from hhg_storage.errors import DamagedTable, StorageError, TableNotFound, UnsupportedFormat
+from hhg_storage.errors import StorageError
 from hhg_storage.store import Store
 
 HEARTBEAT_SECONDS = 10
@@ -62,60 +60,23 @@ class Heartbeat:
                 self._store.delete(self.path)
 
 
-def clean(store: Store, older_than: float, dry_run: bool) -> list[dict[str, Any]]:
-    """Remove leftovers untouched for `older_than` seconds, and report each, removed or not."""
-    if store.is_absent_folder:
-        return []
-    now, report = store.now(), []
-    leftovers, building = _leftovers(store), set()
-    for path, entries in leftovers.items():
-        if any(entry.path.endswith(".alive") and now - entry.modified < LIVE_SECONDS for entry in entries):
-            building.add(path.rpartition("/")[2])
-    for path, entries in leftovers.items():
-        age = max(now - max(entry.modified for entry in entries), 0)
-        leaf = path.rpartition("/")[2]
-        if path.startswith("staging/") and names.is_name(leaf):
-            live = leaf in building
-        else:  # A copy or an import publishes without a heartbeat.
-            live = age < LIVE_SECONDS or leaf.rsplit(".", 2)[0] in building
-        state = "live" if live else "recent" if age < older_than else "abandoned"
-        if state == "abandoned" and not dry_run:
-            if path.startswith("staging/") and names.is_name(leaf):
-                store.delete_tree(path)
-            else:
-                if path.endswith(".zarr"):
-                    store.delete_tree(path)
-                for entry in entries:  # A marker goes after its group.
-                    store.delete(entry.path)
-        size = sum(entry.size for entry in entries)
-        report.append({"path": path, "bytes": size, "idle_seconds": age, "state": state})
-    return report
+def shows_life(entries: Iterable[Entry], now: float) -> bool:
+    return any(entry.path.endswith(".alive") and now - entry.modified < LIVE_SECONDS for entry in entries)
 
 
-def _leftovers(store: Store) -> dict[str, list[Entry]]:
-    """Objects that no published table needs, grouped by what they go with. Strangers' files are left out."""
-    found = defaultdict(list)
-    for entry in store.walk("staging"):
-        if names.is_name(name := entry.path.split("/")[1]) or name.startswith(TEMPORARY_PREFIX):
-            found[folder_of(name)].append(entry)
-    stored, catalogue = store.walk("tables"), Catalogue(store)
-    for marker in (entry for entry in stored if entry.path.endswith(".pending")):
-        group = marker.path.removesuffix(".pending") + ".zarr"
-        if names.is_name(name := group.rpartition("/")[2].rsplit(".", 2)[0]):
-            if _may_be_published(catalogue, name, group):
-                found[marker.path].append(marker)
-            else:
-                found[group] += [marker, *(entry for entry in stored if entry.path.startswith(f"{group}/"))]
-    for entry in (*stored, *store.walk("replicates"), *store.walk("requests")):
-        if entry.path.rpartition("/")[2].startswith(TEMPORARY_PREFIX):
-            found[entry.path].append(entry)
-    return found
+def builds_of_series(store: Store, name: str) -> list[str]:
+    """The unfinished builds whose blocks serve for this table too, its own included."""
+    found = filter(names.is_name, store.children("staging"))
+    return [other for other in found if names.series_of(other) == names.series_of(name)]
 
 
-def _may_be_published(catalogue: Catalogue, name: str, group: str) -> bool:
-    try:
-        return group.endswith(f"/{catalogue.manifest(name).group}")
-    except TableNotFound:
-        return False
-    except (DamagedTable, UnsupportedFormat):
-        return True
+def any_is_live(store: Store, builds: Iterable[str]) -> bool:
+    return any(shows_life(store.walk(folder_of(name)), store.now()) for name in builds)
+
+
+def clear_after(store: Store, published: str) -> None:
+    """Delete a published table's blocks. While other builds may be reading them, the last of those will."""
+    others = [name for name in builds_of_series(store, published) if name != published]
+    if not any_is_live(store, others):
+        for name in (published, *filter(Catalogue(store).intact, others)):
+            store.delete_tree(folder_of(name))

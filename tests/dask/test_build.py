@@ -18,20 +18,7 @@ from hhg_dask.job import Job
 from hhg_storage.blocks import Block, cover
 from hhg_storage.store import Store
 from tests.naive import assert_same_table
-from tests.tables import SPEC, blocks, paths, reference
-
-
-@pytest.fixture
-def simulated(monkeypatch):
-    """The replicates that this process simulates."""
-    numbers, simulate = [], hhg.KSampleSpec._simulate
-
-    def noting(spec, seed, start, stop):
-        numbers.extend(range(start, stop))
-        return simulate(spec, seed, start, stop)
-
-    monkeypatch.setattr(hhg.KSampleSpec, "_simulate", noting)
-    return numbers
+from tests.tables import SPEC, paths, reference
 
 
 @pytest.mark.parametrize(
@@ -60,30 +47,6 @@ def test_every_family_builds_on_a_cluster_into_s3(cluster_client, s3):
     repo = hhg.Repository(s3.new_url(), s3.options)
     for built, table in zip(hhg.build_tables(specs, 60, repo, client=cluster_client), expected, strict=True):
         assert_same_table(built, table)
-
-
-def test_growing_computes_only_the_new_replicates(repo, simulated):
-    hhg.build_table(SPEC, 1000, repo, keep_replicates=True, task_size=300)
-    simulated.clear()
-    grown = hhg.build_table(SPEC, 10_000, repo, keep_replicates=True)
-    smaller = hhg.build_table(SPEC, 450, repo)
-    assert sorted(simulated) == list(range(1000, 10_000))
-    assert_same_table(grown, reference(10_000))
-    assert_same_table(smaller, reference(450))
-    assert (repo.replicates(SPEC) == hhg.simulate(SPEC, 10_000)).all()
-    for table in repo.list():
-        assert blocks(repo, "replicates")
-        repo.remove(table["name"])
-    with pytest.raises(hhg.TableNotFound, match="keeps no replicates"):
-        repo.replicates(SPEC)
-
-
-def test_what_exists_is_skipped(tmp_path, simulated):
-    hhg.build_table(SPEC, 100, tmp_path)
-    other = hhg.KSampleSpec((20, 31))
-    tables = hhg.build_tables([SPEC, other, SPEC, other], 100, tmp_path)
-    assert [table.spec for table in tables] == [SPEC, other, SPEC, other]
-    assert len(simulated) == 200
 
 
 def test_one_failing_table_does_not_stop_the_others(tmp_path):

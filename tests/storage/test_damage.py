@@ -5,30 +5,17 @@ import errno
 import itertools
 import os
 import subprocess
-import threading
 
 import pytest
 
 import hhg
-from hhg_dask import build
-from hhg_dask.errors import Stopped
-from hhg_dask.job import Job
-from hhg_dask.runners import Threads
-from hhg_storage import backends, staging
+from hhg_storage import backends
 from hhg_storage.store import Store
 from tests.naive import assert_same_table
 from tests.servers import web_server
-from tests.tables import HARMS, SPEC, blocks, harm, paths, reference, reopened
+from tests.tables import HARMS, SPEC, blocks, harm, paths, reference, reopened, stage
 
 harms = pytest.mark.parametrize("how", HARMS)
-
-
-def stage(repo, n_replicates, stop_at, **options):
-    """Leave what a build leaves that is stopped once `stop_at` replicates are stored."""
-    stop = threading.Event()
-    job = Job.create(SPEC, n_replicates, task_size=100, **options)
-    with pytest.raises(Stopped):
-        build.build(job, repo, Threads(1), lambda stored: stored >= stop_at and stop.set(), stop)
 
 
 @harms
@@ -176,33 +163,3 @@ def test_a_really_full_disk(tmp_path):
         assert_same_table(hhg.build_table(SPEC, 30_000, repo), reference(30_000))
     finally:
         subprocess.run(["umount", tmp_path], check=True)
-
-
-def test_clean_removes_abandoned_work_and_nothing_else(repo):
-    published = hhg.build_table(SPEC, 100, repo, keep_replicates=True).name
-    stage(repo, 400, stop_at=200)
-    stage(repo, 500, stop_at=200)
-    repo._store.write("staging/notes.txt", b"somebody's file")
-    live = Job.create(SPEC, 500).name
-    with staging.Heartbeat(repo._store, live).beating():
-        assert [item["state"] for item in repo.clean()] == ["recent", "live"]
-        assert [item["state"] for item in repo.clean(0, dry_run=True)] == ["abandoned", "live"]
-        assert len(blocks(repo)) == 2
-        repo.clean(0)
-    assert [path.split("/")[1] for path in paths(repo, "staging")] == [live, "notes.txt"]
-    assert repo.verify() == {published: None}
-    assert len(repo.replicates(SPEC)) == 100
-
-
-def test_clean_clears_an_unfinished_publication_once_it_is_old(tmp_path, monkeypatch):
-    repo = hhg.Repository(tmp_path)
-    for failing, survives in (("create", False), ("delete", True)):  # Before and after the manifest.
-        with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(Store, failing, lambda *_: 1 / 0)
-            repo.put(reference(50))
-        assert [item["state"] for item in repo.clean(0)] == ["live"]
-        for path in tmp_path.rglob("*"):
-            os.utime(path, (0, 0))
-        assert [item["state"] for item in repo.clean()] == ["abandoned"]
-        assert len(paths(repo, "tables")) == 12 * survives
-        assert list(repo.verify().values()) == [None] * survives

@@ -8,6 +8,7 @@ import uuid
 import pytest
 
 import hhg
+from hhg_storage import index
 from hhg_storage.redaction import redact, secrets_in
 from tests.naive import assert_same_table
 from tests.servers import READER, free_ports, s3_requests, web_server
@@ -186,6 +187,34 @@ def test_a_static_web_server_serves_an_indexed_repository(tmp_path):
     assert name in (tmp_path / "index.html").read_text()
 
 
+def indexed(folder):
+    return [table["n_replicates"] for table in json.loads((folder / "index.json").read_text())["tables"]]
+
+
+def test_a_slow_writer_of_the_index_does_not_hide_a_faster_ones_table(tmp_path, monkeypatch):
+    repo, write = hhg.Repository(tmp_path), index.write_index
+    repo.write_index()
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(index, "write_index", write)
+        reopened(repo).put(reference(70))
+        write(*arguments)
+
+    monkeypatch.setattr(index, "write_index", overtaken)
+    repo.put(reference(60))
+    assert indexed(tmp_path) == [60, 70]
+
+
+def test_a_rerun_updates_the_index_that_its_builder_did_not_live_to_write(tmp_path, monkeypatch):
+    hhg.Repository(tmp_path).write_index()
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(index, "write_index", lambda *_: 1 / 0)
+        hhg.build_table(SPEC, 60, tmp_path)
+    assert indexed(tmp_path) == []
+    hhg.build_table(SPEC, 60, tmp_path)
+    assert indexed(tmp_path) == [60]
+
+
 def test_the_index_page_escapes_users_text(tmp_path):
     hhg.register_statistics("script", {"<script>": lambda x, y: y[0]}, test="independence")
     hhg.build_table(hhg.CustomSpec("script", n=9), 5, tmp_path)
@@ -222,8 +251,8 @@ def test_the_cache_drops_the_least_recently_used(tmp_path, private_cache, monkey
         monkeypatch.setenv(
             "HHG_CACHE_LIMIT", f"{2.5 * next(private_cache.rglob('*.zip')).stat().st_size / 1000}kB"
         )
-        for index in (1, 0, 2):
-            hhg.Repository(url).get(names[index])
+        for seed in (1, 0, 2):
+            hhg.Repository(url).get(names[seed])
         assert cached() == {names[0], names[2]}
         monkeypatch.setenv("HHG_CACHE_LIMIT", "0")
         assert hhg.Repository(url).get(names[1]).seed == 1
