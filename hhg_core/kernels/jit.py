@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 _KERNEL_IMPORT = re.compile(r"^from hhg_core\.kernels(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
 
@@ -44,8 +45,10 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         self._select_index(sig, target_context.codegen())
+        # Numba would first import its whole compiler and SciPy, for a second. Loading needs only this.
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # A damaged cache file only costs a compilation.
             with contextlib.suppress(OSError):
                 self.flush()

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import hhg
 import hhg_core
@@ -21,6 +21,19 @@ specs = [
     hhg.KSampleSpec((30, 40), aggregation="max"),
 ]
 rows = np.concatenate([hhg.simulate(spec, 3).ravel() for spec in specs])
+"""
+EVERY_OTHER_FAMILY = """
+for spec in (
+    hhg.IndependenceSpec(12),
+    hhg.IndependenceSpec(12, aggregation="max"),
+    hhg.IndependenceSpec(12, partitions="ddp"),
+    hhg.KSampleSpec((9, 9)),
+    hhg.NeighbourSpec(12),
+):
+    null = hhg.simulate(spec, 9)
+    rows = np.append(rows, hhg.NullTable.from_statistics(spec, null).lookup(null).pvalue)
+x = np.random.default_rng(0).normal(size=(30, 2))
+rows = np.append(rows, hhg.multivariate_test(x, x**2, n_resamples=9).pvalue)
 """
 ONE_KERNEL = """
 from hhg_core.kernels import cells
@@ -42,6 +55,14 @@ def test_a_generic_cpu_gives_the_same_replicates(tmp_path):
     here = {}
     exec(ROWS, here)
     assert_allclose(np.load(tmp_path / "rows.npy"), here["rows"], rtol=1e-12)
+
+
+def test_cached_kernels_of_every_family_run_without_loading_the_compiler(tmp_path):
+    code = ROWS + EVERY_OTHER_FAMILY
+    exec(code, here := {})
+    without_compiler = "import numba; numba.core.base.BaseContext.refresh = None\n"
+    python(without_compiler + code + "np.save(sys.argv[1], rows)", tmp_path / "rows.npy")
+    assert_array_equal(np.load(tmp_path / "rows.npy"), here["rows"])
 
 
 def test_the_kernel_cache_notices_edits_and_survives_damage_and_read_only_folders(tmp_path):
