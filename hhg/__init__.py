@@ -5,9 +5,60 @@ The names in ``__all__`` are the public interface. Each is imported on first use
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hhg_core.version import __version__
+from hhg_core.version import __version__ as __version__
+
+if TYPE_CHECKING:  # What editors and type checkers see. A test keeps it equal to _MODULES.
+    from hhg import datasets as datasets, plot as plot
+    from hhg._build import build_table as build_table, build_tables as build_tables
+    from hhg._information import mutual_information as mutual_information
+    from hhg._multivariate import (
+        multivariate_ksample_test as multivariate_ksample_test,
+        multivariate_test as multivariate_test,
+    )
+    from hhg._power import PowerStudy as PowerStudy, power_study as power_study
+    from hhg._reference_points import (
+        ReferencePointResult as ReferencePointResult,
+        reference_point_ksample_test as reference_point_ksample_test,
+        reference_point_test as reference_point_test,
+    )
+    from hhg._screen.pairwise import pairwise as pairwise
+    from hhg._statistics import simulate as simulate, statistics as statistics
+    from hhg._tests import independence_test as independence_test, ksample_test as ksample_test
+    from hhg_core.custom import CustomSpec as CustomSpec, register_statistics as register_statistics
+    from hhg_core.errors import (
+        HHGError as HHGError,
+        HHGWarning as HHGWarning,
+        InputError as InputError,
+        TableMismatch as TableMismatch,
+        TooExpensive as TooExpensive,
+    )
+    from hhg_core.families import spec_from_dict as spec_from_dict
+    from hhg_core.independence import IndependenceSpec as IndependenceSpec
+    from hhg_core.ksample import KSampleSpec as KSampleSpec
+    from hhg_core.multivariate_result import MultivariateResult as MultivariateResult
+    from hhg_core.neighbours import (
+        NeighbourSpec as NeighbourSpec,
+        neighbour_distance_pmf as neighbour_distance_pmf,
+    )
+    from hhg_core.penalised import PenalisedSpec as PenalisedSpec
+    from hhg_core.result import Result as Result
+    from hhg_core.spec import Spec as Spec
+    from hhg_core.table import NullTable as NullTable
+    from hhg_dask.errors import BuildError as BuildError, ClusterError as ClusterError
+    from hhg_storage.errors import (
+        AccessDenied as AccessDenied,
+        DamagedTable as DamagedTable,
+        RequestFailed as RequestFailed,
+        StorageError as StorageError,
+        StoreUnreachable as StoreUnreachable,
+        TableNotFound as TableNotFound,
+        UnsupportedFormat as UnsupportedFormat,
+    )
+    from hhg_storage.r_import import import_r as import_r
+    from hhg_storage.repository import Repository as Repository
+    from hhg_storage.request import Request as Request
 
 _MODULES = {
     "hhg._build": ["build_table", "build_tables"],

@@ -12,8 +12,7 @@ import pytest
 
 import hhg
 from hhg_core import version
-from hhg_dask import graph, memory
-from hhg_dask import job as job_module
+from hhg_dask import graph, job as job_module, memory
 from hhg_dask.job import Job
 from hhg_storage.blocks import Block, cover
 from hhg_storage.store import Store
