@@ -17,6 +17,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from unittest import mock
 
+import dask
 import s3fs
 from distributed import Client, LocalCluster
 
@@ -38,10 +39,13 @@ def free_ports(count):
 
 def wait_for(condition, seconds=120, pause=0.02):
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        asked = time.monotonic()
+        if result := condition():
+            return result
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(pause)
-    return result
+        # Asking a server without a break would take the core from the work that is waited for.
+        time.sleep(max(pause, min(4 * (time.monotonic() - asked), 0.2)))
 
 
 def is_listening(port):
@@ -201,6 +205,7 @@ def local_cluster(n_workers=2):
         "scheduler_kwargs": {"dashboard": False},
     }
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),  # It samples 100 times a second.
         LocalCluster(**options, **loopback, env={"AWS_EC2_METADATA_DISABLED": "true"}) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
