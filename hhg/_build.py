@@ -8,7 +8,7 @@ from hhg_core.errors import InputError
 from hhg_core.spec import Spec
 from hhg_core.table import NullTable
 from hhg_dask.build import Built, build_all
-from hhg_dask.job import Job, count_rows
+from hhg_dask.job import Job
 from hhg_dask.runners import Runner, choose_runner
 from hhg_storage.progress import progress_bar
 from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository, as_repository
@@ -120,7 +120,7 @@ def run_jobs(
 def estimate(job: Job, repository: Repository) -> dict[str, Any]:
     """What a build would still cost, given what the repository holds."""
     exists = repository._catalogue.is_published(job.name)
-    missing = 0 if exists and not job.keep_replicates else count_rows(job.plan(repository._store)[1])
+    missing = 0 if exists and not job.keep_replicates else sum(map(len, job.survey(repository._store)[1]))
     seconds = missing * job.spec.cost.seconds + (job.ranking_seconds if missing or not exists else 0)
     return {
         "name": job.name,

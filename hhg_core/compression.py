@@ -41,6 +41,18 @@ def check_compression(compression: Any) -> str:
 
 
 def layout(n_replicates: int, n_columns: int, compression: str = "default", *, exact: bool = False) -> Layout:
+    tail, dense, sparse = _outline(n_replicates, n_columns, compression, exact)
+    return Layout(np.concatenate([np.arange(1, dense + 1), np.array(sparse, np.int64)]), tail)
+
+
+def layout_size(n_replicates: int, n_columns: int, compression: str, *, exact: bool) -> tuple[int, int]:
+    """The number of stored ranks and the tail's length, even of a layout too large to hold."""
+    tail, dense, sparse = _outline(n_replicates, n_columns, compression, exact)
+    return dense + len(sparse), tail
+
+
+def _outline(n_replicates: int, n_columns: int, compression: str, exact: bool) -> tuple[int, int, list[int]]:
+    """The tail's length, the last rank that is stored one by one, and the stored ranks beyond it."""
     name, _, share = check_compression(compression).partition(":")
     small_exact = exact and n_replicates * n_columns <= _WHOLE_EXACT_TABLE_VALUES
     if name == "none" or (name == "default" and small_exact):
@@ -50,10 +62,10 @@ def layout(n_replicates: int, n_columns: int, compression: str = "default", *, e
     else:
         tail = math.ceil(float(share or _PAPERS_TOP_SHARE) * n_replicates)
     # The rank after the tail tells whether the tail's last value ties with the next.
-    rank = min(tail + 1, n_replicates)
-    top, sparse = np.arange(1, rank + 1), []
+    rank = dense = min(tail + 1, n_replicates)
+    sparse = []
     while rank < n_replicates:
         step = rank // _DEFAULT_STEPS_PER_RANK if name == "default" else n_replicates // 1000
         rank = min(rank + max(step, 1), n_replicates)
         sparse.append(rank)
-    return Layout(np.concatenate([top, np.array(sparse, np.int64)]), 0 if exact else tail)
+    return 0 if exact else tail, dense, sparse

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hhg_core.compression import Layout, check_compression, layout
+from hhg_core.compression import Layout, check_compression, layout, layout_size
 from hhg_core.cost import MAX_SECONDS, Cost, refuse_if_excessive
 from hhg_core.errors import InputError
 from hhg_core.families import check_spec
@@ -92,7 +92,9 @@ class Job:
     @property
     def table_bytes(self) -> int:
         """The table in memory; stored, it is a little smaller."""
-        ranks, tail = len(self.layout.ranks), self.layout.tail
+        ranks, tail = layout_size(
+            self.n_replicates, len(self.spec.columns), self.compression, exact=self.exact
+        )
         return ranks * (self.row_bytes + 24) + tail * self.row_bytes // 2
 
     @property
@@ -127,13 +129,17 @@ class Job:
         rows = max(seconds / each, self.n_replicates / _MOST_TASKS)
         return max(1, min(math.ceil(rows), _BLOCK_BYTES // self.row_bytes))
 
-    def plan(self, store: Store) -> tuple[list[Block], list[Block]]:
-        """The blocks that the store has, from any build of this spec and seed, and those to simulate."""
+    def survey(self, store: Store) -> tuple[list[Block], list[range]]:
+        """The blocks that the store has, from any build of this spec and seed, and the gaps between them."""
         blocks = Blocks(store, self.spec, self.origin)
-        folder = blocks.kept_folder if self.keep_replicates else staging.folder_of(self.name)
         places = [blocks.kept_folder, *map(staging.folder_of, staging.builds_of_series(store, self.name))]
-        available = [block for place in places for block in blocks.listed(place)]
-        (finished, gaps), size = cover(available, self.n_replicates), self._rows_per_task()
+        return cover([block for place in places for block in blocks.listed(place)], self.n_replicates)
+
+    def plan(self, store: Store) -> tuple[list[Block], list[Block]]:
+        """The blocks that the store has already, and those still to simulate."""
+        kept_folder = Blocks(store, self.spec, self.origin).kept_folder
+        folder = kept_folder if self.keep_replicates else staging.folder_of(self.name)
+        (finished, gaps), size = self.survey(store), self._rows_per_task()
         missing = []
         for gap in gaps:
             # Cut at multiples of the size, so that racing builders want the same blocks and share them.

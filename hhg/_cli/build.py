@@ -37,11 +37,12 @@ def run(arguments: argparse.Namespace) -> None:
     from hhg_dask.job import Job
     from hhg_dask.runners import choose_runner
 
-    planned = (
-        Job.create(spec, options["replicates"], **{k: v for k, v in options.items() if k != "replicates"})
-        for spec, options in planned_tables(arguments)
-    )
-    jobs = list({job.name: job for job in planned}.values())
+    def job_of(spec: Any, options: dict[str, Any]) -> Job:
+        return Job.create(
+            spec, options["replicates"], **{k: v for k, v in options.items() if k != "replicates"}
+        )
+
+    jobs = list({job.name: job for job in planned_tables(arguments, job_of)}.values())
     repository = flags.repository_of(arguments)
     if arguments.dry_run:
         estimates = [estimate(job, repository) for job in jobs]

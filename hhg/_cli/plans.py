@@ -1,20 +1,23 @@
 """Which tables a command means: those of its flags, or those of a TOML plan."""
 
 import argparse
+import difflib
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hhg._cli.flags import count
-from hhg._cli.spec_flags import add_spec_flags, spec_keywords
-from hhg_core.errors import InputError
+from hhg._cli.spec_flags import SPEC_KEYWORDS, add_spec_flags, spec_keywords
+from hhg_core.errors import InputError, warn
 
 if TYPE_CHECKING:
     from hhg_core.spec import Spec
 
 _MOST_SIZES = 10_000
 _BUILD_OPTIONS = ("replicates", "seed", "compression", "exact", "keep_replicates", "task_size")
+T = TypeVar("T")
 Planned = tuple["Spec", dict[str, Any]]
 
 
@@ -29,8 +32,8 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     add_spec_flags(parser)
 
 
-def planned_tables(arguments: argparse.Namespace) -> list[Planned]:
-    """Each spec with its build options. Flags are the defaults of a plan's entries."""
+def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[str, Any]], T]) -> list[T]:
+    """What `make` makes of each spec and its build options. Flags are the defaults of a plan's entries."""
     flags = {name: getattr(arguments, name, None) for name in _BUILD_OPTIONS}
     defaults = {
         "replicates": 10**6,
@@ -41,16 +44,17 @@ def planned_tables(arguments: argparse.Namespace) -> list[Planned]:
         if arguments.test is None:
             raise InputError("name the test (independence or ksample), or give --plan FILE")
         entries = [{"n": arguments.n, "sizes": sizes} for sizes in arguments.sizes or [None]]
-        return [
-            table for entry in entries for table in _expand({**defaults, **entry, "test": arguments.test})
-        ]
+        tables = (_expand({**defaults, **entry, "test": arguments.test}) for entry in entries)
+        return [make(*table) for expanded in tables for table in expanded]
     if arguments.test or arguments.n or arguments.sizes:
         raise InputError("give either --plan or a test with its sizes, not both")
     shared, entries = _read_plan(Path(arguments.plan))
     planned = []
     for number, entry in enumerate(entries, 1):
         try:
-            planned += _expand({**defaults, **shared, **entry})
+            planned += [
+                make(*table) for table in _expand({**defaults, **_keywords(shared), **_keywords(entry)})
+            ]
         except InputError as error:
             raise InputError(f"{arguments.plan}, table {number}: {error}") from None
     return planned
@@ -60,19 +64,34 @@ def _read_plan(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     data = path.read_bytes()
     try:
         plan = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} of {path} is not UTF-8 text; save the plan as UTF-8") from None
     except ValueError as error:
-        raise InputError(f"{path} is not a TOML file in UTF-8: {error}") from None
+        raise InputError(f"{path} is not a TOML file: {error}") from None
     entries = plan.pop("table", None)
     if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
         raise InputError(f"{path} lists no tables; begin each with a [[table]] line")
     return plan, entries
 
 
+def _keywords(section: dict[str, Any]) -> dict[str, Any]:
+    """A plan's keys may be spelt like flags or like keywords."""
+    keywords = {}
+    for key, value in section.items():
+        name = key.replace("-", "_")
+        if name not in (known := ("test", "n", "sizes", *_BUILD_OPTIONS, *SPEC_KEYWORDS)):
+            near = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
+            raise InputError(f"unknown key {key!r}; {hint}")
+        keywords[name] = value
+    return keywords
+
+
 def _expand(entry: dict[str, Any]) -> list[Planned]:
     from hhg_core.keywords import make_spec
     from hhg_core.options import check_choice
 
-    entry = {name.replace("-", "_"): value for name, value in entry.items()}
     options = {name: entry.pop(name) for name in _BUILD_OPTIONS if name in entry}
     n, sizes = entry.pop("n", None), entry.pop("sizes", None)
     test = check_choice(
@@ -81,8 +100,13 @@ def _expand(entry: dict[str, Any]) -> list[Planned]:
     if test == "ksample":
         if sizes is None or n is not None:
             raise InputError("a ksample table takes the groups' sizes (--sizes 250,250), and no n")
-        return [(make_spec(sizes=_numbers("sizes", sizes), **entry), options)]
-    if n is None or sizes is not None:
+        groups = _numbers("sizes", sizes)
+        if isinstance(sizes, str) and ":" in sizes:
+            warn(
+                f"sizes {sizes} is one table of {len(groups)} groups; for several tables, give sizes for each"
+            )
+        return [(make_spec(sizes=groups, **entry), options)]
+    if n in (None, []) or sizes is not None:
         raise InputError("an independence table takes n (--n 1000), and no sizes")
     return [(make_spec(n=size, **entry), options) for size in _numbers("n", n)]
 

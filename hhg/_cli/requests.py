@@ -25,13 +25,15 @@ def register(commands: Any) -> None:
 
 
 def _request(arguments: argparse.Namespace) -> None:
-    planned, repository = planned_tables(arguments), flags.repository_of(arguments)
-    if extra := sorted({name for _, options in planned for name in options} - {"replicates", "seed"}):
-        raise InputError(f"a request cannot set {', '.join(extra)}; leave that out, or use 'hhg build'")
-    requests = [
-        repository.request(spec, options["replicates"], seed=options.get("seed", 0))
-        for spec, options in planned
-    ]
+    from hhg_storage.queue import Wanted
+
+    def wanted_of(spec: Any, options: dict[str, Any]) -> Wanted:
+        if extra := sorted(options.keys() - {"replicates", "seed"}):
+            raise InputError(f"a request cannot set {', '.join(extra)}; leave that out, or use 'hhg build'")
+        return Wanted(spec, options["replicates"], options.get("seed", 0))
+
+    planned, repository = planned_tables(arguments, wanted_of), flags.repository_of(arguments)
+    requests = [repository.request(each.spec, each.n_replicates, seed=each.seed) for each in planned]
     if arguments.wait or arguments.timeout is not None:
         for request in requests:
             request.wait(arguments.timeout)

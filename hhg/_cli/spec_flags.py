@@ -17,6 +17,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "n_neighbours": {"type": int, "help": "neighbours to follow (default n/2)"},
     "custom": {"metavar": "NAME", "help": "use registered rank statistics, such as shift-scale"},
 }
+SPEC_KEYWORDS = tuple(_FLAGS)
 
 
 def add_spec_flags(parser: argparse.ArgumentParser) -> None:

@@ -18,6 +18,8 @@ _PAGE = """<!doctype html>
 <title>HHG null tables</title>
 <style>
 body {{ font: 15px/1.5 system-ui, sans-serif; margin: 2em; }}
+table {{ border-collapse: collapse; }}
+td:nth-child(n+3) {{ white-space: nowrap; }}
 td, th {{ border-bottom: 1px solid #ccc; padding: .3em .8em .3em 0; text-align: left; vertical-align: top; }}
 </style>
 <h1>HHG null tables</h1>

@@ -103,6 +103,39 @@ def test_many_tables_from_a_range_or_a_plan_with_a_dry_run(run, tmp_path):
     assert estimates[2]["table_bytes"] == hhg.Repository().get("ksample").nbytes
 
 
+def test_a_table_overrides_its_plan_and_the_plan_the_flags_however_keys_are_spelt(run, tmp_path):
+    (tmp_path / "plan.toml").write_text("n = 50\nn-atoms = 10\n[[table]]\nn_atoms = 20\n[[table]]\n")
+    estimates = run("build --plan plan.toml --n-atoms 30 --dry-run --json")
+    assert [estimate["spec"]["n_atoms"] for estimate in estimates] == [20, 10]
+
+
+@pytest.mark.parametrize("command", ["build", "request"])
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        (b"n = []", "table 2: an independence table takes n"),
+        (b"n = 9\nreplicate = 10", "table 2: unknown key 'replicate'; did you mean replicates?"),
+        (b"n = 9\nseed = -1", "table 2: seed must be at least 0"),
+        (b"n = 9 # Zo\xeb", "line 5 of plan.toml is not UTF-8"),
+    ],
+)
+def test_a_fault_in_a_plan_is_located_before_anything_is_done(run, tmp_path, command, entry, message):
+    (tmp_path / "plan.toml").write_bytes(b"[[table]]\nn = 20\nreplicates = 9\n[[table]]\n" + entry)
+    assert message in run(f"{command} --plan plan.toml", fails=True)
+    assert not (tmp_path / "repo").exists()
+
+
+def test_a_range_of_group_sizes_is_pointed_out(capsys):
+    assert main(["build", "ksample", "--sizes", "10:30:10", "--dry-run"]) == 0
+    assert "one table of 3 groups" in capsys.readouterr().err
+
+
+def test_a_dry_run_estimates_a_build_far_too_large_to_lay_out(run):
+    flags = "--replicates 2e9 --compression none --task-size 1 --dry-run --json"
+    (estimate,) = run(f"build independence --n 50 {flags}")
+    assert estimate["table_bytes"] == 2 * 10**9 * (81 * (8 + 4) + 3 * 8)
+
+
 def test_managing_a_repository(run, tmp_path):
     (table,) = run("build ksample --sizes 9,9 --replicates 30 --json")
     assert run("copy --to backup").startswith("copied") and run("copy --to backup") == "nothing to copy\n"
