@@ -1,4 +1,4 @@
-"""The few operations that a repository needs, on a local folder and on any fsspec file system.
+"""The few operations that a repository needs, on a local folder and on an object store.
 
 Paths are relative and use "/". Errors pass through untranslated: see `store`.
 """
@@ -6,7 +6,9 @@ Paths are relative and use "/". Errors pass through untranslated: see `store`.
 import contextlib
 import errno
 import os
+import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -42,6 +44,21 @@ def s3_code(error: BaseException) -> str | None:
         if isinstance(response := getattr(cause, "response", None), dict):
             return response.get("Error", {}).get("Code")
     return None
+
+
+def entry_of(fs: Any, full: str, path: str, details: Mapping[str, Any]) -> Entry:
+    """An entry from fsspec's details of a file, whose time each driver gives in its own way."""
+    if details["type"] != "file":
+        raise FileNotFoundError(path)
+    stamp = next(filter(None, map(details.get, ("LastModified", "last_modified", "mtime"))), None)
+    if re.match(r"\d{14}", ftp_stamp := str(details.get("modify"))):
+        stamp = datetime.strptime(f"{ftp_stamp[:14]}Z", "%Y%m%d%H%M%S%z")
+    if not isinstance(stamp, datetime | int | float):
+        try:
+            stamp = fs.modified(full)
+        except NotImplementedError:
+            stamp = time.time()  # What has no age is never abandoned.
+    return Entry(path, details["size"], stamp.timestamp() if isinstance(stamp, datetime) else float(stamp))
 
 
 class Folder:
@@ -122,6 +139,8 @@ def _link(temporary: Path, target: Path) -> bool:
 
 
 class Remote:
+    """An object store, a web server or `memory://`: its writes are whole, and threads may share it."""
+
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
         import fsspec
 
@@ -141,8 +160,6 @@ class Remote:
             raise
 
     def write(self, path: str, data: bytes, exclusive: bool, durable: bool) -> bool:
-        if not self._fs.async_impl:  # Object stores, which are the asynchronous ones, have no folders.
-            self._fs.makedirs(self._full(path).rpartition("/")[0], exist_ok=True)
         try:
             self._fs.pipe_file(self._full(path), data, **({"mode": "create"} if exclusive else {}))
         except OSError as error:
@@ -157,22 +174,17 @@ class Remote:
         return [name.rstrip("/").rpartition("/")[2] for name in names]
 
     def stat(self, path: str) -> Entry:
-        details = self._fs.info(self._full(path))
-        if details["type"] != "file":
-            raise FileNotFoundError(path)
-        return self._entry(path, details)
+        return entry_of(self._fs, self._full(path), path, self._fs.info(self._full(path)))
 
     def walk(self, path: str) -> list[Entry]:
         found = self._fs.find(self._full(path), detail=True)
         start = len(self.root.lstrip("/"))
         files = {name.lstrip("/")[start:].lstrip("/"): details for name, details in found.items()}
-        return [self._entry(name, details) for name, details in files.items() if details["type"] == "file"]
-
-    def _entry(self, path: str, details: Mapping[str, Any]) -> Entry:
-        time = details.get("LastModified") or details.get("mtime")
-        if not isinstance(time, datetime | int | float):
-            time = self._fs.modified(self._full(path))
-        return Entry(path, details["size"], time.timestamp() if isinstance(time, datetime) else float(time))
+        return [
+            entry_of(self._fs, self._full(name), name, details)
+            for name, details in files.items()
+            if details["type"] == "file"
+        ]
 
     def delete(self, path: str) -> None:
         self._fs.rm_file(self._full(path))

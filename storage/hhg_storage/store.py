@@ -7,12 +7,15 @@ import uuid
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hhg_core.errors import InputError
 from hhg_storage.backends import S3, TEMPORARY_PREFIX, Entry, Folder, Remote, causes, s3_code
 from hhg_storage.errors import AccessDenied, StorageError, StoreUnreachable
 from hhg_storage.redaction import public_url, redact, secrets_in
+
+if TYPE_CHECKING:
+    from hhg_storage.file_server import FileServer
 
 T = TypeVar("T")
 _PARALLEL_REQUESTS = 8
@@ -22,6 +25,7 @@ _LOGIN_FAILURES = {
     "PartialCredentialsError",
     "CredentialRetrievalError",
     "ProfileNotFound",
+    "AuthenticationException",
 }
 _NETWORK_FAILURES = {
     "ConnectionError",
@@ -31,6 +35,8 @@ _NETWORK_FAILURES = {
     "ClientConnectionError",
     "ClientPayloadError",
     "IncompleteReadError",
+    "NoValidConnectionsError",
+    "EOFError",
 }
 
 
@@ -56,12 +62,14 @@ class Store:
         return f"Store({self.url!r})"
 
     @cached_property
-    def _backend(self) -> Folder | Remote:
+    def _backend(self) -> "Folder | Remote | FileServer":
         if self.is_local:
             return Folder(self._location)
-        return (S3 if self._location.startswith(("s3://", "s3a://")) else Remote)(
-            self._location, self._options
-        )
+        if self._location.startswith(("s3://", "s3a://")):
+            return S3(self._location, self._options)
+        from hhg_storage.file_server import FileServer, is_object_store
+
+        return (Remote if is_object_store(self._location) else FileServer)(self._location, self._options)
 
     @property
     def identity(self) -> str:
@@ -140,7 +148,8 @@ class Store:
             raise
         except Exception as error:
             absent = isinstance(error, FileNotFoundError) and s3_code(error) != "NoSuchBucket"
-            if absent and action != "write to":
+            # Before there is a back end, what is missing is some file that its options name.
+            if absent and action != "write to" and "_backend" in vars(self):
                 return if_missing
             translated = self._translate(action, error)
         raise translated  # Outside the handler: the original may quote credentials, and must not ride along.
