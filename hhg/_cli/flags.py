@@ -13,6 +13,8 @@ from hhg_core.errors import InputError
 if TYPE_CHECKING:
     from hhg_storage.repository import Repository
 
+# By name, since a password may look like a number.
+_NUMERIC_OPTION = re.compile(r"(^|_)(port|timeout|size|concurrency|retries)$")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
@@ -48,7 +50,7 @@ def open_repository(url: str | None, option_flags: list[str] | None) -> "Reposit
         options[key] = value
         if value.lower() in ("true", "false"):
             options[key] = value.lower() == "true"
-        elif value.startswith("{"):
+        elif value.startswith("{") or _NUMERIC_OPTION.search(key):
             with contextlib.suppress(ValueError):
                 options[key] = json.loads(value)
     return Repository(url, options)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hhg
+from hhg._cli.flags import open_repository
 from hhg._cli.main import main
 from hhg_dask.runners import Threads
 from hhg_dask.service import Service
@@ -191,6 +192,12 @@ def test_request_status_and_cancel(run):
 )
 def test_errors_are_one_line(run, frame, command, message):
     assert message in run(command, fails=True)
+
+
+def test_storage_options_get_their_types():
+    given = ["port=22", "banner_timeout=1.5", "password=1234", "anon=True", 'headers={"a": "b"}']
+    expected = {"port": 22, "banner_timeout": 1.5, "password": "1234", "anon": True, "headers": {"a": "b"}}
+    assert open_repository("repo", given)._store._options == expected
 
 
 def test_an_absent_scheduler_is_named(run):
