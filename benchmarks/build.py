@@ -9,8 +9,10 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import psutil
+
 import hhg
-from benchmarks.measure import alternate, hardware, peak_memory, seconds_of
+from benchmarks.measure import alternate, hardware, peak_bytes, peak_memory, seconds_of
 from tests.servers import BIN, SeaweedFS, local_cluster, s3_requests
 
 CORES = 2
@@ -51,6 +53,7 @@ def main() -> None:
             subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
 
         build(200, "--task-size", 20)  # Compiles, on every worker.
+        first = None
         for count in map(int, arguments.replicates):
             before = kernel_seconds(spec)
             with peak_memory() as peaks:
@@ -59,8 +62,10 @@ def main() -> None:
                 statistics.median(a + b) for a, b in zip(before, kernel_seconds(spec), strict=True)
             )
             each = CORES * seconds / count
+            first = first or each
             print(
-                f"{count:,} replicates: {seconds:.1f} s, or {1e6 * each:.1f} core-µs each. Bare kernel: "
+                f"{count:,} replicates: {seconds:.1f} s, or {1e6 * each:.1f} core-µs each, "
+                f"{each / first:.2f} times as much as in the first build. Bare kernel: "
                 f"{1e6 * alone:.1f} µs alone ({alone / each:.0%}), {1e6 * both:.1f} µs on both cores "
                 f"({both / each:.0%}). Largest process {max(peaks.values()) / 1e6:,.0f} MB. "
                 f"Table {repo.list()[-1]['bytes'] / 1e6:.2f} MB.",
@@ -70,6 +75,7 @@ def main() -> None:
             with s3_requests() as sent:
                 seconds = seconds_of(partial(hhg.Repository(repo.url).get, spec))
             print(f"A cold lookup: {len(sent)} requests, {seconds:.2f} s.")
+            print(f"The S3 server's peak: {peak_bytes(psutil.Process(server.process.pid)) / 1e6:,.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -37,6 +37,13 @@ def median_ratio(numerators: Sequence[float], denominators: Sequence[float]) -> 
     return statistics.median(a / b for a, b in zip(numerators, denominators, strict=True))
 
 
+def peak_bytes(process: psutil.Process) -> int:
+    """The most that a process has had resident; where the system does not say, what it has now."""
+    status = Path(f"/proc/{process.pid}/status")
+    high_water = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 if status.exists() else 0
+    return max(process.memory_info().rss, high_water)
+
+
 @contextlib.contextmanager
 def peak_memory() -> Iterator[dict[int, int]]:
     """The peak resident bytes of this process and of each Python process below it, by process id."""
@@ -47,11 +54,7 @@ def peak_memory() -> Iterator[dict[int, int]]:
         for process in (this, *this.children(recursive=True)):
             with contextlib.suppress(psutil.Error, OSError, IndexError):
                 if process.name() != "weed":
-                    status = Path(f"/proc/{process.pid}/status")
-                    high_water = (
-                        int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 if status.exists() else 0
-                    )
-                    peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss, high_water)
+                    peaks[process.pid] = max(peaks.get(process.pid, 0), peak_bytes(process))
 
     def watch() -> None:
         while not done.wait(1):

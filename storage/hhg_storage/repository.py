@@ -6,6 +6,7 @@ import builtins
 import contextlib
 import difflib
 import os
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,8 @@ class Repository:
         offline: bool | None = None,
     ) -> None:
         self._store = Store(settings.default_repository() if url is None else url, storage_options)
+        if re.match(r"s3a?://.*//", self.url):
+            warn(f"{self.url} has a doubled slash, below which some S3 servers list nothing; leave one out")
         self._catalogue = Catalogue(self._store)
         self._offline = offline
         self._opened: dict[str, NullTable] = {}

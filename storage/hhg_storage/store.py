@@ -9,13 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from hhg_core.errors import InputError
 from hhg_storage.backends import S3, TEMPORARY_PREFIX, Entry, Folder, Remote, causes, s3_code
 from hhg_storage.errors import AccessDenied, StorageError, StoreUnreachable
+from hhg_storage.location import parse_location
 from hhg_storage.redaction import public_url, redact, secrets_in
 
 if TYPE_CHECKING:
     from hhg_storage.file_server import FileServer
+
+    Backend = Folder | Remote | FileServer
 
 T = TypeVar("T")
 _PARALLEL_REQUESTS = 8
@@ -44,15 +46,11 @@ class Store:
     """Objects under one URL. It pickles as its URL and options, and prints without either's secrets."""
 
     def __init__(self, url: str | os.PathLike[str], options: Mapping[str, Any] | None = None) -> None:
-        if not isinstance(url, str | os.PathLike) or not os.fspath(url):
-            raise InputError("a repository is given by a folder or a URL, such as 's3://bucket/tables'")
-        location = os.fspath(url).removeprefix("file://").removeprefix("local://")
-        self.is_local = "://" not in location
-        self.is_web = location.startswith(("http://", "https://"))
-        self._location = (
-            os.path.abspath(os.path.expanduser(location)) if self.is_local else location.rstrip("/")
-        )
+        self._location = parse_location(url)
+        self.is_local = "://" not in self._location
+        self.is_web = self._location.startswith(("http://", "https://"))
         self._options = dict(options or {})
+        self._backends: dict[int, Backend] = {}
         self.url = self._location if self.is_local else public_url(self._location)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -61,8 +59,14 @@ class Store:
     def __repr__(self) -> str:
         return f"Store({self.url!r})"
 
-    @cached_property
-    def _backend(self) -> "Folder | Remote | FileServer":
+    @property
+    def _backend(self) -> "Backend":
+        # A forked process cannot use its parent's connections.
+        if os.getpid() not in self._backends:
+            self._backends[os.getpid()] = self._new_backend()
+        return self._backends[os.getpid()]
+
+    def _new_backend(self) -> "Backend":
         if self.is_local:
             return Folder(self._location)
         if self._location.startswith(("s3://", "s3a://")):
@@ -149,7 +153,7 @@ class Store:
         except Exception as error:
             absent = isinstance(error, FileNotFoundError) and s3_code(error) != "NoSuchBucket"
             # Before there is a back end, what is missing is some file that its options name.
-            if absent and action != "write to" and "_backend" in vars(self):
+            if absent and action != "write to" and os.getpid() in self._backends:
                 return if_missing
             translated = self._translate(action, error)
         raise translated  # Outside the handler: the original may quote credentials, and must not ride along.

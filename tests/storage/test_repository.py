@@ -2,8 +2,11 @@ import json
 import logging
 import pickle
 import shutil
+import subprocess
+import sys
 import traceback
 import uuid
+from pathlib import Path
 
 import pytest
 
@@ -62,6 +65,49 @@ def test_awkward_folder_names_stay_literal(tmp_path):
     hhg.build_table(SPEC, 50, folder)
     assert [path.name for path in tmp_path.iterdir()] == [folder.name]
     assert hhg.Repository(folder).get(SPEC).n_replicates == 50
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        (Path("s3://lab/tables"), "pathlib drops"),
+        ("https:/host/x", "begins with https://"),
+        ("s3:///tables", "no bucket"),
+    ],
+)
+def test_a_mangled_url_is_not_taken_for_a_folder(url, message):
+    with pytest.raises(hhg.InputError, match=message):
+        hhg.Repository(url)
+
+
+def test_a_folder_that_looks_like_a_mangled_url_still_opens(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hhg.build_table(SPEC, 50, "./s3:/lab")
+    assert hhg.Repository("s3:/lab").get(SPEC).n_replicates == 50
+
+
+def test_a_doubled_slash_is_pointed_out():
+    with pytest.warns(hhg.HHGWarning, match="doubled slash"):
+        hhg.Repository("s3://lab//tables")
+
+
+FORKING = """
+import json, multiprocessing, sys, hhg
+repo = hhg.Repository(sys.argv[1], json.loads(sys.argv[2]))
+def size(seed):
+    return repo.get(repo.list()[seed]["name"]).n_replicates
+size(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map(size, [0, 1]))
+"""
+
+
+def test_forked_processes_use_their_parents_repository(s3):
+    repo = hhg.Repository(s3.new_url(), s3.options)
+    for count in (50, 60):
+        repo.put(reference(count))
+    command = [sys.executable, "-c", FORKING, repo.url, json.dumps(s3.options)]
+    assert subprocess.check_output(command, text=True, timeout=120) == "[50, 60]\n"
 
 
 def test_copy_and_remove(repo, tmp_path):
@@ -173,6 +219,7 @@ def test_a_static_web_server_serves_an_indexed_repository(tmp_path):
         requests.clear()
         assert_same_table(hhg.Repository(url).get(SPEC), reference(90))
         assert len(requests) <= 10
+        assert hhg.Repository(f"{url}/index.html").get(SPEC).name == name
         assert (
             hhg.Repository(url).list()
             == folder.list()
