@@ -16,6 +16,8 @@ WORKDIR /home/hhg
 FROM base AS s3
 COPY --from=install-s3 /opt/weed/bin/weed /usr/local/bin/weed
 RUN install -d -o 10001 -g 10001 /data
+# Left to itself, it grows past 2 GB while a large table is ranked.
+ENV GOMEMLIMIT=1GiB
 USER 10001:10001
 
 FROM base AS hhg

@@ -115,6 +115,7 @@ class SeaweedFS:
             *(f"{name}={port}" for name, port in zip(names, self._ports, strict=True)),
         ]
         clean = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
+        clean["GOMEMLIMIT"] = "1GiB"  # As in deploy/Dockerfile.
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, env=clean)
         wait_for(self._accepts_writes, pause=0.2)
