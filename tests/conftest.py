@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -9,6 +10,8 @@ from tests.servers import SeaweedFS, local_cluster
 
 DATA = Path(__file__).parent / "data"
 REAL_DATA = Path(os.environ.get("HHG_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+gc.set_threshold(50_000)  # Numba makes so many objects that collecting them slows its compiler.
 
 
 @pytest.fixture(autouse=True)
