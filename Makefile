@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
 
-.PHONY: demo test bench
+.PHONY: demo test lint kernels bench
 
 demo: $(INSTALLED)
 	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
@@ -11,13 +11,17 @@ demo: $(INSTALLED)
 	$(BIN)/hhg test examples/demo.csv --x dose --y response --repo .demo
 	$(BIN)/hhg test examples/demo.csv --x dose --y noise --repo .demo
 
-test: $(INSTALLED)-dev
+test: lint kernels
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+kernels: $(INSTALLED)-dev
 	$(BIN)/python -m tests.compile_kernels
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels

@@ -45,7 +45,7 @@ def main() -> None:
             server = stack.enter_context(SeaweedFS())
             os.environ.update(server.environment)
             repo = hhg.Repository(server.new_url())
-            where = ["--scheduler", stack.enter_context(local_cluster(CORES)).scheduler.address]
+            where = ["--scheduler", stack.enter_context(local_cluster(CORES, quiet=False)).scheduler.address]
 
         def build(count: int, *flags: object) -> None:
             command = [BIN / "hhg", "build", "independence", "--n", spec.n, "--n-atoms", spec.n_atoms]

@@ -63,7 +63,7 @@ def project(job: Job, store, per_task: float) -> str:
 
 def main() -> None:
     with SeaweedFS() as server:
-        with local_cluster() as client:
+        with local_cluster(quiet=False) as client:
             time.sleep(1)
             per_task = scheduler_seconds(client)
         print(f"{hardware()}; the scheduler takes {1000 * per_task:.1f} ms a task")

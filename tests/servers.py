@@ -24,6 +24,12 @@ from distributed import Client, LocalCluster
 BIN = Path(sys.executable).parent
 WRITER = {"key": "test-writer", "secret": "writer-secret-0123456789"}
 READER = {"key": "test-reader", "secret": "reader-secret-0123456789"}
+# Dask watches itself many times a second, which adds up while a cluster idles through the tests.
+QUIET = {
+    "distributed.worker.memory.monitor-interval": "5s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+}
 
 
 def free_ports(count):
@@ -192,7 +198,7 @@ def s3_requests():
 
 
 @contextlib.contextmanager
-def local_cluster(n_workers=2):
+def local_cluster(n_workers=2, quiet=True):
     """A client of worker processes with one thread each."""
     loopback = {
         "host": "127.0.0.1",
@@ -206,7 +212,7 @@ def local_cluster(n_workers=2):
         "scheduler_kwargs": {"dashboard": False},
     }
     with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),  # It samples 100 times a second.
+        dask.config.set({"distributed.worker.profile.enabled": False, **(QUIET if quiet else {})}),
         LocalCluster(**options, **loopback, env={"AWS_EC2_METADATA_DISABLED": "true"}) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
