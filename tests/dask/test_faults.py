@@ -146,7 +146,12 @@ def test_sigkill_of_a_worker_again_and_again(bucket, caplog):
     # With no failure allowed, every death reaches the driver as KilledWorker.
     # The cluster must not give up on the worker meanwhile.
     strict = {"distributed.scheduler.allowed-failures": 0, "distributed.deploy.lost-worker-timeout": "1h"}
-    with dask.config.set(strict), ThreadPoolExecutor(1) as pool, local_cluster(1) as client:
+    with (
+        watching_reader(bucket, expected),
+        dask.config.set(strict),
+        ThreadPoolExecutor(1) as pool,
+        local_cluster(1) as client,
+    ):
         (nanny,), finished = client.cluster.workers.values(), {}
         building = pool.submit(hhg.build_table, SPEC, B, bucket, client=client, task_size=250)
         for _ in range(4):
