@@ -49,11 +49,12 @@ def build(
         heartbeat = staging.Heartbeat(store, job.name)
         with heartbeat.beating():
             context = Context(job, Requirements(__version__, store, heartbeat.path))
-            table = _Attempts(context, repository, runner, progress, stop, heartbeat).run(standing)
+            table = _Attempts(context, repository, runner, progress, stop, heartbeat, standing).run()
     with contextlib.suppress(StorageError):  # The table stands; `hhg clean` can see to the rest.
-        if standing and job.name in staging.builds_of_series(store, job.name):
+        unfinished = staging.builds_of_series(store, job.name)
+        if standing and job.name in unfinished:
             repository._refresh_index()  # Its builder died, perhaps just after publishing.
-        staging.clear_after(store, job.name)
+        staging.clear_after(store, job.name, unfinished)
     progress(job.n_replicates)
     return Built(table, standing is not None)
 
@@ -67,19 +68,21 @@ class _Attempts:
         progress: Progress,
         stop: threading.Event,
         heartbeat: staging.Heartbeat,
+        standing: NullTable | None,
     ) -> None:
+        """With a `standing` table, only its replicates are still wanted."""
+        self._standing = standing
         self._context, self._job, self._repository = context, context.job, repository
         self._runner, self._progress, self._stop, self._heartbeat = runner, progress, stop, heartbeat
         self._stored = 0
         self._recheck = context.job.keep_replicates  # Replicates that are to last must be sound, all of them.
         self._table: NullTable | None = None
 
-    def run(self, standing: NullTable | None) -> NullTable:
-        """With a `standing` table, only its replicates are still wanted."""
+    def run(self) -> NullTable:
         furthest, failures = -1, 0
         while True:
             try:
-                return self._attempt(standing)
+                return self._attempt()
             except (DamagedBlock, StoreUnreachable, WorkersLost, UnfitWorker) as error:
                 self._recheck |= isinstance(error, DamagedBlock)
                 failures = 0 if self._stored > furthest else failures + 1
@@ -91,7 +94,7 @@ class _Attempts:
                 if self._stop.wait(RETRY_PAUSES[failures]):
                     raise Stopped("the build was stopped") from None
 
-    def _attempt(self, standing: NullTable | None) -> NullTable:
+    def _attempt(self) -> NullTable:
         if self._table is None:  # Otherwise only publishing failed.
             self._heartbeat.beat()
             if table := self._published_by_another():
@@ -110,11 +113,13 @@ class _Attempts:
                 "%s: %d blocks to simulate, %d stored already", self._job.name, len(missing), len(finished)
             )
             self._advance(0)
-            chains = None if standing else self._runner.chains(self._job.ranking_bytes)
+            chains = None if self._standing else self._runner.chains(self._job.ranking_bytes)
             graph = build_graph(self._context, finished, missing, chains, self._recheck)
-            self._table = self._runner.run(graph, self._advance, self._stop) or standing
+            self._table = self._runner.run(graph, self._advance, self._stop)
+        if self._standing:
+            return self._standing
         assert self._table is not None
-        return standing or self._repository.put(self._table)
+        return self._repository.put(self._table)
 
     def _published_by_another(self) -> NullTable | None:
         return None if self._job.keep_replicates else published(self._job, self._repository)

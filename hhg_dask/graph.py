@@ -4,7 +4,6 @@ Rows never pass through Dask. Ranking tasks form a few chains, each handing its 
 so memory holds a column group and two sets of totals a chain, whatever the number of columns.
 """
 
-import contextlib
 import uuid
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -60,9 +59,10 @@ def simulate_block(context: Context, block: Block, recheck: bool) -> None:
 
 def keep_block(context: Context, staged: Block, kept: Block) -> None:
     context.requirements.insist()
-    with contextlib.suppress(DamagedBlock):
+    try:
         context.blocks.copy(staged, kept)
-    simulate_block(context, kept, True)  # Unless the copy is sound.
+    except DamagedBlock:
+        simulate_block(context, kept, True)
 
 
 def all_stored(blocks: list[Block] | None, *_: None) -> list[Block] | None:

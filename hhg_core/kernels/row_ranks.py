@@ -1,4 +1,4 @@
-"""The rank of every row of a column, at a cost a row that does not grow with the column.
+"""The rank of every row of a column, at a cost a row that hardly grows with the column.
 
 Looking a row up in a sorted column that outgrows the cache costs several trips to memory. So the rows are
 dealt into piles, each of which needs one short stretch of the sorted column, and then taken back in their

@@ -74,9 +74,9 @@ def any_is_live(store: Store, builds: Iterable[str]) -> bool:
     return any(shows_life(store.walk(folder_of(name)), store.now()) for name in builds)
 
 
-def clear_after(store: Store, published: str) -> None:
+def clear_after(store: Store, published: str, unfinished: Iterable[str]) -> None:
     """Delete a published table's blocks. While other builds may be reading them, the last of those will."""
-    others = [name for name in builds_of_series(store, published) if name != published]
+    others = [name for name in unfinished if name != published]
     if not any_is_live(store, others):
         for name in (published, *filter(Catalogue(store).intact, others)):
             store.delete_tree(folder_of(name))
