@@ -12,7 +12,7 @@ demo: $(INSTALLED)
 	$(BIN)/hhg test examples/demo.csv --x dose --y noise --repo .demo
 
 test: lint kernels
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .

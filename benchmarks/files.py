@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hhg._files import read_data
+from hhg._data.files import read_data
 
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder) / "data.csv"

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hhg
-from hhg._screen.scoring import Scorer
+from hhg._analyses.screen.scoring import Scorer
 from hhg_core.spec import atom_edges
 
 SHARE_OF_BARE_PAIRS = 0.1
@@ -42,13 +42,14 @@ def main():
     bare = {"seconds": 0.0, "pairs": 0}
     score = Scorer.score
 
-    def score_beside_the_kernel(scorer, start, stop):
-        left, right = scorer.pairs.between(start, start + max(1, int((stop - start) * SHARE_OF_BARE_PAIRS)))
+    def score_beside_the_kernel(scorer, span):
+        count = max(1, int(len(span) * SHARE_OF_BARE_PAIRS))
+        left, right = scorer.pairs.between(span.start, span.start + count)
         before = time.process_time()
-        spec._score_pairs(codes, left, right)
+        spec.score_pairs(codes, left, right)
         bare["seconds"] += time.process_time() - before
         bare["pairs"] += len(left)
-        return score(scorer, start, stop)
+        return score(scorer, span)
 
     Scorer.score = score_beside_the_kernel
     before = time.process_time()

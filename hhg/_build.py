@@ -4,14 +4,14 @@ import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from hhg_core.display.progress import progress_bar
 from hhg_core.errors import InputError
 from hhg_core.spec import Spec
-from hhg_core.table import NullTable
-from hhg_dask.build import Built, build_all
-from hhg_dask.job import Job
-from hhg_dask.runners import Runner, choose_runner
-from hhg_storage.progress import progress_bar
-from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository, as_repository
+from hhg_core.table.null_table import NullTable
+from hhg_dask.build.driver import Built, build_all
+from hhg_dask.build.job import Job
+from hhg_dask.executors import Executor, choose_executor
+from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository, as_repository, catalogue_of
 
 
 def build_table(
@@ -65,7 +65,7 @@ def build_table(
     """
     options = {"compression": compression, "exact": exact, "keep_replicates": keep_replicates}
     job = Job.create(spec, n_replicates, seed=seed, task_size=task_size, **options)
-    (built,) = run_jobs([job], as_repository(repository), choose_runner(client, threads), progress, force)
+    (built,) = run_jobs([job], as_repository(repository), choose_executor(client, threads), progress, force)
     return built.table
 
 
@@ -85,16 +85,20 @@ def build_tables(
     if not isinstance(specs, Iterable):
         raise InputError("build_tables takes a list of specs; for one, use build_table")
     jobs = [Job.create(spec, n_replicates, seed=seed, **options) for spec in specs]
-    built = run_jobs(jobs, as_repository(repository), choose_runner(client, threads), progress, force)
+    built = run_jobs(jobs, as_repository(repository), choose_executor(client, threads), progress, force)
     return [table for table, _ in built]
 
 
 def run_jobs(
-    jobs: Sequence[Job], repository: Repository, runner: Runner, progress: bool | None, force: bool = False
+    jobs: Sequence[Job],
+    repository: Repository,
+    executor: Executor,
+    progress: bool | None,
+    force: bool = False,
 ) -> list[Built]:
-    distinct, cores = {job.name: job for job in jobs}, runner.cores
+    distinct, cores = {job.name: job for job in jobs}, executor.cores
     for job in distinct.values():
-        if not repository._catalogue.is_published(job.name):
+        if not catalogue_of(repository).is_published(job.name):
             job.refuse_if_excessive(cores, force)
     stored: dict[str, int] = {}
     lock = threading.Lock()
@@ -111,7 +115,7 @@ def run_jobs(
                 if bar.n == bar.total:
                     bar.set_description_str("ranking")
 
-        tables = build_all(list(distinct.values()), repository, runner, advance)
+        tables = build_all(list(distinct.values()), catalogue_of(repository), executor, advance)
         bar.set_description_str("done", refresh=False)
     by_name = dict(zip(distinct, tables, strict=True))
     return [by_name[job.name] for job in jobs]
@@ -119,8 +123,12 @@ def run_jobs(
 
 def estimate(job: Job, repository: Repository) -> dict[str, Any]:
     """What a build would still cost, given what the repository holds."""
-    exists = repository._catalogue.is_published(job.name)
-    missing = 0 if exists and not job.keep_replicates else sum(map(len, job.survey(repository._store)[1]))
+    exists = catalogue_of(repository).is_published(job.name)
+    missing = (
+        0
+        if exists and not job.keep_replicates
+        else sum(map(len, job.survey(catalogue_of(repository).store)[1]))
+    )
     seconds = missing * job.spec.cost.seconds + (job.ranking_seconds if missing or not exists else 0)
     return {
         "name": job.name,

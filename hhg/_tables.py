@@ -1,103 +1,173 @@
-"""Finding the table that a test needs."""
+"""Where every analysis gets its specs and null tables: given, found, built in the cache, or requested."""
 
 import contextlib
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
-from hhg_core.cost import MAX_INCIDENTAL_SECONDS
-from hhg_core.display import format_duration
-from hhg_core.errors import InputError, TableMismatch, warn
-from hhg_core.options import check_choice, check_int
-from hhg_core.spec import Spec
-from hhg_core.table import NullTable
+from hhg._options import TableOptions
+from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
+from hhg_core.display.text import format_duration
+from hhg_core.errors import TableMismatch, warn
+from hhg_core.registry import make_spec
+from hhg_core.spec import Spec, check_fits
+from hhg_core.table.null_table import NullTable, miscount
+from hhg_dask.executors import Threads
 from hhg_storage import settings
 from hhg_storage.errors import StorageError, TableNotFound
+from hhg_storage.format.sealed import sha256
 from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository
-from hhg_storage.sealed import sha256
 
-IF_MISSING = ("build", "raise", "request")
 LOCAL_REPLICATES = 9_999
+_pinned: ContextVar[dict[Any, NullTable] | None] = ContextVar("pinned tables", default=None)
 
 
-def find_table(
-    spec: Spec, repository: Location, n_replicates: int | None, if_missing: str, force: bool = False
-) -> NullTable:
-    """The repository's table with at least `n_replicates`, or else what `if_missing` says."""
-    if table := existing_table(spec, repository, n_replicates, if_missing):
-        return table
-    if if_missing == "request":
-        return open_repository(repository).request(spec, n_replicates or DEFAULT_REPLICATES).wait()
-    return build_locally([spec], open_repository(repository), n_replicates, force)[0]
-
-
-def existing_table(
-    spec: Spec, repository: Location, n_replicates: int | None, if_missing: str
-) -> NullTable | None:
-    """The table to use if there is one, in the repository or, for "build", from an earlier local build."""
-    check_choice("if_missing", if_missing, IF_MISSING)
-    least = 1 if n_replicates is None else check_int("n_replicates", n_replicates, 1)
-    shared = open_repository(repository)
+@contextlib.contextmanager
+def pinning_tables() -> Iterator[None]:
+    """Let tests that ask alike share one table, whatever happens to the repository meanwhile."""
+    outer = _pinned.get()
+    token = _pinned.set({} if outer is None else outer)
     try:
-        return shared.get(spec, least)
-    except TableNotFound:
-        if if_missing == "raise":
-            raise
-    except StorageError:
-        if shared.url != _local().url or if_missing != "build":  # An unusable cache only means building.
-            raise
-    if if_missing == "build":
-        for local in (_local(), _in_memory()):
-            if local.url != shared.url:
-                with contextlib.suppress(TableNotFound, StorageError):
-                    return local.get(spec, n_replicates or LOCAL_REPLICATES)
-    return None
+        yield
+    finally:
+        _pinned.reset(token)
 
 
-def build_locally(
-    specs: Sequence[Spec],
-    searched: Repository,
-    n_replicates: int | None,
-    force: bool,
-    threads: int | None = None,
-) -> list[NullTable]:
-    """Build tables in the user's cache, never in a shared repository, and say so."""
-    from hhg._build import run_jobs
-    from hhg_dask.job import Job
-    from hhg_dask.runners import Threads
+class TableSource:
+    def __init__(self, options: TableOptions) -> None:
+        self._options, table, wanted = options, options.table, options.n_replicates
+        if table is None:
+            return
+        if problem := table.exact and miscount(table.spec, table.n_replicates):
+            warn(
+                f"this table's p-values are too small: {problem}; tabulate its rows again without exact=True"
+            )
+        if wanted and wanted > table.n_replicates and (problem or not table.exact):
+            raise TableMismatch(
+                f"the table has {table.n_replicates:,} replicates, fewer than n_replicates={wanted}; "
+                "leave n_replicates out, or build a larger table"
+            )
 
-    jobs, runner = [Job.create(spec, n_replicates or LOCAL_REPLICATES) for spec in specs], Threads(threads)
-    for job in jobs:
-        job.refuse_if_excessive(runner.cores, force, MAX_INCIDENTAL_SECONDS)
-    seconds = sum(job.n_replicates * job.spec.cost.seconds for job in jobs) / runner.cores
-    what = f"{specs[0]}" if len(specs) == 1 else f"{len(specs)} specs"
-    rows = max(job.n_replicates for job in jobs)
-    size = "exact" if all(job.exact for job in jobs) else f"{rows:,} replicates"
-    warn(
-        f"{searched.url} has no sufficient table for {what}; building in the local cache "
-        f"({size}, about {format_duration(max(seconds, 1))}). For smaller p-values, raise n_replicates"
-    )
-    try:
-        built = run_jobs(jobs, _local(), runner, None, force=True)
-    except StorageError as error:
-        warn(f"{error}. Until then, tables last only for this process")
-        built = run_jobs(jobs, _in_memory(), runner, None, force=True)
-    return [table for table, _ in built]
+    def spec_for(
+        self, n: int, sizes: tuple[int, ...] | None, keywords: Mapping[str, Any] | None = None
+    ) -> Spec:
+        """The given table's spec, which must fit, or else that of the keywords."""
+        table, keywords = self._options.table, self._options.spec_keywords if keywords is None else keywords
+        if table is None:
+            return make_spec(n, sizes, **keywords)
+        check_fits(table.spec, n, sizes, keywords, "table")
+        return table.spec
 
+    @property
+    def replicates_to_make(self) -> int:
+        is_requested = self._options.if_missing == "request"
+        return self._options.n_replicates or (DEFAULT_REPLICATES if is_requested else LOCAL_REPLICATES)
 
-def check_table(table: Any, n_replicates: int | None) -> None:
-    if not isinstance(table, NullTable):
-        raise InputError(f"table must be a NullTable, not {type(table).__name__}; Repository.get opens one")
-    if (
-        n_replicates is not None
-        and check_int("n_replicates", n_replicates, 1) > table.n_replicates
-        and not table.exact
-    ):
-        raise TableMismatch(
-            f"the table has {table.n_replicates:,} replicates, fewer than n_replicates={n_replicates}; "
-            "leave n_replicates out, or build a larger table"
+    def seconds_to_make(self, spec: Spec) -> float:
+        return (
+            spec.count_arrangements(self.replicates_to_make) or self.replicates_to_make
+        ) * spec.cost.seconds
+
+    def tables(self, specs: Sequence[Spec], threads: int | None = None) -> list[NullTable]:
+        """Each spec's table, found or made as `if_missing` says."""
+        options, pinned = self._options, _pinned.get()
+        if options.table is not None:
+            return [options.table] * len(specs)
+        known = {} if pinned is None else pinned
+        keys = {
+            spec: (spec, self._repository.url, options.n_replicates, options.if_missing) for spec in specs
+        }
+        found = {spec: self._look_up(spec) for spec in specs if keys[spec] not in known}
+        missing = {spec: error for spec, error in found.items() if isinstance(error, TableNotFound)}
+        stored = {spec: table for spec, table in found.items() if isinstance(table, NullTable)}
+        self._warn_if_small(list(stored.values()))
+        made = dict(zip(missing, self._make(missing, len(specs), threads), strict=True)) if missing else {}
+        known.update({keys[spec]: table for spec, table in (stored | made).items()})
+        return [known[keys[spec]] for spec in specs]
+
+    def existing(self, spec: Spec) -> NullTable | None:
+        found = self._options.table or self._look_up(spec)
+        return found if isinstance(found, NullTable) else None
+
+    @functools.cached_property
+    def _repository(self) -> Repository:
+        return open_repository(self._options.repository)
+
+    def _look_up(self, spec: Spec) -> NullTable | TableNotFound:
+        """The repository's table or, for "build", an earlier local build; else why there is none."""
+        shared, may_build = self._repository, self._options.if_missing == "build"
+        caches = [_local(), _in_memory()] if may_build else []
+        absence = TableNotFound()
+        if all(cache.url != shared.url for cache in caches):
+            try:
+                return shared.get(spec, self._options.n_replicates or 1)
+            except TableNotFound as error:
+                absence = error
+        # A cache also holds the small tables of quick trials, which nobody chose for later tests.
+        for cache in caches:
+            with contextlib.suppress(TableNotFound, StorageError):  # An unusable cache only means building.
+                return cache.get(spec, self.replicates_to_make)
+        return absence
+
+    def _warn_if_small(self, tables: list[NullTable]) -> None:
+        small = [table for table in tables if table.n_replicates < LOCAL_REPLICATES and not table.exact]
+        if small and self._options.n_replicates is None:
+            table = min(small, key=lambda table: table.n_replicates)
+            warn(
+                f"the table {table.name} has only {table.n_replicates:,} replicates, so no p-value is below "
+                f"{table.min_pvalue:.2g}; n_replicates={LOCAL_REPLICATES} (--replicates) asks for a larger "
+                f"one, and n_replicates={table.n_replicates} accepts this"
+            )
+
+    def _make(
+        self, missing: Mapping[Spec, TableNotFound], n_needed: int, threads: int | None
+    ) -> list[NullTable]:
+        specs, if_missing = list(missing), self._options.if_missing
+        if if_missing == "build":
+            return self._build_locally(specs, Threads(threads))
+        if if_missing == "request":
+            requests = [self._repository.request(spec, self.replicates_to_make) for spec in specs]
+            return [request.wait() for request in requests]
+        if n_needed == 1:
+            raise missing[specs[0]]
+        raise TableNotFound(
+            f"{self._repository.url} lacks {len(specs)} of the {n_needed} tables of this screen, such as "
+            f"{specs[0]}; 'hhg screen --dry-run' lists them, and 'hhg build' makes them"
         )
+
+    def _build_locally(self, specs: Sequence[Spec], threads: Threads) -> list[NullTable]:
+        """Build tables in the user's cache, never in a shared repository, and say so."""
+        from hhg._build import run_jobs
+        from hhg_dask.build.job import Job
+
+        jobs, force = [Job.create(spec, self.replicates_to_make) for spec in specs], self._options.force
+        cost = Cost(sum(map(self.seconds_to_make, specs)))
+        if len(specs) > 1:
+            refuse_if_excessive(
+                cost,
+                f"building {len(specs)} tables, one for each sample size that missing values leave,",
+                "drop the incomplete rows first, use fewer atoms, or request the tables",
+                cores=threads.cores,
+                force=force,
+                max_seconds=MAX_INCIDENTAL_SECONDS,
+            )
+        for job in jobs:
+            job.refuse_if_excessive(threads.cores, force, MAX_INCIDENTAL_SECONDS)
+        what = f"{specs[0]}" if len(specs) == 1 else f"{len(specs)} specs"
+        size = "exact" if all(job.exact for job in jobs) else f"{self.replicates_to_make:,} replicates"
+        warn(
+            f"{self._repository.url} has no sufficient table for {what}; building in the local cache "
+            f"({size}, about {format_duration(max(cost.seconds / threads.cores, 1))}). For smaller p-values, "
+            "raise n_replicates"
+        )
+        try:
+            built = run_jobs(jobs, _local(), threads, None, force=True)
+        except StorageError as error:
+            warn(f"{error}. Until then, tables last only for this process")
+            built = run_jobs(jobs, _in_memory(), threads, None, force=True)
+        return [table for table, _ in built]
 
 
 def open_repository(repository: Location) -> Repository:

@@ -1,13 +1,16 @@
 """Cost estimates, and the refusal of jobs that would not end well."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from hhg_core.display import format_bytes, format_duration
-from hhg_core.errors import TooExpensive
+from hhg_core.display.text import format_bytes, format_duration
+from hhg_core.errors import TooExpensive, warn
 
 MAX_SECONDS = 24 * 3600.0
 MAX_INCIDENTAL_SECONDS = 3600.0
 """The limit for work that a user starts in passing: one statistic, or the table that a test lacks."""
+LONG_SECONDS = 120.0
+"""Work beyond this states its cost first, and shows its progress even in a log."""
 MAX_BYTES = 8 * 10**9
 
 
@@ -37,8 +40,7 @@ def refuse_if_excessive(
         return
     excesses = []
     if cost.seconds / cores > max_seconds:
-        on_cores = "one core" if cores == 1 else f"{cores} cores"
-        excesses.append(f"take about {format_duration(cost.seconds / cores)} on {on_cores}")
+        excesses.append(f"take about {_on_cores(cost, cores)}")
     if cost.memory > MAX_BYTES:
         excesses.append(f"need about {format_bytes(cost.memory)} of memory")
     if excesses:
@@ -46,3 +48,16 @@ def refuse_if_excessive(
             f"{job} would {' and '.join(excesses)}. Instead, {alternative}; "
             "or pass force=True (--force) to run it anyway"
         )
+
+
+def admit(cost: Cost, job: str, alternative: str, *, cores: int = 1, **limits: Any) -> float:
+    """Refuse an excessive job and announce a long one, before it starts. Returns its seconds on `cores`."""
+    refuse_if_excessive(cost, job, alternative, cores=cores, **limits)
+    if cost.seconds / cores > LONG_SECONDS:
+        memory = f" and {format_bytes(cost.memory)} of memory" if cost.memory > 10**8 else ""
+        warn(f"{job} will take about {_on_cores(cost, cores)}{memory}. For less, {alternative}")
+    return cost.seconds / cores
+
+
+def _on_cores(cost: Cost, cores: int) -> str:
+    return f"{format_duration(cost.seconds / cores)} on {'one core' if cores == 1 else f'{cores} cores'}"

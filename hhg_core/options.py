@@ -2,8 +2,7 @@
 
 import math
 import numbers
-import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from hhg_core.errors import InputError
 
 MAX_SEED = 2**63 - 1
-_MOST_THREADS = 4096
+MAX_N = 2**31 - 1  # Counts are int32, and the product of two of them fits int64.
 
 
 def check_int(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
@@ -33,15 +32,6 @@ def check_real(name: str, value: Any, minimum: float, maximum: float = math.inf)
         span = f"of at least {minimum:g}" if maximum == math.inf else f"from {minimum:g} to {maximum:g}"
         raise InputError(f"{name} must be a finite number {span}, not {value!r}")
     return float(value)
-
-
-def check_threads(threads: Any) -> int:
-    """The number of threads to use: by default, one for each core."""
-    return available_cores() if threads is None else check_int("threads", threads, 1, _MOST_THREADS)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
@@ -69,3 +59,20 @@ def seed_from_rng(rng: Any) -> int:
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(MAX_SEED))
     return check_seed(rng, "rng (a seed or a NumPy Generator)")
+
+
+def check_observations(n: Any) -> int:
+    if (count := check_int("n", n, 0, MAX_N)) < 2:
+        raise InputError(f"too few observations: a test needs at least 2, and n is {count}")
+    return count
+
+
+def check_group_sizes(sizes: Any) -> tuple[int, ...]:
+    """The sizes in ascending order, which is all that the null distribution depends on."""
+    if isinstance(sizes, str) or not (isinstance(sizes, Sequence) or np.ndim(sizes) == 1):
+        raise InputError(f"sizes must list the groups' sizes, as in (250, 250), not {sizes!r}")
+    checked = tuple(sorted(check_int("each group's size", size, 1) for size in sizes))
+    if len(checked) < 2:
+        raise InputError(f"a K-sample test needs at least two groups, not {len(checked)}")
+    check_observations(sum(checked))
+    return checked

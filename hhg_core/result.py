@@ -2,23 +2,39 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.display import Fields, Summarised
+from hhg_core.display.summary import Summarised, Summary
+from hhg_core.display.text import Fields
 from hhg_core.spec import Spec
 from hhg_core.version import __version__
-
-if TYPE_CHECKING:
-    from hhg_core.table import NullTable
 
 _COMBINATION_NAMES = {"minp": "MinP", "fisher": "Fisher"}
 
 
+class Null(Protocol):
+    """What a result tells of the table that it came from."""
+
+    @property
+    def spec(self) -> Spec: ...
+    @property
+    def n_replicates(self) -> int: ...
+    @property
+    def exact(self) -> bool: ...
+    @property
+    def min_pvalue(self) -> float: ...
+    @property
+    def origin(self) -> str: ...
+
+
+Table = TypeVar("Table", bound=Null)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Summarised):
+class Result(Summarised, Generic[Table]):
     """A test's outcome; unpacks as ``statistic, pvalue``. A lookup of many rows holds arrays.
 
     Attributes
@@ -40,6 +56,8 @@ class Result(Summarised):
         Incomplete rows left out by ``nan_policy="omit"``.
     cuts : mapping or None
         For a `max` statistic, each variable's cut points in the best partition, in its own units.
+    seed : int or None
+        The seed that broke ties: given as `rng`, it repeats the test. None for a bare lookup.
     """
 
     statistic: Any
@@ -48,10 +66,11 @@ class Result(Summarised):
     statistics: Floats
     best_column: Any
     combine: str | None
-    table: "NullTable"
+    table: Table
     ties: Mapping[str, int] = field(default_factory=dict)
     n_dropped: int = 0
     cuts: Mapping[str, tuple[Any, ...]] | None = None
+    seed: int | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
@@ -73,8 +92,8 @@ class Result(Summarised):
     def partition(self) -> Any:
         """The size of the best column's partitions: (m, l) for independence, m for groups."""
         if np.ndim(self.best_column):
-            return [self.spec._partition(column) for column in self.best_column]
-        return self.spec._partition(self.best_column)
+            return [self.spec.partition_of(column) for column in self.best_column]
+        return self.spec.partition_of(self.best_column)
 
     @property
     def standard_error(self) -> Any:
@@ -98,6 +117,7 @@ class Result(Summarised):
             **{name: _json_numbers(getattr(self, name)) for name in numbers},
             "combine": self.combine,
             "ties": dict(self.ties),
+            "seed": self.seed,
             "cuts": {name: list(map(_json_value, cuts)) for name, cuts in (self.cuts or {}).items()} or None,
             "columns": list(self.spec.columns),
             "statistics": _json_numbers(self.statistics),
@@ -107,17 +127,17 @@ class Result(Summarised):
             "version": __version__,
         }
 
-    def _summary(self) -> tuple[str, Fields]:
-        source: Fields = [("spec", self.spec), ("table", self.table._origin), ("hhg-tables", __version__)]
+    def summary(self) -> Summary:
+        source: Fields = [("spec", self.spec), ("table", self.table.origin), ("hhg-tables", __version__)]
         if np.ndim(self.pvalue):
             pvalues = np.array2string(self.pvalue, precision=3, threshold=8)
-            return f"{len(self.pvalue):,} lookups", [("p-values", pvalues), *source]
+            return Summary(f"{len(self.pvalue):,} lookups", [("p-values", pvalues), *source])
         method = f" ({_COMBINATION_NAMES[self.combine]})" if self.combine else ""
         fields: list[tuple[str, object]] = [
             ("p-value", self._pvalue_text()),
             ("statistic", f"{self.statistic:.6g}{method}"),
         ]
-        if not self.spec._is_scalar:
+        if not self.spec.is_scalar:
             name = "column" if self.partition is None else "partition"
             fields.append((f"best {name}" if self.combine else name, self.spec.columns[self.best_column]))
         for name, cuts in (self.cuts or {}).items():
@@ -125,9 +145,10 @@ class Result(Summarised):
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
         fields.append(("n", f"{self.n:,}{dropped}"))
         if tied := [f"{count:,} in {name}" for name, count in self.ties.items() if count]:
-            fields.append(("tied values", f"{', '.join(tied)} (broken at random)"))
-        title = "Test of independence" if self.spec._group_sizes is None else "Test of equal distributions"
-        return title, [*fields, *source]
+            seeded = "" if self.seed is None else f", seed {self.seed}"
+            fields.append(("tied values", f"{', '.join(tied)} (broken at random{seeded})"))
+        title = "Test of independence" if self.spec.group_sizes is None else "Test of equal distributions"
+        return Summary(title, [*fields, *source])
 
     def _pvalue_text(self) -> str:
         if self.table.exact:

@@ -3,25 +3,40 @@
 import dataclasses
 import hashlib
 import json
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hhg_core import arrangements
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
-from hhg_core.errors import InputError
-from hhg_core.kernels.streams import shuffled
+from hhg_core.display.text import shortened_tuples
+from hhg_core.errors import InputError, TableMismatch
+from hhg_core.keywords import Keyword
+from hhg_core.sampling import arrangements
+from hhg_core.sampling.streams import shuffled
 
-MAX_N = 2**31 - 1  # Counts are int32, and the product of two of them fits int64.
+AUTO: Any = None
+"""The default of a field that is worked out from the others."""
+FAMILY_NAME = r"[a-z][a-z0-9_]*"
+BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom")
+"""Each is the folder whose `spec` module defines it."""
+FAMILIES: dict[str, type["Spec"]] = {}
 _BATCH_VALUES = 2**17
 
 
 class Spec(ABC):
-    """A rank statistic at one sample size. Subclasses are frozen dataclasses with JSON fields.
+    """A rank statistic at one sample size. Storage, Dask and lookup know it only through these members.
+
+    A family of statistics is a frozen dataclass with JSON fields that derives from this class. It must give
+    `family`, `n`, `columns`, `cost` and `score_pairs`; the rest has defaults that suit a test of
+    independence on ranks. Defining the class is enough to build, store and open its tables.
+
+    The methods that take codes or row numbers check nothing: to score data or to simulate, call
+    `hhg.statistics` or `hhg.simulate`.
 
     Attributes
     ----------
@@ -36,52 +51,76 @@ class Spec(ABC):
     """
 
     family: ClassVar[str]
-    """The name under which `hhg_core.families` knows the class."""
+    """The name in keys and stored tables: lower-case letters, digits and underscores."""
+    title: ClassVar[str] = "this statistic"
+    """What messages call the family."""
+    tests: ClassVar[tuple[str, ...]] = ("independence",)
+    """Those that it serves: "independence", with the field `n`, and "ksample", with the field `sizes`."""
+    keywords: ClassVar[tuple[Keyword, ...]] = ()
+    """Its keywords in the tests, from which flags, their help and the keys of plans follow."""
+    is_reusable: ClassVar[bool] = True
+    """Whether equal keywords always give equal specs, so that one may serve many calls."""
+    n: int
+
+    def __init_subclass__(cls) -> None:
+        if "family" not in vars(cls):
+            return
+        if not isinstance(cls.family, str) or not re.fullmatch(FAMILY_NAME, cls.family):
+            raise InputError(
+                f"the family {cls.family!r} cannot name tables; begin with a lower-case letter, and use "
+                "only those, digits and underscores"
+            )
+        # The same class may be defined again, as by a notebook's cell or on a worker.
+        is_taken = FAMILIES.get(cls.family, cls).__name__ != cls.__name__
+        if is_taken or (cls.family in BUILT_IN and cls.__module__ != f"hhg_core.{cls.family}.spec"):
+            raise InputError(f"another class has the family {cls.family!r}; choose another name")
+        FAMILIES[cls.family] = cls
 
     @property
     @abstractmethod
-    def columns(self) -> tuple[str, ...]: ...
+    def columns(self) -> tuple[str, ...]:
+        """One label for each statistic of a row."""
 
     @property
     @abstractmethod
-    def cost(self) -> Cost: ...
+    def cost(self) -> Cost:
+        """Estimated core-seconds and memory of one replicate."""
 
     @abstractmethod
-    def _score_pairs(self, codes: Array, left: Array, right: Array) -> Floats:
+    def score_pairs(self, codes: Array, left: Array, right: Array) -> Floats:
         """One row of statistics for each pair of variables (codes[left[i]], codes[right[i]]).
 
         `codes` is C-ordered int32, one variable a row; `left` and `right` are int64. A left variable
-        holds each observation's atom, 0.._resolution-1. So does a right one, unless the spec
-        compares groups: then it holds the group's position in `_group_sizes`.
+        holds each observation's atom, from 0 and below `resolution`. So does a right one, unless the spec
+        compares groups: then it holds the group's position in `group_sizes`. A statistic is finite, and
+        larger when the null is less believable.
         """
 
-    n: int
-
     @property
-    def _group_sizes(self) -> tuple[int, ...] | None:
+    def group_sizes(self) -> tuple[int, ...] | None:
         """The ascending sizes of the groups compared; None for a test of independence."""
         return None
 
     @property
-    def _resolution(self) -> int:
+    def resolution(self) -> int:
         """How many atoms a variable is reduced to. With n of them, an atom is a rank."""
         return self.n
 
     @property
-    def _is_scalar(self) -> bool:
+    def is_scalar(self) -> bool:
         """Whether the one column is itself the test statistic, rather than something to combine."""
         return False
 
     @property
-    def _cheaper_alternative(self) -> str:
+    def cheaper_alternative(self) -> str:
         """What to suggest when a job on this spec is refused."""
         return "use fewer replicates, or more cores"
 
-    def _partition(self, column: int) -> Any:
+    def partition_of(self, column: int) -> Any:
         """What a result reports as the partition size of a column."""
         return None
 
-    def _column_index(self, partition: Any) -> int:
+    def column_index(self, partition: Any) -> int:
         """The column for a label, a size m, or sizes (m, l). A lone m also stands for (m, m)."""
         label = "x".join(map(str, partition)) if isinstance(partition, tuple | list) else str(partition)
         for candidate in (label, f"{label}x{label}"):
@@ -92,7 +131,7 @@ class Spec(ABC):
             f"{self.columns[0]} to {self.columns[-1]}"
         )
 
-    def _cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
+    def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
         """For a best partition of the pair (codes[0], codes[1]): per axis, the rank at each cut.
 
         A cut between ranks 10 and 11 is at 10.5.
@@ -106,37 +145,57 @@ class Spec(ABC):
         return json.loads(json.dumps({"family": self.family, **values}, default=Spec.to_dict))
 
     @classmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> Self:
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """The spec of the fields that `to_dict` gave, less the family."""
         return cls(**fields)
+
+    @classmethod
+    def keywords_for(cls, test: str) -> tuple[Keyword, ...]:
+        """The keywords that it takes in one of its `tests`."""
+        return cls.keywords
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """The spec of the keywords that were given, with `n` or `sizes`."""
+        fields = {keyword.name: keyword.field for keyword in cls.keywords}
+        return cls(**{fields.get(name) or name: value for name, value in keywords.items()})
+
+    def to_keywords(self) -> dict[str, Any]:
+        """The keywords that ask for this spec."""
+        return {keyword.name: getattr(self, keyword.field or keyword.name) for keyword in self.keywords}
 
     @cached_property
     def key(self) -> str:
+        """Canonical name, safe in paths. Equal specs have equal keys."""
         canonical = json.dumps(self.to_dict(), sort_keys=True, separators=(",", ":"))
         return f"{self.family}-n{self.n}-{hashlib.sha256(canonical.encode()).hexdigest()[:16]}"
+
+    def __str__(self) -> str:
+        return shortened_tuples(repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave cached weights and tables behind when a spec travels to a worker."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
 
-    def _set(self, **fields: Any) -> None:
+    def set_fields(self, **fields: Any) -> None:
         """Store normalised fields; for `__post_init__` only."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
-    def _simulate(self, seed: int, start: int, stop: int) -> Floats:
+    def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         """Null replicates start..stop-1. Replicate b depends on (spec, seed, b) alone."""
         return self._score_arrangements(start, stop, lambda labels, a, b: shuffled(labels, seed, a, b))
 
-    def _count_arrangements(self, limit: int) -> int | None:
+    def count_arrangements(self, limit: int) -> int | None:
         """How many equally likely arrangements the null has; None if more than `limit`."""
-        return arrangements.count(self._group_sizes or self.n, limit)
+        return arrangements.count(self.group_sizes or self.n, limit)
 
-    def _enumerate(self, start: int, stop: int) -> Floats:
+    def listed_rows(self, start: int, stop: int) -> Floats:
         """The rows of arrangements start..stop-1, for an exact table."""
         return self._score_arrangements(start, stop, self._listed_arrangements)
 
     def _listed_arrangements(self, labels: Array, start: int, stop: int) -> Array:
-        sizes = self._group_sizes
+        sizes = self.group_sizes
         if sizes is None:
             return labels[arrangements.listed((1,) * self.n, start, stop)]
         return arrangements.listed(sizes, start, stop)
@@ -144,14 +203,14 @@ class Spec(ABC):
     def _score_arrangements(
         self, start: int, stop: int, arrange: Callable[[Array, int, int], Array]
     ) -> Floats:
-        atoms = np.repeat(np.arange(self._resolution), np.diff(atom_edges(self.n, self._resolution)))
-        sizes = self._group_sizes
+        atoms = np.repeat(np.arange(self.resolution), np.diff(atom_edges(self.n, self.resolution)))
+        sizes = self.group_sizes
         labels = atoms if sizes is None else np.repeat(np.arange(len(sizes)), sizes)
 
         def score(first: int, last: int) -> Floats:
             codes = np.vstack([atoms, arrange(labels, first, last)], dtype=np.int32)
             right = np.arange(1, len(codes))
-            return self._score_pairs(codes, np.zeros_like(right), right)
+            return self.score_pairs(codes, np.zeros_like(right), right)
 
         return self._in_batches(start, stop, self.n, score)
 
@@ -165,6 +224,35 @@ class Spec(ABC):
             last = min(first + step, stop)
             rows[first - start : last - start] = score(first, last)
         return rows
+
+
+def check_spec(spec: Any) -> Spec:
+    if not isinstance(spec, Spec):
+        raise InputError(f"expected a spec such as hhg.IndependenceSpec(n=100), not {type(spec).__name__}")
+    return spec
+
+
+def check_fits(
+    spec: Spec, n: int, sizes: tuple[int, ...] | None, keywords: Mapping[str, Any], owner: str
+) -> None:
+    """Refuse a spec (that of the `owner`) made for other data, or at odds with the keywords."""
+    if spec.n != n or spec.group_sizes != sizes:
+        have, wanted = _describe(spec.n, spec.group_sizes), _describe(n, sizes)
+        raise TableMismatch(
+            f"the {owner} is for {have}, but the data are {wanted}; use a {owner} made for them"
+        )
+    actual = spec.to_keywords() if keywords else {}
+    for name, value in keywords.items():
+        if value is not None and actual.get(name) != value:
+            have = f"{name}={actual[name]!r}" if name in actual else f"no {name}"
+            raise TableMismatch(
+                f"{name}={value!r} was asked for, but the {owner} has {have}; "
+                f"leave the keyword out, or use another {owner}"
+            )
+
+
+def _describe(n: int, sizes: tuple[int, ...] | None) -> str:
+    return f"n={n} pairs" if sizes is None else f"groups of sizes {shortened_tuples(str(sizes))}"
 
 
 def atom_edges(n: int, n_atoms: int) -> Array:

@@ -6,10 +6,11 @@ import threading
 import pytest
 
 import hhg
-from hhg_dask import build
+from hhg_dask.build.driver import build
+from hhg_dask.build.job import Job
 from hhg_dask.errors import Stopped
-from hhg_dask.job import Job
-from hhg_dask.runners import Threads
+from hhg_dask.executors import Threads
+from hhg_storage.repository import catalogue_of
 
 SPEC = hhg.KSampleSpec((20, 30), n_atoms=10, m_max=4)
 
@@ -34,7 +35,7 @@ def stage(repo, n_replicates, stop_at, **options):
     stop = threading.Event()
     job = Job.create(SPEC, n_replicates, task_size=100, **options)
     with pytest.raises(Stopped):
-        build.build(job, repo, Threads(1), lambda stored: stored >= stop_at and stop.set(), stop)
+        build(job, catalogue_of(repo), Threads(1), lambda stored: stored >= stop_at and stop.set(), stop)
 
 
 def harm(store, path, how):

@@ -5,11 +5,16 @@ from typing import Any
 
 from hhg._cli import flags
 from hhg._cli.plans import add_table_flags, planned_tables
-from hhg_core.display import format_bytes, grid_text
+from hhg_core.display.text import format_bytes, grid_text
 
 
 def register(commands: Any) -> None:
-    parser = flags.add_command(commands, "build", run, "build null tables; run it again to resume or repair")
+    flags.add_command(
+        commands, "build", run, "build null tables; run it again to resume or repair", _add_flags
+    )
+
+
+def _add_flags(parser: argparse.ArgumentParser) -> None:
     add_table_flags(parser)
     add = parser.add_argument
     add("--compression", help="default, two-resolution[:SHARE] or none")
@@ -34,8 +39,9 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from hhg._build import estimate, run_jobs
-    from hhg_dask.job import Job
-    from hhg_dask.runners import choose_runner
+    from hhg_dask.build.job import Job
+    from hhg_dask.executors import choose_executor
+    from hhg_storage.repository import catalogue_of
 
     def job_of(spec: Any, options: dict[str, Any]) -> Job:
         return Job.create(
@@ -49,11 +55,11 @@ def run(arguments: argparse.Namespace) -> None:
         (flags.print_json if arguments.json else _print_estimates)(estimates)
         return
     with flags.client_of(arguments) as client:
-        runner = choose_runner(client, arguments.threads)
-        built = run_jobs(jobs, repository, runner, arguments.progress, arguments.force)
+        executor = choose_executor(client, arguments.threads)
+        built = run_jobs(jobs, repository, executor, arguments.progress, arguments.force)
     before = [existed for _, existed in built]
     if arguments.json:
-        summaries = (repository._catalogue.manifest(job.name).summary() for job in jobs)
+        summaries = (catalogue_of(repository).manifest(job.name).summary() for job in jobs)
         flags.print_json(
             [{**summary, "existed": old} for summary, old in zip(summaries, before, strict=True)]
         )

@@ -25,7 +25,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
 
 def read_from_arguments(arguments: argparse.Namespace, **options: Any) -> "pd.DataFrame":
     """The data of FILE. The column that the command's --groups names, if any, keeps its spelling."""
-    from hhg._files import read_data
+    from hhg._data.files import read_data
 
     groups = getattr(arguments, "groups", None)
     return read_data(

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from hhg_core.display.text import printable
 from hhg_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,13 +20,23 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 def add_command(
-    commands: Any, name: str, run: Callable[[argparse.Namespace], int | None], summary: str
+    commands: Any,
+    name: str,
+    run: Callable[[argparse.Namespace], int | None],
+    summary: str,
+    add_flags: Callable[[argparse.ArgumentParser], None] | None = None,
 ) -> argparse.ArgumentParser:
-    """A subcommand that works on a repository."""
-    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    """A subcommand that works on a repository. `add_flags`, which may import much, runs once it is chosen."""
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary, description=summary, add_flags=add_flags
+    )
     parser.set_defaults(run=run)
     add_repository_flags(parser)
     return parser
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def add_repository_flags(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +82,7 @@ def add_cluster_flags(parser: argparse.ArgumentParser) -> None:
 def client_of(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[Any]:
     if arguments.scheduler is None:
         return contextlib.nullcontext()
-    from hhg_dask.runners import connected
+    from hhg_dask.executors.cluster import connected
 
     return connected(arguments.scheduler, arguments.tls_ca_file, arguments.tls_cert, arguments.tls_key)
 
@@ -86,7 +97,7 @@ def print_json(value: Any) -> None:
 
 def print_text(text: str) -> None:
     """Print text that may quote other people's files, without its terminal control characters."""
-    print("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
+    print("\n".join(printable(line, "?") for line in text.split("\n")))
 
 
 def count(text: str) -> int:

@@ -12,7 +12,12 @@ if TYPE_CHECKING:
 
 
 def register(commands: Any) -> None:
-    parser = flags.add_command(commands, "import-r", run, "store a null table that the R package HHG saved")
+    flags.add_command(
+        commands, "import-r", run, "store a null table that the R package HHG saved", _add_flags
+    )
+
+
+def _add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="an .RData or .rds file")
     add("--name", metavar="OBJECT", help="the R object to take, if the file holds several")
@@ -26,7 +31,7 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from hhg_storage.r_import import import_r
+    from hhg_storage.r_import.conversion import import_r
 
     table = import_r(
         arguments.file,
@@ -40,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _spec(arguments: argparse.Namespace) -> "Spec | None":
-    from hhg_core.keywords import make_spec
+    from hhg_core.registry import make_spec
 
     keywords = spec_keywords(arguments)
     if arguments.n is None and arguments.sizes is None:
@@ -49,7 +54,7 @@ def _spec(arguments: argparse.Namespace) -> "Spec | None":
         return None
     spec = make_spec(arguments.n, arguments.sizes, **keywords)
     # The two defaults differ, and with many atoms the simulation could not tell them apart.
-    if "n_atoms" not in keywords and spec._resolution < spec.n:
+    if "n_atoms" not in keywords and spec.resolution < spec.n:
         raise InputError(
             f"say how many atoms R used: --n-atoms {spec.n} for ADP, ADP-ML and KSample-Variant, "
             "or its nr.atoms for the equipartition variants"

@@ -8,18 +8,26 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from hhg_core.display.text import printable
 from hhg_core.errors import HHGError
 from hhg_core.version import __version__
 
 # Each module has `register(commands)`, which adds parsers whose `run` default takes the arguments and
-# may return an exit status. They import heavy libraries only inside `run`.
+# may return an exit status. They import heavy libraries only inside functions.
 _COMMAND_MODULES = ["test", "screen", "build", "tables", "import_r", "requests", "serve"]
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **options: Any) -> None:
+    def __init__(self, *args: Any, add_flags: Any = None, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its prefix.
         super().__init__(*args, **{"allow_abbrev": False, **options})
+        self._add_flags = add_flags
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        add_flags, self._add_flags = self._add_flags, None
+        if add_flags:
+            add_flags(self)
+        return super().parse_known_args(args, namespace)
 
     def error(self, message: str) -> NoReturn:
         _report("error", f"{message} (see '{self.prog} --help')")
@@ -27,8 +35,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _report(kind: str, message: object) -> None:
-    printable = "".join(c if c.isprintable() else " " for c in str(message))
-    print(f"hhg: {kind}: {printable}", file=sys.stderr)
+    print(f"hhg: {kind}: {printable(str(message), ' ')}", file=sys.stderr)
 
 
 def build_parser() -> argparse.ArgumentParser:

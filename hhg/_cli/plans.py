@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hhg._cli.flags import count
-from hhg._cli.spec_flags import SPEC_KEYWORDS, add_spec_flags, spec_keywords
+from hhg._cli.spec_flags import add_spec_flags, spec_keywords
 from hhg_core.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -77,10 +77,12 @@ def _read_plan(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
 
 def _keywords(section: dict[str, Any]) -> dict[str, Any]:
     """A plan's keys may be spelt like flags or like keywords."""
+    from hhg_core.registry import all_keywords
+
     keywords = {}
     for key, value in section.items():
         name = key.replace("-", "_")
-        if name not in (known := ("test", "n", "sizes", *_BUILD_OPTIONS, *SPEC_KEYWORDS)):
+        if name not in (known := ("test", "n", "sizes", *_BUILD_OPTIONS, *all_keywords())):
             near = difflib.get_close_matches(name, known, n=1)
             hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
             raise InputError(f"unknown key {key!r}; {hint}")
@@ -89,8 +91,8 @@ def _keywords(section: dict[str, Any]) -> dict[str, Any]:
 
 
 def _expand(entry: dict[str, Any]) -> list[Planned]:
-    from hhg_core.keywords import make_spec
     from hhg_core.options import check_choice
+    from hhg_core.registry import make_spec
 
     options = {name: entry.pop(name) for name in _BUILD_OPTIONS if name in entry}
     n, sizes = entry.pop("n", None), entry.pop("sizes", None)

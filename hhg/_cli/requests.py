@@ -5,16 +5,14 @@ from typing import Any
 
 from hhg._cli import flags
 from hhg._cli.plans import add_table_flags, planned_tables
-from hhg_core.display import grid_text
+from hhg_core.display.text import grid_text
 from hhg_core.errors import InputError
 
 
 def register(commands: Any) -> None:
-    parser = flags.add_command(commands, "request", _request, "ask the repository's service for tables")
-    add_table_flags(parser)
-    parser.add_argument("--wait", action="store_true", help="wait until they are built")
-    parser.add_argument("--timeout", type=flags.duration, help="wait at most this long for each, as in 30m")
-    flags.add_json_flag(parser)
+    flags.add_command(
+        commands, "request", _request, "ask the repository's service for tables", _add_request_flags
+    )
 
     flags.add_json_flag(flags.add_command(commands, "status", _status, "show the requests"))
 
@@ -24,8 +22,15 @@ def register(commands: Any) -> None:
     )
 
 
+def _add_request_flags(parser: argparse.ArgumentParser) -> None:
+    add_table_flags(parser)
+    parser.add_argument("--wait", action="store_true", help="wait until they are built")
+    parser.add_argument("--timeout", type=flags.duration, help="wait at most this long for each, as in 30m")
+    flags.add_json_flag(parser)
+
+
 def _request(arguments: argparse.Namespace) -> None:
-    from hhg_storage.queue import Wanted
+    from hhg_storage.queue.tickets import Wanted
 
     def wanted_of(spec: Any, options: dict[str, Any]) -> Wanted:
         if extra := sorted(options.keys() - {"replicates", "seed"}):

@@ -39,9 +39,9 @@ def run(arguments: argparse.Namespace) -> None:
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
 
     from hhg_core.options import check_int
-    from hhg_dask.monitoring import endpoint
-    from hhg_dask.runners import choose_runner
-    from hhg_dask.service import Service
+    from hhg_dask.executors import choose_executor
+    from hhg_dask.service.loop import Service
+    from hhg_dask.service.monitoring import endpoint
 
     logger, handler = logging.getLogger("hhg"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
     with contextlib.ExitStack() as stack:
         service = Service(
             flags.repository_of(arguments),
-            choose_runner(stack.enter_context(flags.client_of(arguments)), arguments.threads),
+            choose_executor(stack.enter_context(flags.client_of(arguments)), arguments.threads),
             max_core_hours=arguments.max_core_hours,
             max_staging_bytes=arguments.max_staging_gb * 1e9,
             lease_seconds=arguments.lease,

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from hhg._cli import flags
-from hhg_core.display import fields_text, format_bytes, format_duration, grid_text
+from hhg_core.display.text import fields_text, format_bytes, format_duration, grid_text
 from hhg_core.errors import HHGError, warn
 
 
@@ -37,11 +37,12 @@ def register(commands: Any) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from hhg_storage.index import HEADER, row_of
+    from hhg_storage.repository import catalogue_of
+    from hhg_storage.tables.index import HEADER, row_of
 
     repository = flags.repository_of(arguments)
     summaries = repository.list()
-    if arguments.repo and repository._store.is_absent_folder:
+    if arguments.repo and catalogue_of(repository).store.is_absent_folder:
         warn(f"the folder {repository.url} does not exist")
     if arguments.json:
         flags.print_json(summaries)
@@ -52,15 +53,19 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _show(arguments: argparse.Namespace) -> None:
+    from hhg_storage.repository import catalogue_of
+
     repository = flags.repository_of(arguments)
     table = repository.get(arguments.table)
-    summary = repository._catalogue.manifest(str(table.name)).summary()
+    summary = catalogue_of(repository).manifest(str(table.name)).summary()
     if arguments.json:
         flags.print_json({**summary, "columns": list(table.spec.columns), "min_pvalue": table.min_pvalue})
         return
-    title, fields = table._summary()
+    shown = table.summary()
     stored = f"{format_bytes(summary['bytes'])} at {repository.url}/{summary['path']}"
-    flags.print_text(fields_text(title, [*fields, ("created", summary["created"]), ("stored", stored)]))
+    flags.print_text(
+        fields_text(shown.title, [*shown.fields, ("created", summary["created"]), ("stored", stored)])
+    )
 
 
 def _verify(arguments: argparse.Namespace) -> None:

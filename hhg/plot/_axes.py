@@ -34,11 +34,6 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def name_of(data: Any, default: str) -> str:
-    name = getattr(data, "name", None)
-    return default if name is None else literal(name)
-
-
 def add_legend(ax: Any, lines: list[Any], labels: Iterable[Any], **options: Any) -> None:
     # Set afterwards, because matplotlib drops a label that begins with an underscore.
     legend = ax.legend(lines, ["?"] * len(lines), frameon=False, **options)

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from hhg._inputs import Variable
-from hhg._sample import Sample
-from hhg.plot._axes import add_legend, axes, literal, name_of, one_result
+from hhg._analyses.sample import Sample
+from hhg._data.variables import Variable
+from hhg._options import SampleOptions
+from hhg.plot._axes import add_legend, axes, literal, one_result
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.weights import interval_shares
+from hhg_core.partitions.weights import interval_shares
 from hhg_core.result import Result
-from hhg_core.spec import atom_edges
+from hhg_core.spec import atom_edges, check_fits
 
 _MOST_ATOMS = 40
 _MOST_POINTS = 3000
@@ -26,7 +27,7 @@ def dependence(
     The colour at a place is the Pearson residual of the cell around it, averaged over partitions of the
     `result`'s best size (4 x 4 without one). It describes the data; it is no test.
     """
-    sample = Sample(x, y, grouped=False, nan_policy=nan_policy, rng=None)
+    sample = Sample(x, y, _options(nan_policy, result), grouped=False)
     ranks, edges = sample.encode(sample.n), atom_edges(sample.n, min(sample.n, _MOST_ATOMS))
     counts = np.histogram2d(ranks[0], ranks[1], bins=(edges, edges))[0]
     m, l = _best_size(result, sample) or (_DEFAULT_SIZE, _DEFAULT_SIZE)
@@ -36,8 +37,8 @@ def dependence(
     ax.figure.colorbar(mesh, ax=ax, label=_RESIDUAL)
     shown = np.linspace(0, sample.n - 1, min(sample.n, _MOST_POINTS)).astype(int)
     ax.scatter(*(ranks[:, shown] + 0.5), s=min(12, 2500 / len(shown)), color="black", linewidths=0)
-    _label_by_value(ax.xaxis, sample.ranked[0], name_of(x, "x"))
-    _label_by_value(ax.yaxis, sample.ranked[1], name_of(y, "y"))
+    _label_by_value(ax.xaxis, sample.ranked[0])
+    _label_by_value(ax.yaxis, sample.ranked[1])
     ax.set(aspect="equal", title=f"Local dependence over {m} × {l} partitions")
     return ax
 
@@ -49,16 +50,17 @@ def groups(
 
     The height is as the colour in `dependence`, for partitions into the `result`'s best m (else 4).
     """
-    sample = Sample(values, groups, grouped=True, nan_policy=nan_policy, rng=None)
+    sample = Sample(values, groups, _options(nan_policy, result), grouped=True)
     ranks, edges = sample.encode(sample.n)[0], atom_edges(sample.n, min(sample.n, 2 * _MOST_ATOMS))
     assert sample.labels is not None
-    _, firsts, numbers = np.unique(sample.labels.keys, return_index=True, return_inverse=True)
+    order = sample.labels.keys if sample.labels.places is None else sample.labels.places
+    _, firsts, numbers = np.unique(order, return_index=True, return_inverse=True)
     counts = np.histogram2d(ranks, numbers, bins=(edges, np.arange(len(firsts) + 1)))[0]
     m = _best_size(result, sample) or _DEFAULT_SIZE
     ax, middles = axes(ax, (7, 4.2)), (edges[:-1] + edges[1:]) / 2
     ax.axhline(0, color="grey", linewidth=0.8)
     add_legend(ax, ax.plot(middles, mean_residuals(counts, m, None)), sample.labels.values[firsts])
-    _label_by_value(ax.xaxis, sample.ranked[0], name_of(values, "value"))
+    _label_by_value(ax.xaxis, sample.ranked[0], "value")
     ax.set(xlim=(0, sample.n), ylabel=_RESIDUAL, title=f"Local differences over partitions into {m}")
     return ax
 
@@ -80,17 +82,25 @@ def _intervals(n_atoms: int, m: int | None) -> tuple[Floats, Floats]:
     return ((first[:, None] <= atoms) & (atoms <= last[:, None])).astype(float), shares[first, last]
 
 
+def _options(nan_policy: str, result: Result | None) -> SampleOptions:
+    """Ties are broken as the test broke them."""
+    return SampleOptions(
+        nan_policy=nan_policy, rng=None if result is None else one_result(result).seed, force=True
+    )
+
+
 def _best_size(result: Result | None, sample: Sample) -> Any:
     if result is None:
         return None
-    sample.check_fits(one_result(result).spec, {}, "result")
+    check_fits(result.spec, sample.n, sample.sizes, {}, "result")
     return result.partition
 
 
-def _label_by_value(axis: Any, variable: Variable, name: str) -> None:
+def _label_by_value(axis: Any, variable: Variable, default: str | None = None) -> None:
     """Ticks at the quartiles, which say the values there."""
     ordered: Array = variable.values[np.argsort(variable.keys)]
     ranks = np.unique(np.linspace(0, len(ordered) - 1, 5).round().astype(int))
     labels = [f"{value:.4g}" if ordered.dtype.kind == "f" else literal(value) for value in ordered[ranks]]
     axis.set_ticks(ranks + 0.5, labels)
+    name = (default or variable.name) if variable.own_name is None else literal(variable.own_name)
     axis.set_label_text(f"{name} (spaced by rank)")

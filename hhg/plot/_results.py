@@ -11,7 +11,7 @@ _MOST_TICKS = 15
 def pvalue_grid(result: Result, *, ax: Any = None) -> Any:
     """The marginal p-values: an m x l grid, or a line over the columns. The best one is ringed."""
     spec, floor = one_result(result).spec, result.table.min_pvalue
-    partitions = [spec._partition(column) for column in range(len(spec.columns))]
+    partitions = [spec.partition_of(column) for column in range(len(spec.columns))]
     ax, ring = axes(ax), {"s": 160, "facecolors": "none", "edgecolors": "red", "linewidths": 2, "zorder": 3}
     if any(isinstance(size, tuple) and size[0] != size[1] for size in partitions):
         sizes = sorted({m for m, _ in partitions})
@@ -42,7 +42,7 @@ def null_distribution(result: Result, *, ax: Any = None) -> Any:
     if result.combine == "minp":
         name, values, shares = (
             "MinP statistic",
-            table.ranks / table._total,
+            table.ranks / table.pool_size,
             table.minp_counts / table.n_replicates,
         )
         ax.set_xscale("log")

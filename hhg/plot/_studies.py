@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hhg._power import PowerStudy
+from hhg._analyses.power import PowerStudy
 from hhg.plot._axes import add_legend, axes, literal
 from hhg_core.errors import InputError
 

@@ -1,1 +1,1 @@
-"""Numba kernels, one algorithm a file."""
+"""The tools that all kernels share: compiling, vectors and buffers."""

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hhg
-from hhg_core.keywords import keywords_of, make_spec
+from hhg_core.registry import make_spec
 from tests import naive
 
 SPECS = [
@@ -49,7 +49,7 @@ def test_a_spec_survives_json_keywords_and_pickling(spec):
     rows = hhg.simulate(spec, 2)
     assert len(pickle.dumps(spec)) < 1000  # Its kernel's tables stay behind.
     from_json = hhg.spec_from_dict(json.loads(json.dumps(spec.to_dict())))
-    keywords = keywords_of(spec)
+    keywords = {"n": spec.n, "sizes": spec.group_sizes, **spec.to_keywords()}
     for again in (from_json, pickle.loads(pickle.dumps(spec)), make_spec(**keywords)):
         assert (again, again.key, hash(again)) == (spec, spec.key, hash(spec))
         assert (hhg.simulate(again, 2) == rows).all()

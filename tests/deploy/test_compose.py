@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 import hhg
-from hhg_dask.runners import connected
+from hhg_dask.executors.cluster import connected
 from tests.deploy.containers import DEPLOY, Host, image_instructions
 
 TEXT = (DEPLOY / "compose" / "compose.yaml").read_text()

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import hhg
-from hhg_storage import index
-from hhg_storage.redaction import redact, secrets_in
+from hhg_storage.stores.redaction import redact, secrets_in
+from hhg_storage.tables import index
 from tests.naive import assert_same_table
 from tests.servers import READER, free_ports, s3_requests, web_server
 from tests.tables import SPEC, paths, reference, reopened

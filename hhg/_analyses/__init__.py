@@ -1,0 +1,1 @@
+"""The tests, screens and studies that users call."""

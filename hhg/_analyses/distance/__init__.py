@@ -1,0 +1,1 @@
+"""The multivariate tests: on all distances, and on those to reference points."""

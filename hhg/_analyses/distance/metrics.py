@@ -1,0 +1,173 @@
+"""Metrics: from observations to distances, and from those to ranks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import distance
+
+from hhg._data.points import as_points, as_square, check_distances, warn_if_distances
+from hhg._data.variables import Variable
+from hhg_core.arrays import Array, Floats
+from hhg_core.cost import Cost
+from hhg_core.errors import InputError
+from hhg_core.multivariate.scorers import RankedDistances, rank_distances
+from hhg_core.options import check_choice
+
+Metric = str | Callable[[Floats, Floats], float]
+
+PRECOMPUTED = "precomputed"
+# Only the order of distances matters, so the squared Euclidean distance needs no code of its own.
+_ALIASES = {"manhattan": "cityblock", "sqeuclidean": "euclidean"}
+_NORMS = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
+_OTHERS = ("seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis", "canberra", "jensenshannon")
+_NAMES = (*_NORMS, *_ALIASES, *_OTHERS, "hamming", "jaccard")
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def check_metric(metric: Any, *, precomputed: bool = True) -> Metric:
+    if callable(metric):
+        return metric
+    name = check_choice("metric", metric, (*_NAMES, PRECOMPUTED) if precomputed else _NAMES)
+    return _ALIASES.get(name, name)
+
+
+def check_metric_pair(metric: Any, *, precomputed: bool = True) -> tuple[Metric, Metric]:
+    both = metric if isinstance(metric, tuple | list) else (metric, metric)
+    if len(both) != 2:
+        raise InputError(f"metric must be one metric, or a pair for x and y, not {len(both)} of them")
+    return check_metric(both[0], precomputed=precomputed), check_metric(both[1], precomputed=precomputed)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """One variable's observations with their metric, or its distance matrix."""
+
+    name: str
+    values: Array
+    metric: Metric
+    labels: Any = None
+
+    @classmethod
+    def of(cls, data: Any, name: str, metric: Metric) -> "Space":
+        values, labels = (as_square if metric == PRECOMPUTED else as_points)(data, name)
+        if metric != PRECOMPUTED:
+            warn_if_distances(values, name)
+        return cls(name, values, metric, labels)
+
+    @property
+    def rows(self) -> Variable:
+        """A variable whose keys are row numbers, so that `complete_rows` says which rows remain."""
+        rows = np.arange(len(self.values))
+        has_gaps = self.metric != PRECOMPUTED and np.isnan(self.values).any()
+        missing = np.asarray(np.isnan(self.values).any(axis=1)) if has_gaps else None
+        return Variable(self.name, rows, missing, rows, self.labels)
+
+    @property
+    def metric_name(self) -> str:
+        return self.metric if isinstance(self.metric, str) else getattr(self.metric, "__name__", "custom")
+
+    def cost(self, n: int) -> Cost:
+        """Of ranking the distances between n of the rows, apart from the ranks' own memory."""
+        if callable(self.metric):
+            return Cost(2e-6 * n * n, 12 * n * n)
+        return Cost((4e-8 + 1e-9 * self.values.shape[1] * (self.metric != PRECOMPUTED)) * n * n)
+
+    def take(self, rows: Array) -> "Space":
+        if len(rows) == len(self.values):
+            return self
+        if self.metric != PRECOMPUTED:
+            return Space(self.name, self.values[rows], self.metric)
+        return Space(self.name, self.values[np.ix_(rows, rows)], self.metric)
+
+    def ranked(self, tolerance: float) -> RankedDistances:
+        values, slack = self.values, np.zeros(len(self.values))
+        if self.metric == PRECOMPUTED:
+            check_distances(values, self.name)
+            return RankedDistances(rank_distances(lambda a, b: values[a:b], slack, tolerance))
+        if callable(self.metric):
+            matrix = distance.squareform(self._checked(lambda: distance.pdist(values, self._call)))
+            return RankedDistances(rank_distances(lambda a, b: matrix[a:b], slack, tolerance))
+        if tolerance:
+            slack += self._rounding()
+        ranks = rank_distances(lambda a, b: self.distances_from(values[a:b]), slack, tolerance)
+        on_line = self.metric in _NORMS and values.shape[1] == 1
+        return RankedDistances(ranks, values[:, 0].argsort() if on_line else None)
+
+    def distances_from(self, centres: Floats) -> Floats:
+        """One row for each centre: its distances to the observations, up to a common factor."""
+        if callable(self.metric):
+            return self._checked(lambda: distance.cdist(centres, self.values, self._call))
+        # Whitening first keeps these two from being fitted anew to each block of centres.
+        metric = "euclidean" if self.metric in ("seuclidean", "mahalanobis") else self.metric
+        if self.values.shape[1] == 1 and metric == "euclidean":
+            metric = "cityblock"  # The same, without squares that could underflow.
+        return self._checked(lambda: distance.cdist(self._prepare(centres), self._prepared, metric))
+
+    @cached_property
+    def _prepared(self) -> Floats:
+        return self._prepare(self.values)
+
+    def _prepare(self, points: Floats) -> Floats:
+        if self.metric in _NORMS:
+            return np.ldexp(points, -self._exponent)
+        if self.metric in ("seuclidean", "mahalanobis"):
+            scaled = (points - self.values[0]) / self._deviations
+            return scaled if self.metric == "seuclidean" else scaled @ self._whitening
+        return points
+
+    @cached_property
+    def _exponent(self) -> int:
+        """Scaling by a power of two is exact, and keeps squares from overflowing or vanishing."""
+        return int(np.frexp(np.abs(self.values).max())[1])
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        return np.where(np.ptp(self.values, axis=0) > 0, self.values.std(axis=0), np.inf)
+
+    @cached_property
+    def _whitening(self) -> Floats:
+        scaled = (self.values - self.values.mean(axis=0)) / self._deviations
+        variances, axes = np.linalg.eigh(scaled.T @ scaled)
+        if variances[0] <= 1e-10 * variances[-1]:
+            raise InputError(
+                f"the covariance of {self.name} is singular, so it has no Mahalanobis distance; "
+                "drop constant and redundant columns, or use metric='seuclidean'"
+            )
+        return axes / np.sqrt(variances)
+
+    def _rounding(self) -> Floats | float:
+        """How far rounding of the coordinates can part equal distances, however short these are."""
+        if self.metric in ("cosine", "correlation"):
+            return 8 * _EPSILON  # These are differences from 1.
+        inexact = self.values * (self.values != np.rint(self.values)).any(axis=0)
+        if self.metric in _NORMS:
+            scaled = self._prepare(inexact)
+            return 4 * _EPSILON * np.linalg.norm(scaled, _NORMS[str(self.metric)], axis=1)
+        return 0.0
+
+    def _call(self, u: Floats, v: Floats) -> float:
+        assert callable(self.metric)
+        value = np.asarray(self.metric(u, v))
+        if value.size != 1 or value.dtype.kind not in "biuf":
+            raise InputError(
+                f"the metric of {self.name} must return one number for two rows, not {value!r}; "
+                "to supply a whole matrix, pass it with metric='precomputed'"
+            )
+        return float(value.item())
+
+    def _checked(self, compute: Callable[[], Floats]) -> Floats:
+        distances = compute()
+        if not np.isfinite(distances).all():
+            raise InputError(
+                f"the {self.metric_name} metric gives NaN or infinite distances on {self.name}, as some "
+                "do for constant or all-zero rows; drop those rows, or choose another metric"
+            )
+        if distances.min() < -(_EPSILON**0.5) * max(1, distances.max()):
+            raise InputError(
+                f"the {self.metric_name} metric gives negative distances on {self.name}; "
+                "it must grow from 0 as rows differ"
+            )
+        return distances

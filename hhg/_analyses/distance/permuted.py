@@ -1,0 +1,193 @@
+"""The multivariate tests on distances."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hhg._analyses.distance.metrics import Metric, Space
+from hhg._analyses.distance.spaces import Observations, grouped, paired
+from hhg._options import WorkOptions, count, option, takes
+from hhg_core.cost import Cost, admit
+from hhg_core.display.progress import counted, progress_bar
+from hhg_core.errors import InputError
+from hhg_core.multivariate.permutations import compare, permuted_statistics
+from hhg_core.multivariate.result import ByStatistic, MultivariateResult
+from hhg_core.multivariate.scorers import MIN_N, STATISTICS, GroupScorer, pair_scorer, permutation_cost
+from hhg_core.options import check_real
+from hhg_dask.executors.executor import spans
+
+
+@dataclass(kw_only=True)
+class DistanceOptions(WorkOptions):
+    statistic: str = option(
+        "sum_pearson",
+        STATISTICS,
+        "Which one the result reports as its statistic and p-value. All four are computed.",
+    )
+    min_expected_sum: float = option(
+        0,
+        "float",
+        "A table counts towards sum_pearson if its least expected count exceeds this.",
+        partial(check_real, minimum=0),
+    )
+    min_expected_max: float = option(2, "float", "The same for max_pearson.", partial(check_real, minimum=0))
+    tie_tolerance: float = option(
+        1e-12,
+        "float",
+        "Distances that differ by at most this share, or by the rounding of the coordinates, are tied. "
+        "0 compares them exactly.",
+        partial(check_real, minimum=0, maximum=0.1),
+    )
+    stop_after: int | None = option(
+        None,
+        "int",
+        "Stop once each statistic has been reached by this many permutations. The p-values stay valid, and "
+        "those up to stop_after / (n_resamples + 1) are the same as without stopping.",
+        lambda name, value: count(f"{name} (a number of exceedances, such as 20)", value),
+    )
+    keep_tables: bool = option(False, "bool", "Whether the result holds the 2x2 tables.")
+    keep_permuted: bool = option(False, "bool", "Whether it holds the statistics of every permutation.")
+
+
+@takes(DistanceOptions)
+def multivariate_test(
+    x: Any,
+    y: Any,
+    n_resamples: int = 9999,
+    *,
+    metric: Metric | tuple[Metric, Metric] = "euclidean",
+    **keywords: Any,
+) -> MultivariateResult:
+    """Test whether two random vectors are independent, by permuting the ranks of their distances.
+
+    Parameters
+    ----------
+    x, y : array_like
+        One row for each observation, or a square matrix of distances. A vector is one column.
+    n_resamples : int
+        Number of permutations.
+    metric : str, callable, or a pair of them for x and y
+        "euclidean", "sqeuclidean", "cityblock" (or "manhattan"), "chebyshev", "seuclidean", "mahalanobis",
+        "cosine", "correlation", "braycurtis", "canberra", "jensenshannon", "hamming", "jaccard",
+        "precomputed", or a symmetric function of two rows.
+    {options}
+
+    Returns
+    -------
+    MultivariateResult
+
+    See Also
+    --------
+    reference_point_test : for large samples.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(50, 3))
+    >>> hhg.multivariate_test(x, x**2, n_resamples=999).pvalue
+    0.001
+    """
+    options = DistanceOptions.of(keywords)
+    return _test(paired(x, y, metric, options, precomputed=True), count("n_resamples", n_resamples), options)
+
+
+@takes(DistanceOptions)
+def multivariate_ksample_test(
+    x: Any, groups: Any, n_resamples: int = 9999, *, metric: Metric = "euclidean", **keywords: Any
+) -> MultivariateResult:
+    """Test whether a random vector has the same distribution in two or more groups.
+
+    This is `multivariate_test` against a distance of 0 within a group and 1 between groups.
+
+    Parameters
+    ----------
+    x : array_like
+        One row for each observation, or a square matrix of distances.
+    groups : array_like
+        One label of any type for each observation.
+    n_resamples, metric
+        As for `multivariate_test`.
+    {options}
+
+    Returns
+    -------
+    MultivariateResult
+
+    See Also
+    --------
+    reference_point_ksample_test : for large samples.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(60, 3))
+    >>> x[30:] *= 3
+    >>> hhg.multivariate_ksample_test(x, ["a"] * 30 + ["b"] * 30, n_resamples=999).pvalue
+    0.001
+    """
+    options = DistanceOptions.of(keywords)
+    return _test(
+        grouped(x, groups, metric, options, precomputed=True), count("n_resamples", n_resamples), options
+    )
+
+
+def _test(observations: Observations, n_resamples: int, options: DistanceOptions) -> MultivariateResult:
+    (spaces, rows, n_dropped, labels), executor = observations, options.executor
+    seconds = _admit(spaces, len(rows), n_resamples, options)
+    with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:
+        x, *y = (space.take(rows).ranked(options.tie_tolerance) for space in spaces)
+        least = float(options.min_expected_sum), float(options.min_expected_max)
+        scorer = pair_scorer(x, y[0], least) if labels is None else GroupScorer(x, labels, least)
+        limits = (
+            executor.batch_seconds / scorer.seconds,
+            n_resamples / executor.cores,
+            4 * (options.stop_after or n_resamples),
+        )
+        work = partial(permuted_statistics, scorer, options.seed)
+        with closing(executor.map(work, spans(n_resamples, max(1, int(min(limits)))))) as batches:
+            observed, pvalues, permuted = compare(
+                scorer, counted(batches, bar), n_resamples, options.stop_after
+            )
+    return MultivariateResult(
+        statistics=_by_statistic(observed.tolist()),
+        pvalues=_by_statistic(pvalues.tolist()),
+        statistic_name=options.statistic,
+        n=scorer.n,
+        n_dropped=n_dropped,
+        n_resamples=len(permuted),
+        stopped_early=len(permuted) < n_resamples,
+        seed=options.seed,
+        settings={
+            "metric": [space.metric_name for space in spaces],
+            "min_expected_sum": least[0],
+            "min_expected_max": least[1],
+            "tie_tolerance": options.tie_tolerance,
+            "stop_after": options.stop_after,
+        },
+        group_sizes=None if labels is None else tuple(np.bincount(labels).tolist()),
+        tables=scorer.tables() if options.keep_tables else None,
+        permuted=_by_statistic(permuted.T) if options.keep_permuted else None,
+    )
+
+
+def _admit(spaces: list[Space], n: int, n_resamples: int, options: DistanceOptions) -> float:
+    if n < MIN_N:
+        raise InputError(f"the distance test needs at least {MIN_N} complete observations, not {n}")
+    groups = len(spaces) == 1
+    parts = [
+        permutation_cost(n, groups=groups).times(n_resamples + 1),
+        Cost(0, 100 * n_resamples + 24 * n * n * options.keep_tables),
+        *(space.cost(n) for space in spaces),
+    ]
+    return admit(
+        Cost(sum(part.seconds for part in parts), sum(part.memory for part in parts)),
+        f"the distance test on {n:,} observations with {n_resamples:,} permutations",
+        f"use hhg.reference_point_{'ksample_' * groups}test, a subsample or fewer permutations",
+        cores=options.working_cores,
+        force=options.force,
+    )
+
+
+def _by_statistic(values: Any) -> ByStatistic[Any]:
+    return ByStatistic(zip(STATISTICS, values, strict=True))

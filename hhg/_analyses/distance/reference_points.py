@@ -1,0 +1,194 @@
+"""Multivariate tests for large samples: univariate tests on the distances to a few reference points."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hhg._analyses.distance.metrics import Metric, Space
+from hhg._analyses.distance.reference_point_result import CORRECTIONS, ReferencePointResult
+from hhg._analyses.distance.spaces import grouped, paired
+from hhg._analyses.univariate import run_test
+from hhg._data.points import as_points
+from hhg._options import OneTestOptions, takes
+from hhg._tables import pinning_tables
+from hhg_core.arrays import Array, Floats
+from hhg_core.errors import InputError, TableMismatch
+from hhg_core.multivariate.scorers import MIN_N
+from hhg_core.options import check_choice, check_int
+from hhg_core.result import Result
+from hhg_core.sampling.encoding import encode_groups
+from hhg_core.sampling.streams import shuffled
+from hhg_core.table.null_table import NullTable
+
+_DEFAULT_POINTS = 10
+
+
+@takes(OneTestOptions)
+def reference_point_test(
+    x: Any,
+    y: Any,
+    *,
+    n_points: int | None = None,
+    points: tuple[Any, Any] | None = None,
+    metric: Metric | tuple[Metric, Metric] = "euclidean",
+    correction: str = "bonferroni",
+    **keywords: Any,
+) -> ReferencePointResult:
+    """Test whether two random vectors are independent, in time and memory that grow as n.
+
+    For each reference point, `independence_test` runs on the distances to it in x and in y, always with
+    the same null table.
+
+    Parameters
+    ----------
+    x, y : array_like
+        One row for each observation.
+    n_points : int, optional
+        How many rows to draw as reference points; 10 by default. They are left out of the tests, so the
+        table is that of ``n - n_points`` observations.
+    points : pair of array_like, optional
+        Reference points in x and in y, one a row, chosen without looking at how x and y are paired. All n
+        observations are then tested.
+    metric : str, callable, or a pair of them for x and y
+        As in `multivariate_test`, but not "precomputed".
+    correction : {"bonferroni", "hommel"}
+        How the points' p-values are combined. Both hold however these depend on each other.
+    {options}
+    **spec_keywords
+        As for `independence_test`.
+
+    Returns
+    -------
+    ReferencePointResult
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(2010, 3))
+    >>> result = hhg.reference_point_test(x, x**2, n_replicates=999)
+    >>> result.n, result.pvalue
+    (2000, 0.01)
+    """
+    check_choice("correction", correction, CORRECTIONS)
+    options, count = OneTestOptions.of(keywords), _count(n_points, points)
+    spaces, rows, n_dropped, _ = paired(x, y, metric, options, precomputed=False)
+    if points is None:
+        # A reference point would be nearest to itself in both x and y, which looks like dependence.
+        chosen = _draw(len(rows), count, options.seed, spare=MIN_N)
+        centres, rows = [space.values[rows[chosen]] for space in spaces], np.delete(rows, chosen)
+        _check_table(options.table, len(rows), count)
+    else:
+        if not isinstance(points, tuple | list) or len(points) != 2:
+            raise InputError("points must be a pair: the reference points in x, and those in y")
+        centres = [_as_centres(given, space) for given, space in zip(points, spaces, strict=True)]
+        if len(centres[0]) != len(centres[1]):
+            raise InputError(
+                f"points has {len(centres[0])} rows in x but {len(centres[1])} in y; pair them up"
+            )
+    samples = zip(*(_distances(s.take(rows), c) for s, c in zip(spaces, centres, strict=True)), strict=True)
+    results = _test_each(samples, options, None)
+    return ReferencePointResult(results, tuple(centres), correction, n_dropped)
+
+
+@takes(OneTestOptions)
+def reference_point_ksample_test(
+    x: Any,
+    groups: Any,
+    *,
+    n_points: int | None = None,
+    points: Any = None,
+    metric: Metric = "euclidean",
+    correction: str = "bonferroni",
+    **keywords: Any,
+) -> ReferencePointResult:
+    """Test whether a random vector has the same distribution in all groups, in time that grows as n.
+
+    For each reference point, `ksample_test` runs on the distances to it. The options are those of
+    `reference_point_test`, but no row is left out: the table is that of the groups' own sizes.
+
+    Parameters
+    ----------
+    x : array_like
+        One row for each observation.
+    groups : array_like
+        One label of any type for each observation.
+    points : array_like, optional
+        Reference points, one a row, chosen without looking at the labels.
+    {options}
+
+    Returns
+    -------
+    ReferencePointResult
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(2000, 3))
+    >>> x[1000:] *= 1.5
+    >>> hhg.reference_point_ksample_test(x, np.arange(2000) // 1000, n_replicates=999).pvalue
+    0.01
+    """
+    check_choice("correction", correction, CORRECTIONS)
+    options, count = OneTestOptions.of(keywords), _count(n_points, points)
+    (space,), rows, n_dropped, labels = grouped(x, groups, metric, options, precomputed=False)
+    space = space.take(rows)
+    if points is None:
+        # Drawn by value, not by row: rows are often sorted by group, so a row number would reveal a label.
+        centres = space.values[_by_value(space.values)[_draw(len(rows), count, options.seed, spare=0)]]
+    else:
+        centres = _as_centres(points, space)
+    samples = ((distances, labels) for distances in _distances(space, centres))
+    results = _test_each(samples, options, encode_groups(np.asarray(labels))[1])
+    return ReferencePointResult(results, (centres,), correction, n_dropped)
+
+
+def _count(n_points: Any, points: Any) -> int:
+    if n_points is not None and points is not None:
+        raise InputError("give n_points, to draw reference points from the sample, or points, but not both")
+    return check_int("n_points", _DEFAULT_POINTS if n_points is None else n_points, 1)
+
+
+def _draw(n: int, count: int, seed: int, spare: int) -> Array:
+    if n < count + spare:
+        raise InputError(
+            f"{count:,} reference points need at least {count + spare:,} complete observations, not {n:,}; "
+            "lower n_points, or use the multivariate test on all distances"
+        )
+    # A stream that no replicate of a table uses.
+    return shuffled(np.arange(n), seed, 2**62, 2**62 + 1)[0, :count]
+
+
+def _by_value(values: Floats) -> Array:
+    """The rows in lexicographic order."""
+    order = values[:, 0].argsort()
+    return np.lexsort(values.T[::-1]) if (np.diff(values[order, 0]) == 0).any() else order
+
+
+def _check_table(table: NullTable | None, n: int, count: int) -> None:
+    if table and table.spec.n != n:
+        raise TableMismatch(
+            f"the table is for {table.spec.n:,} observations, but {n:,} remain after {count:,} become "
+            f"reference points; use a table for {n:,}, change n_points, or supply points of your own"
+        )
+
+
+def _as_centres(given: Any, space: Space) -> Floats:
+    centres, width = as_points(given, f"points in {space.name}")[0], space.values.shape[1]
+    if len(centres) == 0 or centres.shape[1] != width or np.isnan(centres).any():
+        raise InputError(
+            f"points in {space.name} must be complete rows of {width} columns, one for each reference point; "
+            f"found shape {centres.shape}"
+        )
+    return centres.copy()
+
+
+def _distances(space: Space, centres: Floats) -> Iterator[Floats]:
+    if len(space.values) < MIN_N:
+        raise InputError(f"the test needs at least {MIN_N} complete observations, not {len(space.values)}")
+    return (space.distances_from(centre[None])[0] for centre in centres)
+
+
+def _test_each(
+    samples: Iterable[tuple[Any, Any]], options: OneTestOptions, sizes: tuple[int, ...] | None
+) -> tuple[Result[NullTable], ...]:
+    with pinning_tables():
+        return tuple(run_test(*sample, options, grouped=bool(sizes), meant=sizes) for sample in samples)

@@ -1,0 +1,52 @@
+"""The public face of screening."""
+
+import os
+from typing import Any
+
+import pandas as pd
+
+from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.output import Output
+from hhg._analyses.screen.screen import Screen
+from hhg._options import takes
+
+
+@takes(ScreenOptions)
+def pairwise(
+    data: Any, *, output: str | os.PathLike[str] | None = None, **keywords: Any
+) -> pd.DataFrame | None:
+    """Test every pair of variables, one target against the rest, or every variable against a grouping.
+
+    Constant and non-numeric variables are left out, with a warning. A pair's p-value depends on its two
+    variables and their names, not on the others or on their order.
+
+    Parameters
+    ----------
+    data : DataFrame, mapping of vectors, or matrix
+    output : path, optional
+        Stream the results to this .csv, .tsv, .csv.gz, .tsv.gz or .parquet file, and return None.
+    {options}
+    **spec_keywords
+        The statistic, such as ``n_atoms=20`` or ``score="pearson"``; see `hhg.IndependenceSpec`.
+
+    Returns
+    -------
+    DataFrame
+        One row a pair, in the variables' order: `x`, `y`, `n`, `statistic`, `pvalue`, `qvalue`, the best
+        partition's size `m` (on x) and `l` (on y; not with groups), `mutual_information` in nats, and
+        `at_floor`, true where more replicates might lower the p-value. A pair that cannot be tested has
+        NaN. ``attrs`` names the tables, the seed and the variables left out.
+
+    Examples
+    --------
+    >>> x = np.linspace(-1, 1, 30)
+    >>> pairs = hhg.pairwise({"x": x, "square": x**2, "wave": np.cos(5 * x)}, m_max=4)
+    >>> pairs[["x", "y", "n"]].values.tolist()
+    [['x', 'square', 30], ['x', 'wave', 30], ['square', 'wave', 30]]
+    """
+    destination = None if output is None else Output(output)
+    screen = Screen(data, ScreenOptions.of(keywords))
+    if destination is None:
+        return screen.to_frame()
+    screen.to_file(destination)
+    return None

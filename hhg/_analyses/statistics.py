@@ -1,0 +1,49 @@
+"""Statistics without a p-value: of data, and of the null."""
+
+from typing import Any
+
+from hhg._analyses.sample import Sample, refuse_if_slow, score
+from hhg._options import SampleOptions, takes
+from hhg_core.arrays import Floats
+from hhg_core.cost import Cost, admit, refuse_if_excessive
+from hhg_core.options import check_int, check_seed
+from hhg_core.spec import Spec, check_fits, check_spec
+from hhg_core.table.ranking import MAX_REPLICATES
+
+
+@takes(SampleOptions)
+def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
+    """One value for each of ``spec.columns``. For a spec that compares groups, `y` holds the labels.
+
+    Parameters
+    ----------
+    spec : Spec
+    x, y : array_like
+    {options}
+
+    Examples
+    --------
+    >>> hhg.statistics(hhg.KSampleSpec((2, 2), m_max=2), [1, 2, 3, 4], list("aabb")).round(3)
+    array([0.375])
+    """
+    options = SampleOptions.of(keywords)
+    sample = Sample(x, y, options, grouped=check_spec(spec).group_sizes is not None, meant=spec.group_sizes)
+    check_fits(spec, sample.n, sample.sizes, {}, "spec")
+    refuse_if_slow(spec, options.force)
+    return score(spec, sample.encode(spec.resolution))
+
+
+def simulate(spec: Spec, n_replicates: int, seed: int = 0, *, force: bool = False) -> Floats:
+    """Null rows, computed on the calling thread: the very rows that `build_table` uses for this seed.
+
+    Examples
+    --------
+    >>> hhg.simulate(hhg.IndependenceSpec(n=30, m_max=3), 5).shape
+    (5, 4)
+    """
+    count, seed = check_int("n_replicates", n_replicates, 1, MAX_REPLICATES), check_seed(seed)
+    job = f"simulating {count:,} replicates of {check_spec(spec)}"
+    admit(spec.cost.times(count), job, spec.cheaper_alternative, force=force)
+    matrix = Cost(0, 8 * count * len(spec.columns))
+    refuse_if_excessive(matrix, job, "use hhg.build_table, which never holds them all", force=force)
+    return spec.sampled_rows(seed, 0, count)

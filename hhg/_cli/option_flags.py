@@ -1,0 +1,46 @@
+"""The flags of an analysis, made from its options' declarations."""
+
+import argparse
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from hhg._cli import flags
+from hhg._cli.file_flags import add_file_flags
+from hhg._cli.spec_flags import add_spec_flags, spec_keywords
+
+if TYPE_CHECKING:
+    from hhg._options import TableOptions
+
+Options = TypeVar("Options", bound="TableOptions")
+_READERS = {"int": flags.count, "float": float, "int or numpy.random.Generator": int}
+
+
+def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOptions"]) -> None:
+    from hhg._options import declared
+
+    for name, (default, option) in declared(options).items():
+        if option.flag == "":
+            continue
+        flag = option.flag or name
+        value: dict[str, Any] = {"type": _READERS.get(option.kind), "choices": option.choices}
+        value["metavar"] = None if option.choices else option.metavar or flag.upper()
+        if option.kind == "bool":
+            value = {"action": argparse.BooleanOptionalAction if default is None else "store_true"}
+        shown = "" if default in (None, False) else f" Default: {default}."
+        parser.add_argument(
+            flags.flag_of(flag),
+            dest=name,
+            default=default,
+            help=(option.help + shown).replace("%", "%%"),
+            **value,
+        )
+    add_spec_flags(parser)
+    add_file_flags(parser)
+
+
+def options_of(arguments: argparse.Namespace, options: type[Options]) -> Options:
+    from hhg._options import declared
+
+    given = {name: value for name, value in vars(arguments).items() if name in declared(options)}
+    given["repository"] = repository = flags.repository_of(arguments)
+    given["table"] = None if arguments.table is None else repository.get(arguments.table)
+    return options.of(given | spec_keywords(arguments))

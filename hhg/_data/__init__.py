@@ -1,0 +1,1 @@
+"""The data layer: every entry point reads users' data through it."""

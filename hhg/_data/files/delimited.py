@@ -1,0 +1,110 @@
+"""From text to a grid: finding the separator, and splitting by it."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from hhg._data.files.cells import looks_numeric
+from hhg._data.files.grid import Grid
+from hhg_core.errors import InputError
+
+_SEPARATORS = "\t;|,"  # A comma is the likeliest to be part of a value, so it loses a draw.
+_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 200_000
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+
+
+def split(text: str, sep: str | None, header_row: int | None) -> Grid:
+    if text.startswith("```"):  # Copied from a README with its fence.
+        text = re.sub(r"(?m)^```\w*", "", text)
+    if declared := _DECLARATION.match(text):  # Excel's convention.
+        text, sep = text[declared.end() :], sep or declared[1]
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        raise InputError("this is JSON; save it as CSV, xlsx or Parquet")
+    first = max(header_row or 1, 1)
+    content = text.encode("utf-8", "replace")
+    if sep is None:
+        sep = _detect(_sample(_lines(content, first)))
+    sep = _NAMES.get(sep, sep)
+    if len(sep) != 1 or sep in '"\r\n':
+        raise InputError(f"--sep must be one character, 'tab' or 'space', not {sep!r}")
+    if sep != " " and b'"' not in content:
+        return Grid.from_unquoted(content, sep, first)
+    return Grid.from_rows(_rows(_lines(content, first), sep, first), sep)
+
+
+def _lines(content: bytes, first: int) -> Iterator[str]:
+    # StringIO would hold four bytes a character.
+    return itertools.islice(io.TextIOWrapper(io.BytesIO(content), "utf-8"), first - 1, None)
+
+
+def _records(lines: Iterable[str], sep: str) -> Any:
+    if sep == " ":  # Columns aligned by any run of blanks.
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=sep, skipinitialspace=True)
+
+
+def _rows(lines: Iterable[str], sep: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    records, number = _records(lines, sep), first
+    try:
+        for record in records:
+            following = first + records.line_num
+            if following > number + 1 and _swallows_rows(record, sep):
+                raise csv.Error
+            yield number, record
+            number = following
+    except csv.Error:
+        raise InputError(
+            f'a quotation mark (") in row {number} is not closed in that row, and swallows the next ones; '
+            "close or remove it"
+        ) from None
+
+
+def _swallows_rows(record: list[str], sep: str) -> bool:
+    """Whether a record's first two lines are each a row of data in their own right."""
+    first, second = (line.split(sep) for line in [*sep.join(record).split("\n"), ""][:2])
+    full = min(len(first), len(second)) >= max(len(record), 2)
+    return full and any(looks_numeric(field.strip()) for field in second)
+
+
+def _sample(lines: Iterable[str]) -> list[str]:
+    sample: list[str] = []
+    size = 0
+    for line in lines:
+        if line.strip() and not line.startswith(("##", "# ")):
+            sample.append(line)
+            size += len(line)
+        if len(sample) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) >= 20):
+            break
+    return sample
+
+
+def _detect(sample: list[str]) -> str:
+    """The separator that gives most rows one width. csv.Sniffer is misled by titles and decimal commas."""
+    fits = {sep: _fit(sample, sep) for sep in _SEPARATORS}
+    best = max(fits, key=fits.__getitem__)
+    (rows, numeric), (spaced_rows, spaced_numeric) = fits[best], _fit(sample, " ")
+    if spaced_numeric > numeric and spaced_rows >= rows and best != "\t" or not rows and spaced_numeric:
+        return " "
+    return best if rows else ","
+
+
+def _fit(sample: list[str], sep: str) -> tuple[int, float]:
+    """How many rows share the commonest width above one, and the share of numbers in the last of them."""
+    if not any(sep in line for line in sample):
+        return 0, 0.0
+    records: list[list[str]] = []
+    with contextlib.suppress(csv.Error):  # The rows so far will do; reading the file reports the fault.
+        records.extend(_records(sample, sep))
+    widths = Counter(len(record) for record in records if len(record) > 1)
+    if not widths:
+        return 0, 0.0
+    width, count = widths.most_common(1)[0]
+    fields = [field for record in records if len(record) == width for field in record][-2000:]
+    return count, sum(looks_numeric(field.strip()) for field in fields) / len(fields)

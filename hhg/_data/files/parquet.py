@@ -1,0 +1,58 @@
+"""Parquet files, whose types are taken as they are."""
+
+import re
+from collections.abc import Collection
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hhg._data.containers import index_columns
+from hhg._data.files.cells import INDEX_COLUMNS, ROW_NAMES, tidy
+from hhg._data.files.columns import find_name, is_ordered
+from hhg._data.files.reshape import warn_of_annotations
+from hhg._data.frames import frame_of, transposed_frame
+from hhg_core.errors import InputError
+
+_UNNAMED_LEVEL = re.compile(r"__index_level_\d+__")  # How pandas stores an index that has no name.
+
+
+def read_parquet(content: bytes, exclude: Collection[str], in_rows: bool) -> pd.DataFrame:
+    try:
+        table = pq.ParquetFile(pa.BufferReader(content)).read()
+        table, index = _with_index_columns(table)
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"this Parquet file is damaged ({error}); copy or export it again") from None
+    if not table.num_rows:
+        raise InputError("it has no rows of data; export the data again")
+    names = [ROW_NAMES if _UNNAMED_LEVEL.fullmatch(name) else tidy(name) for name in table.column_names]
+    frame = frame_of(names, table.columns, pd.RangeIndex(1, table.num_rows + 1, name="row"))
+    frame = frame.drop(columns=[find_name(frame.columns, name) for name in exclude])
+    index = [name for name in map(tidy, index) if name in frame.columns]
+    if not in_rows:
+        frame.attrs[INDEX_COLUMNS] = index
+        return frame
+    # Without a named index, the names are the first column of text, wherever it is.
+    texts = [
+        *index,
+        *(name for name, column in frame.items() if not is_ordered(column) and name not in index),
+    ]
+    warn_of_annotations(texts[1:])
+    if not texts:
+        return transposed_frame(frame)
+    return transposed_frame(frame.drop(columns=texts).set_axis(frame[texts[0]].astype(str), axis=0))
+
+
+def _with_index_columns(table: pa.Table) -> tuple[pa.Table, list[str]]:
+    """The table with at most one unnamed level of the index, as text; and the named levels' columns."""
+    named = [name for name in index_columns(table) if not _UNNAMED_LEVEL.fullmatch(name)]
+    unnamed = list(filter(_UNNAMED_LEVEL.fullmatch, table.column_names))
+    for level in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(level, dict) and level["name"] not in (None, *table.column_names):  # Only described.
+            numbers = range(level["start"], level["stop"], level["step"])
+            if len(numbers) == table.num_rows:
+                table = table.append_column(str(level["name"]), pa.array(numbers))
+                named.append(str(level["name"]))
+    if unnamed:
+        table = table.drop_columns(unnamed).append_column(unnamed[0], table[unnamed[0]].cast(pa.string()))
+    return table, named

@@ -1,0 +1,64 @@
+"""Leaving columns out, and turning a table whose variables are its rows."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hhg._data.files.cells import NUMBER, ROW_NAMES
+from hhg._data.files.columns import find_name
+from hhg._data.files.grid import Grid
+from hhg._data.files.layout import Body
+from hhg_core.display.text import listing
+from hhg_core.errors import InputError, warn
+
+
+def without_columns(body: Body, names: Collection[str]) -> Body:
+    unwanted = {find_name(dict.fromkeys(body.names.values()), name) for name in names}
+    kept = {position: name for position, name in body.names.items() if name not in unwanted}
+    if not kept:
+        raise InputError("--exclude leaves no column; exclude fewer")
+    return replace(body, names=kept)
+
+
+def transposed(body: Body) -> Body:
+    """The first column names the variables, and each other column with numbers is an observation."""
+    first, *others = body.names
+    names = body.grid.column(first)
+    if pc.match_substring_regex(names, r"^[-+]?[0-9]*[.,][0-9]+$").true_count * 2 > len(names):
+        raise InputError(
+            f"with variables in rows the first column must name them, but {body.names[first]!r} holds "
+            "measurements; add a column of names"
+        )
+    pattern = "|".join(NUMBER.values())
+    cells = {position: body.grid.column(position) for position in others}
+    numeric = [j for j in others if _has_match(cells[j][:20], pattern) or _has_match(cells[j], pattern)]
+    if not numeric:
+        raise InputError("no column after the first holds numbers; check --sep and --variables")
+    warn_of_annotations([body.names[position] for position in sorted(set(others) - set(numeric))])
+    pieces = []
+    for position in numeric:
+        pieces += [pa.array([body.names[position]], pa.large_string()), cells[position]]
+    width = len(body.grid) + 1
+    grid = Grid(
+        pa.concat_arrays([*pieces, pa.array([""], pa.large_string())]),
+        np.arange(len(numeric)) * width,
+        np.full(len(numeric), width),
+        np.array(numeric) + 1,
+        body.grid.sep,
+    )
+    labels = [
+        name or f"row {number}" for name, number in zip(names.to_pylist(), body.grid.numbers, strict=True)
+    ]
+    return Body(grid, dict(enumerate([ROW_NAMES, *labels])), "column")
+
+
+def _has_match(cells: pa.Array, pattern: str) -> bool:
+    return pc.match_substring_regex(cells, pattern).true_count > 0
+
+
+def warn_of_annotations(names: list[str]) -> None:
+    if names:
+        warn(f"columns without numbers were left out: {listing(names, most=5)}")

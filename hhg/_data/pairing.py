@@ -1,0 +1,62 @@
+"""Which rows of two variables belong together, and which are complete."""
+
+from typing import Any
+
+import numpy as np
+
+from hhg._data.variables import Variable
+from hhg_core.display.text import listing
+from hhg_core.errors import InputError, warn
+
+NAN_POLICIES = ("raise", "omit")
+
+
+def complete_rows(
+    first: Variable, second: Variable, nan_policy: str, advice: str = ""
+) -> tuple[Variable, Variable, int]:
+    """The two variables, paired by position and without their incomplete rows; and how many those were."""
+    if len(first.keys) != len(second.keys):
+        raise InputError(
+            f"{first.name} and {second.name} have unequal lengths, {len(first.keys):,} and "
+            f"{len(second.keys):,}; they need one value each for every observation{advice}"
+        )
+    warn_if_misaligned(first.labels, second.labels, f"{first.name} and {second.name}")
+    gappy = [variable for variable in (first, second) if variable.missing is not None]
+    if not gappy:
+        return first, second, 0
+    if nan_policy == "raise":
+        raise missing_values(gappy[:1], "incomplete rows")
+    keep = ~np.any([np.asarray(variable.missing) for variable in gappy], axis=0)
+    return first.take(keep), second.take(keep), len(keep) - int(np.count_nonzero(keep))
+
+
+def missing_values(gappy: list[Variable], dropped: str) -> InputError:
+    first, missing = gappy[0], np.asarray(gappy[0].missing)
+    if len(gappy) > 1:
+        found = f"there are missing values (NaN) in {listing([variable.name for variable in gappy], str)}"
+    else:
+        row, labels = missing.argmax(), first.labels
+        place = f"index {row}" if labels is None else f"{labels.name or 'index'} {labels[row]}"
+        found = f"{first.title} has {np.count_nonzero(missing):,} missing values (NaN), the first at {place}"
+    return InputError(f"{found}; nan_policy='omit' (--nan-policy omit) drops {dropped}")
+
+
+def warn_if_misaligned(first: Any, second: Any, names: str) -> None:
+    """Point out row labels that both sides have, but in different places."""
+    if first is None or second is None or len(first) != len(second) or first.equals(second):
+        return
+    first, second = (labels.to_flat_index().astype(object) for labels in (first, second))
+    if (moved := (first != second) & first.isin(second) & first.notna()).any():
+        warn(
+            f"{names} have row labels in common but in another order, such as {first[moved.argmax()]!r}, and "
+            "are paired by position; to pair them by label use .align() or .loc[], or pass .to_numpy() to "
+            "say that position is meant"
+        )
+
+
+def positions_in(labels: Any, wanted: Any) -> Any:
+    """Where each of the `wanted` row labels is among `labels`; None unless they are the same, once each."""
+    if labels.is_unique and wanted.is_unique and labels.nlevels == wanted.nlevels:
+        found = labels.get_indexer(wanted)
+        return found if len(found) == len(labels) and (found >= 0).all() else None
+    return None

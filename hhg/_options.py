@@ -1,0 +1,204 @@
+"""The options that analyses share. Each is declared once, with its default, check, help and flag."""
+
+import dataclasses
+import functools
+import inspect
+import numbers
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
+
+from hhg._data.pairing import NAN_POLICIES
+from hhg_core.errors import InputError
+from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
+from hhg_core.table.null_table import COMBINATIONS, NullTable
+from hhg_dask.executors import Cluster, Executor, Threads
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Check = Callable[[str, Any], Any]
+count = partial(check_int, minimum=1)
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: str
+    help: str
+    check: Check | None
+    choices: tuple[str, ...] | None
+    flag: str | None
+    """None where the flag is the option's own name; "" where commands supply the value in another way."""
+    metavar: str | None
+
+
+def option(
+    default: Any,
+    kind: str | tuple[str, ...],
+    help: str,
+    check: Check | None = None,
+    *,
+    flag: str | None = None,
+    metavar: str | None = None,
+) -> Any:
+    """A field of an options class. `kind` is its type as a docstring gives it, or its choices."""
+    choices = None
+    if isinstance(kind, tuple):
+        choices, check, kind = kind, partial(check_choice, choices=kind), f"{{{', '.join(map(repr, kind))}}}"
+    check = check or (check_flag if kind == "bool" else None)
+    return field(default=default, metadata={"option": Option(kind, help, check, choices, flag, metavar)})
+
+
+def _declared(options: type) -> dict[str, tuple[Any, Option]]:
+    """Each option's default and declaration."""
+    fields = dataclasses.fields(options)
+    return {each.name: (each.default, each.metadata["option"]) for each in fields if each.metadata}
+
+
+declared: Callable[[type], dict[str, tuple[Any, Option]]] = functools.cache(_declared)
+
+
+def takes(options: type["SampleOptions"]) -> Callable[[Function], Function]:
+    """Show, in a function's signature and docstring, the options that its `**keywords` stand for."""
+
+    def describe(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *listed, rest = signature.parameters.values()
+        own = [
+            each for each in listed if each.kind != each.VAR_POSITIONAL
+        ]  # Those are only there to be refused.
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            for name, (default, _) in declared(options).items()
+        ]
+        rests = [rest.replace(name="spec_keywords")] if issubclass(options, TableOptions) else []
+        function.__signature__ = signature.replace(parameters=[*own, *shared, *rests])  # type: ignore[attr-defined]
+        entries = (
+            f"{name} : {each.kind}{', optional' if default is None else f', default {default!r}'}\n"
+            + textwrap.indent(textwrap.fill(each.help, 100), "    ")
+            for name, (default, each) in declared(options).items()
+        )
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", "\n".join(entries))
+        return function
+
+    return describe
+
+
+@dataclass(kw_only=True)
+class SampleOptions:
+    nan_policy: str = option("raise", NAN_POLICIES, "With omit, incomplete rows are dropped, pair by pair.")
+    rng: Any = option(
+        None,
+        "int or numpy.random.Generator",
+        "The seed of all that is random, such as the breaking of ties; 0 by default, so a call repeats its "
+        "answer.",
+        flag="seed",
+    )
+    force: bool = option(
+        False,
+        "bool",
+        "Go ahead even if that takes very long or may exhaust memory.",
+        lambda name, force: check_flag(name, bool(force) if force in (None, 0, 1) else force),
+    )
+
+    def __post_init__(self) -> None:
+        for name, (default, each) in declared(type(self)).items():
+            if each.check and (value := getattr(self, name)) is not default:
+                setattr(self, name, each.check(name, value))
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        for name in keywords.keys() - declared(cls).keys():
+            raise TypeError(f"got an unexpected keyword argument {name!r}")
+        return cls(**keywords)
+
+    @cached_property
+    def seed(self) -> int:
+        return seed_from_rng(self.rng)
+
+
+def _check_table(name: str, table: Any) -> NullTable:
+    if not isinstance(table, NullTable):
+        raise InputError(f"{name} must be a NullTable, not {type(table).__name__}; Repository.get opens one")
+    return table
+
+
+@dataclass(kw_only=True)
+class TableOptions(SampleOptions):
+    table: NullTable | None = option(
+        None, "NullTable", "Use this table, and its spec.", _check_table, metavar="NAME"
+    )
+    repository: Any = option(
+        None,
+        "Repository, URL or folder",
+        "Where to look for tables: by default HHG_REPOSITORY, else a folder in the user's cache.",
+        flag="",
+    )
+    n_replicates: int | None = option(
+        None, "int", "The fewest replicates that will do.", count, flag="replicates"
+    )
+    if_missing: str = option(
+        "build",
+        ("build", "raise", "request"),
+        "Without a table: build one in the local cache (of 9,999 replicates by default), raise an error, or "
+        "ask the repository's service for one (of 10^6 by default) and wait.",
+    )
+    combine: str = option("minp", COMBINATIONS, "How the partition sizes' p-values are combined.")
+    spec_keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """Any keyword that is no option chooses the statistic."""
+        if "n" in keywords or "sizes" in keywords:
+            raise InputError("n and sizes come from the data; leave them out")
+        others = dict(keywords)
+        return cls(
+            **{name: others.pop(name) for name in declared(cls) if name in others}, spec_keywords=others
+        )
+
+
+@dataclass(kw_only=True)
+class OneTestOptions(TableOptions):
+    partition: Any = option(
+        None,
+        "int or (int, int)",
+        "Test at this one partition size, such as 3 or 3x4, instead of combining. Choose it before seeing "
+        "the data.",
+        metavar="SIZE",
+    )
+
+
+@dataclass(kw_only=True)
+class WorkOptions(SampleOptions):
+    threads: int | None = option(
+        None,
+        "int",
+        "Threads of this process; by default one for each core. No result depends on it.",
+        lambda _, threads: Threads(threads).cores,
+        flag="",
+    )
+    client: Any = option(
+        None,
+        "distributed.Client",
+        "Compute on this Dask cluster instead. Missing tables are still built here.",
+        lambda _, client: Cluster(client) and client,
+        flag="",
+    )
+    progress: bool | None = option(
+        None, "bool", "Show a progress bar; by default in a terminal or a notebook, or for minutes of work."
+    )
+
+    @property
+    def executor(self) -> Executor:
+        return Threads(self.threads) if self.client is None else Cluster(self.client)
+
+    @property
+    def working_cores(self) -> int:
+        """For estimates: threads beyond the cores add nothing."""
+        return self.executor.cores if self.client else min(self.executor.cores, Threads().cores)
+
+
+def check_level(name: str, level: Any) -> float:
+    if not isinstance(level, numbers.Real) or not 1e-100 < float(level) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, as in 0.05, not {level!r}")
+    return float(level)

@@ -1,0 +1,1 @@
+"""What users see: text, HTML and progress bars."""

@@ -1,0 +1,173 @@
+"""ADP, `sum`, `lr`, on atoms: k ln k from a table, two cells a lookup.
+
+Two x intervals of one width that start one atom apart hold nearly the same counts: they differ by at
+most an atom's size. So a narrow table of f(a) + f(b) exists, and its index a * spread + b is linear in
+the counts, which lets two strips be added into one before any cell is visited.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+from hhg_core.kernels.buffers import aligned_zeros, round_up
+from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.simd import load, splat, store
+from hhg_core.partitions.cells import cumulate, weigh_grid
+from hhg_core.partitions.strips import (
+    ENTRY_BYTES,
+    PAIR_TABLE_ENTRIES,
+    UNROLLED_ATOMS,
+    add_unrolled_strip,
+    sum_intervals,
+)
+from hhg_core.partitions.weights import end_weights, fixed_point_xlogx, folded_margin
+
+LANES = 8
+_WIDTH, _IS_INNER, _TABLE_OFFSET, _N_STRIPS = range(4)
+
+
+class PairedPlan(NamedTuple):
+    batches: Array
+    """One row for the strips of one width that share a table; its columns are named above."""
+    starts: Array
+    """For each batch, its strips' first rows in `PairedScratch.indices`."""
+    table: Array
+    """k ln k in fixed point, followed by the sums of two neighbouring entries."""
+    spread: int
+    baseline: Array
+    """What the margins contribute to each folded total."""
+    weights: Floats
+    unit: float
+
+
+class PairedScratch(NamedTuple):
+    indices: Array
+    """Cumulated counts, in bytes, for each x edge; then the same for pairs of neighbouring edges."""
+    rows: Array
+    """One strip's low and high edges, then its totals over end and over inner intervals."""
+    low: Array
+    high: Array
+    folded: Array
+    grid: Floats
+    partial: Floats
+
+
+@helper
+def _lay_strip(
+    indices: Array, start: int, stop: int, address: int, low: Array, high: Array, at_low: int, at_high: int
+) -> None:
+    stride = indices.shape[1]
+    for edge in range(0, stride, LANES):
+        offsets = load(indices, stop * stride + edge, LANES) - load(indices, start * stride + edge, LANES)
+        store(high, at_high + edge, offsets)
+        store(low, at_low + edge, splat(address, LANES) - offsets)
+
+
+@kernel
+def _score(counts: Array, plan: PairedPlan, square: bool, scratch: PairedScratch, out: Floats) -> None:
+    """Each count table's mean score, for every partition size, from one pass over the cells.
+
+    A partition's score is sum o ln o, less terms in the margins alone. A cell's share of the m x l
+    partitions is the product of its two intervals' shares, which depend only on their widths and on whether
+    they touch an end. So o ln o is totalled by widths into F, folded as in `partitions.weights`, and
+
+        n * statistic[m, l] = sum over v, w of W_m(v) (F[v, w] - baseline[v, w]) W_l(w).
+    """
+    batches, indices, rows, folded = plan.batches, scratch.indices, scratch.rows, scratch.folded
+    low, high = scratch.low, scratch.high
+    n_atoms, stride = counts.shape[1], rows.shape[1]
+    ends, inner = rows[2], rows[3]
+    for replicate in range(len(counts)):
+        cumulate(counts[replicate], indices)  # The padding beyond the last edge stays 0.
+        for at in range(0, (n_atoms + 1) * stride, LANES):
+            store(indices, at, load(indices, at, LANES) * ENTRY_BYTES)
+        for at in range(0, n_atoms * stride, LANES):
+            pair = load(indices, at, LANES) * plan.spread + load(indices, at + stride, LANES)
+            store(indices, at + (n_atoms + 1) * stride, pair)
+        folded.fill(0)
+        for batch in range(len(batches)):
+            width, n_strips = batches[batch, _WIDTH], batches[batch, _N_STRIPS]
+            is_inner = batches[batch, _IS_INNER]
+            address = np.int64(plan.table.ctypes.data) + ENTRY_BYTES * batches[batch, _TABLE_OFFSET]
+            if n_atoms == UNROLLED_ATOMS:
+                for at in range(2 * stride, 4 * stride, LANES):
+                    store(rows, at, splat(0, LANES))
+                for strip in range(n_strips):
+                    start = plan.starts[batch, strip]
+                    _lay_strip(indices, start, start + width, address, rows, rows, 0, stride)
+                    add_unrolled_strip(rows)
+            else:
+                for strip in range(n_strips):
+                    start = plan.starts[batch, strip]
+                    _lay_strip(
+                        indices, start, start + width, address, low, high, strip * stride, strip * stride
+                    )
+                sum_intervals(low, high, n_strips, n_atoms, ends, inner)
+            for at in range(0, n_atoms - 1, LANES):
+                value = load(ends, at + 1, LANES) + load(inner, at + 1, LANES) - load(inner, at, LANES)
+                here = width * stride + at
+                store(folded, here, load(folded, here, LANES) + value)
+                if is_inner:
+                    store(folded, here + stride, load(folded, here + stride, LANES) - value)
+        for i in range(n_atoms - 1):
+            for j in range(n_atoms - 1):
+                scratch.grid[i, j] = (folded[i + 1, j] - plan.baseline[i, j]) * plan.unit
+        weigh_grid(plan.weights, scratch.grid, square, scratch.partial, out[replicate])
+
+
+def _with_pairs(table: Array, reach: int) -> Array:
+    """`table`, followed by table[a] + table[b] at a * 2 reach + b + reach, for |a - b| <= reach."""
+    counts = np.arange(len(table))[:, None]
+    pairs = table[counts] + table.take(counts + np.arange(-reach, reach + 1), mode="clip")
+    return np.concatenate([table, pairs.ravel()])
+
+
+class Scorer:
+    def __init__(self, edges: Array, sizes: range, square: bool) -> None:
+        n, n_atoms = int(edges[-1]), len(edges) - 1
+        table, unit = fixed_point_xlogx(n, n_atoms)
+        margin = folded_margin(table, edges)
+        baseline = margin[:, None] + margin - table[n]
+        reach = int(np.diff(edges).max())
+        can_pair = (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
+        batches: list[tuple[int, ...]] = []
+        starts = np.zeros((3 * n_atoms, n_atoms), np.int64)
+        for width in range(1, n_atoms):
+            n_inner = n_atoms - width - 1
+            paired = n_inner - n_inner % 2 if can_pair else 0
+            for kind, first_rows in (
+                ((0, 0), [0, n_atoms - width]),
+                ((1, n + 1 + reach), range(n_atoms + 2, n_atoms + 1 + paired, 2)),
+                ((1, 0), range(paired + 1, n_inner + 1)),
+            ):
+                if first_rows:
+                    starts[len(batches), : len(first_rows)] = first_rows
+                    batches.append((width, *kind, len(first_rows)))
+        table = _with_pairs(table, reach) if can_pair else table
+        self._plan = PairedPlan(
+            batches=np.array(batches),
+            starts=starts,
+            table=table,
+            spread=2 * reach,
+            baseline=baseline,
+            weights=end_weights(n_atoms, sizes),
+            unit=unit / n,
+        )
+        self._square = square
+
+    def __call__(self, counts: Array, out: Floats) -> None:
+        n_atoms = counts.shape[1]
+        stride, side = round_up(n_atoms + 1, LANES), n_atoms + 1
+        whole = aligned_zeros((5 * side + 4, stride), np.int64)
+        low, high, folded = whole[2 * side : 5 * side].reshape(3, side, stride)
+        scratch = PairedScratch(
+            indices=whole[: 2 * side],
+            rows=whole[-4:],
+            low=low,
+            high=high,
+            folded=folded,
+            grid=np.empty((n_atoms - 1, n_atoms - 1)),
+            partial=np.empty(n_atoms - 1),
+        )
+        _score(counts, self._plan, self._square, scratch, out)

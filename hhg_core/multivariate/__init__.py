@@ -1,0 +1,1 @@
+"""The distance test, whose null depends on the data and so has no table."""

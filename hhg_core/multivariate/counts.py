@@ -1,0 +1,137 @@
+"""The distance test's tables for a batch of permutations: in general, on a line, and for groups.
+
+Under a permutation, point k of x is paired with point permutation[k] of y. `order` and `x_ranks` list
+each centre's other points from near to far in x; `y_ranks` is indexed by point. margins[0, i] and
+margins[1, i] total the margin terms of centre i in x and in y.
+"""
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+from hhg_core.kernels.jit import counted_helper, counted_kernel
+from hhg_core.multivariate.corners import (
+    LEAF_SIZE,
+    ONE_NODE,
+    count_corners,
+    count_untied_corners,
+    spread_ties,
+)
+from hhg_core.multivariate.scores import Scoring, add_tables, new_run
+
+
+@counted_helper
+def _widen(ranks: Array, near: Array) -> None:
+    for t in range(len(ranks)):
+        near[t] = ranks[t]
+
+
+@counted_helper
+def _pair_up(order: Array, permutation: Array, y_ranks: Array, near_y: Array) -> None:
+    for t in range(len(order)):
+        near_y[t] = y_ranks[np.uint32(permutation[np.uint32(order[t])])]
+
+
+@counted_kernel
+def score_general(
+    order: Array,
+    x_ranks: Array,
+    y_ranks: Array,
+    x_tied: Array,
+    y_tied: Array,
+    nodes: Array,
+    steps: Array,
+    corners: Array,
+    permutations: Array,
+    margins: Array,
+    scoring: Scoring,
+    out: Floats,
+) -> None:
+    """Ranks are a table's margins, so only its corner needs counting: the points nearer in both x and y.
+
+    Taken in x order, those are the earlier points of lower y rank. Unless `corners` is empty,
+    corners[i, j] also gets the corner of each pair's table.
+    """
+    n = len(order)
+    near_x, near_y, both, _ = run = new_run(n)
+    leaves, slots = np.empty(n // LEAF_SIZE + 1, np.uint64), np.empty(n, np.int32)
+    for centre in range(n):
+        _widen(x_ranks[centre], near_x)
+        for b in range(len(permutations)):
+            partner = permutations[b, centre]
+            _pair_up(order[centre], permutations[b], y_ranks[partner], near_y)
+            if y_tied[partner]:
+                spread_ties(near_y, n, both, slots)
+                count_corners(near_x, near_y, slots, n, leaves, nodes, steps, both)
+            elif x_tied[centre] or n > ONE_NODE:
+                count_corners(near_x, near_y, near_y, n, leaves, nodes, steps, both)
+            else:
+                count_untied_corners(near_y, n, leaves, nodes, steps, both)
+            add_tables(run, n - 1, margins[0, centre] + margins[1, partner], scoring, out[b])
+        if len(corners):
+            for t in range(n - 1):
+                corners[centre, order[centre, t]] = both[t]
+
+
+@counted_kernel
+def score_lines(
+    order: Array,
+    x_ranks: Array,
+    y_ranks: Array,
+    x_starts: Array,
+    y_starts: Array,
+    x_line: Array,
+    y_positions: Array,
+    grid: Array,
+    permutations: Array,
+    margins: Array,
+    scoring: Scoring,
+    out: Floats,
+) -> None:
+    """Univariate x and y: balls are intervals, so a corner is four lookups in the cumulative `grid`."""
+    n = len(order)
+    near_x, near_y, both, _ = run = new_run(n)
+    ends = np.uint64(2)  # A ball also holds its centre and the point that sets its radius.
+    for b in range(len(permutations)):
+        permutation = permutations[b]
+        for position in range(n):
+            below, above = grid[position], grid[position + 1]
+            height = y_positions[permutation[x_line[position]]]
+            for column in range(n + 1):
+                above[column] = below[column] + (np.int32(column) > height)
+        for centre in x_line:
+            partner = permutation[centre]
+            _widen(x_ranks[centre], near_x)
+            _pair_up(order[centre], permutation, y_ranks[partner], near_y)
+            lefts, bottoms = x_starts[centre], y_starts[partner]
+            for t in range(n - 1):
+                width, height = np.uint32(near_x[t]), np.uint32(near_y[t])
+                left, bottom = np.uint32(lefts[width]), np.uint32(bottoms[height])
+                right, top = left + width + ends, bottom + height + ends
+                both[t] = grid[right, top] - grid[right, bottom] - grid[left, top] + grid[left, bottom] - 2
+            add_tables(run, n - 1, margins[0, centre] + margins[1, partner], scoring, out[b])
+
+
+@counted_kernel
+def score_groups(
+    order: Array, x_ranks: Array, sizes: Array, labellings: Array, scoring: Scoring, out: Floats
+) -> None:
+    """Only pairs within a group are scored: the table of any other pair has an empty column."""
+    n = len(order)
+    near_x, near_y, both, _ = run = new_run(n)
+    members_so_far = np.empty(n, np.int32)
+    for centre in range(n):
+        points, ranks = order[centre], x_ranks[centre]
+        for b in range(len(labellings)):
+            labels = labellings[b]
+            group, count = labels[centre], np.uint64(0)
+            for t in range(n - 1):
+                near_x[count] = ranks[t]
+                count += np.uint64(labels[np.uint32(points[t])] == group)
+                members_so_far[t] = count
+            size = sizes[group]
+            margins = np.uint64(size - 1) * scoring.margin_terms[max(size - 2, 0)]
+            for member in range(size - 1):
+                margins += scoring.margin_terms[np.uint32(near_x[member])]
+                near_y[member] = size - 2
+                both[member] = members_so_far[np.uint32(near_x[member])] - 1
+            add_tables(run, size - 1, margins, scoring, out[b])

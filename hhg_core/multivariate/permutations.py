@@ -1,0 +1,44 @@
+"""Permutation p-values of the distance test. Permutation b depends on (seed, b) alone."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from hhg_core.arrays import Floats
+from hhg_core.multivariate.scorers import STATISTICS, Scorer
+from hhg_core.sampling.streams import shuffled
+from hhg_core.table.ties import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
+
+
+class Outcome(NamedTuple):
+    observed: Floats
+    pvalues: Floats
+    permuted: Floats
+
+
+def permuted_statistics(scorer: Scorer, seed: int, span: range) -> Floats:
+    return scorer.score(shuffled(scorer.labels, seed, span.start, span.stop))
+
+
+def compare(scorer: Scorer, scored: Iterable[Floats], n_resamples: int, stop_after: int | None) -> Outcome:
+    """Score the data, and count how many of up to `n_resamples` permutations, in batches, reach it.
+
+    With `stop_after` = h, a statistic whose h-th exceedance comes at permutation L gets p = h / L (Besag and
+    Clifford 1991). The run ends once that has happened to all four, so each p-value is valid by itself.
+    """
+    observed = scorer.score(scorer.labels[None])[0]
+    floor = observed * (1 - RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE - scorer.rounding
+    batches, exceeded = [], np.zeros(len(STATISTICS), np.int64)
+    for batch in scored:
+        batches.append(batch)
+        exceeded += (batch >= floor).sum(axis=0)
+        if stop_after and exceeded.min() >= stop_after:
+            break
+    permuted = np.concatenate(batches)
+    pvalues, needed = (exceeded + 1) / (n_resamples + 1), np.full(len(STATISTICS), n_resamples)
+    if stop_after:
+        for column in np.flatnonzero(exceeded >= stop_after):
+            needed[column] = np.flatnonzero(permuted[:, column] >= floor[column])[stop_after - 1] + 1
+            pvalues[column] = stop_after / needed[column]
+    return Outcome(observed, pvalues, permuted[: needed.max()])

@@ -1,0 +1,194 @@
+"""The statistics of the distance test (Heller, Heller and Gorfine 2013), under any permutation."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+from hhg_core.cost import Cost
+from hhg_core.kernels.buffers import aligned_zeros, round_up
+from hhg_core.multivariate.corners import FAN_OUT, LEAF_SIZE, ONE_NODE
+from hhg_core.multivariate.counts import score_general, score_groups, score_lines
+from hhg_core.multivariate.ranks import find_windows, rank_rows, sort_rows
+from hhg_core.multivariate.scores import Scoring
+from hhg_core.partitions.weights import xlogx
+
+STATISTICS = ("sum_pearson", "sum_lr", "max_pearson", "max_lr")
+MIN_N = 4  # With fewer points, no table has two full rows and columns.
+_MAX_NARROW_N = 2**15 - 1
+_MAX_GRID_N = 1000
+_BLOCK_VALUES = 2**18
+
+
+def _rank_type(n: int) -> type:
+    return np.int16 if n <= _MAX_NARROW_N else np.int32
+
+
+@dataclass(frozen=True, eq=False)
+class RankedDistances:
+    """One variable's distances as ranks. If it is univariate, `line` is its ascending order."""
+
+    ranks: Array
+    line: Array | None = None
+
+    @cached_property
+    def tied(self) -> Array:
+        """Which rows have ties: tied points share their highest rank, which raises the row's total."""
+        return self.ranks.sum(axis=1, dtype=np.int64) > math.comb(len(self.ranks) - 1, 2)
+
+
+def rank_distances(rows: Callable[[int, int], Floats], slack: Floats, tolerance: float) -> Array:
+    """Rank a distance matrix that `rows(start, stop)` yields in blocks, so that it is never held whole.
+
+    Distances from point i tie if they differ by at most `tolerance` times the smaller, plus slack[i].
+    """
+    n = len(slack)
+    ranks: Array = np.empty((n, n), _rank_type(n))
+    step = max(1, _BLOCK_VALUES // n)
+    for start in range(0, n, step):
+        stop = min(start + step, n)
+        block = np.array(rows(start, stop), np.float64, order="C")
+        np.fill_diagonal(block[:, start:], -np.inf)
+        rank_rows(block, block.argsort(), tolerance, slack[start:stop], ranks[start:stop])
+    return ranks
+
+
+def permutation_cost(n: int, *, groups: bool = False) -> Cost:
+    """The time of one permutation, and the memory of the ranks that all of them share."""
+    matrices = 3 if groups else 4
+    each_pair = 6e-9 if groups else 1.2e-8 if n <= ONE_NODE else 1.8e-8
+    seconds = each_pair * n * n + 1e-6
+    return Cost(seconds, matrices * np.dtype(_rank_type(n)).itemsize * n * n)
+
+
+class Scorer(ABC):
+    """The four statistics of x against rearrangements of `labels`. Threads may share one."""
+
+    labels: Array
+    seconds: float
+
+    def __init__(self, x: RankedDistances, min_expected: tuple[float, float]) -> None:
+        self.n = n = len(x.ranks)
+        self._x = x
+        self._order, self._x_ranks = np.empty((2, n, n - 1), x.ranks.dtype)
+        sort_rows(x.ranks, self._order, self._x_ranks)
+        self._scoring = _scoring(n, min_expected)
+
+    def score(self, arrangements: Array) -> Floats:
+        """One row of STATISTICS for each int32 rearrangement of `labels`."""
+        out = np.zeros((len(arrangements), len(STATISTICS)))
+        self._fill(arrangements, out)
+        return out
+
+    @property
+    def rounding(self) -> Floats:
+        """A bound on each statistic's absolute error: the likelihood ratio's terms are rounded."""
+        each = 16 * self._scoring.unit
+        return np.array([0, each * self.n**2, 0, each])
+
+    @abstractmethod
+    def _fill(self, arrangements: Array, out: Floats) -> None: ...
+
+    @abstractmethod
+    def _ranked_y(self) -> RankedDistances: ...
+
+    def tables(self) -> Array:
+        """The observed tables, indexed by centre, radius point, far in x, and far in y."""
+        y = self._ranked_y()
+        near_x, near_y, both = self._x.ranks, y.ranks, np.zeros_like(y.ranks)
+        unpermuted = np.arange(self.n, dtype=np.int32)[None]
+        self._count(y, self._margin_totals(y), unpermuted, np.zeros((1, len(STATISTICS))), both)
+        tables = np.empty((self.n, self.n, 2, 2), np.int32)
+        tables[..., 0, 0], tables[..., 0, 1], tables[..., 1, 0] = both, near_x - both, near_y - both
+        tables[..., 1, 1] = self.n - 2 - near_x - tables[..., 1, 0]
+        tables[np.diag_indices(self.n)] = 0
+        return tables
+
+    def _margin_totals(self, y: RankedDistances) -> Array:
+        terms = self._scoring.margin_terms
+        totals = np.array([[terms.take(row).sum() for row in side.ranks] for side in (self._x, y)])
+        return totals - terms[0]  # A centre has no table with itself.
+
+    def _count(
+        self, y: RankedDistances, margins: Array, permutations: Array, out: Floats, corners: Array
+    ) -> None:
+        nodes = aligned_zeros((round_up(self.n // LEAF_SIZE + 1, FAN_OUT),), y.ranks.dtype)
+        steps = aligned_zeros((FAN_OUT, FAN_OUT), y.ranks.dtype)
+        steps[:] = np.arange(FAN_OUT) > np.arange(FAN_OUT)[:, None]
+        ranks = self._order, self._x_ranks, y.ranks, self._x.tied, y.tied
+        score_general(*ranks, nodes, steps, corners, permutations, margins, self._scoring, out)
+
+
+class PairScorer(Scorer):
+    """x against y."""
+
+    def __init__(self, x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> None:
+        super().__init__(x, min_expected)
+        self._y, self._margins = y, self._margin_totals(y)
+        self.labels, self.seconds = np.arange(self.n, dtype=np.int32), permutation_cost(self.n).seconds
+
+    def _ranked_y(self) -> RankedDistances:
+        return self._y
+
+    def _fill(self, arrangements: Array, out: Floats) -> None:
+        self._count(self._y, self._margins, arrangements, out, corners=self._y.ranks[:0])
+
+
+class LineScorer(PairScorer):
+    """Univariate x against univariate y, in O(n^2) a permutation."""
+
+    def __init__(self, x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> None:
+        super().__init__(x, y, min_expected)
+        assert x.line is not None and y.line is not None
+        starts = np.empty((2, self.n, self.n - 1), x.ranks.dtype)
+        for side, out in zip((x, y), starts, strict=True):
+            find_windows(side.ranks, side.line, out)
+        self._windows = (*starts, x.line, y.line.argsort().astype(np.int32))
+
+    def _fill(self, arrangements: Array, out: Floats) -> None:
+        grid = np.zeros((self.n + 1, self.n + 1), self._order.dtype)
+        ranks = self._order, self._x_ranks, self._y.ranks
+        score_lines(*ranks, *self._windows, grid, arrangements, self._margins, self._scoring, out)
+
+
+class GroupScorer(Scorer):
+    """x against group labels 0..K-1, in O(n^2) a permutation."""
+
+    def __init__(self, x: RankedDistances, groups: Array, min_expected: tuple[float, float]) -> None:
+        super().__init__(x, min_expected)
+        self.labels, self.seconds = groups.astype(np.int32), permutation_cost(self.n, groups=True).seconds
+        self._sizes = np.bincount(groups)
+
+    def _ranked_y(self) -> RankedDistances:
+        within = np.maximum(self._sizes[self.labels] - 2, 0).astype(self._order.dtype)
+        ranks = np.where(self.labels[:, None] == self.labels, within, self.n - 2)
+        np.fill_diagonal(ranks, 0)
+        return RankedDistances(ranks)
+
+    def _fill(self, arrangements: Array, out: Floats) -> None:
+        score_groups(self._order, self._x_ranks, self._sizes, arrangements, self._scoring, out)
+
+
+def pair_scorer(x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> Scorer:
+    """The faster scorer. The grid wins only while it fits the cache and there are ties to branch on."""
+    on_lines = x.line is not None and y.line is not None
+    if on_lines and len(x.ranks) <= _MAX_GRID_N and (x.tied.any() or y.tied.any()):
+        return LineScorer(x, y, min_expected)
+    return PairScorer(x, y, min_expected)
+
+
+def _scoring(n: int, min_expected: tuple[float, float]) -> Scoring:
+    bits = 62 - 2 * n.bit_length()  # One centre's likelihood ratios total less than n^2.
+    halves = np.rint(np.ldexp(xlogx(n - 2), bits - 1)).astype(np.uint64)
+    margins = 2 * (halves + halves[::-1]) - halves[-1]
+    return Scoring(2 * halves, margins, 2.0**-bits, *(_least_product(bound, n - 2) for bound in min_expected))
+
+
+def _least_product(bound: float, total: int) -> float:
+    """The least product of two margins whose expected count, product / total, exceeds `bound`."""
+    product = math.floor(min(bound, total) * total)
+    return float(product + sum((product + more) / total <= bound for more in (0, 1)))

@@ -1,0 +1,1 @@
+"""What the partition families share: options, cells, weights and the inner loop."""

@@ -1,0 +1,1 @@
+"""Everything random: streams, arrangements, count tables and the breaking of ties."""

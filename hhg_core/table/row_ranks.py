@@ -1,0 +1,94 @@
+"""The rank of every row of a column, at a cost a row that hardly grows with the column.
+
+Looking a row up in a sorted column that outgrows the cache costs several trips to memory. So the rows are
+dealt into piles, each of which needs one short stretch of the sorted column, and then taken back in their
+own order.
+"""
+
+import numpy as np
+
+from hhg_core.arrays import Array, Floats
+from hhg_core.kernels.jit import helper, kernel
+from hhg_core.table.ties import log_units, tie_floor
+
+_PILES = 256  # A row's pile fits in a byte.
+_BATCH = 64  # Searches that advance together, so that their loads overlap.
+
+
+def add_column(column: Floats, descending: Floats, total: int, least: Array, log_sum: Array) -> None:
+    """Add each row's rank to its totals. `descending` is the column, sorted. Needs 9 bytes a row."""
+    stretch = -(-len(column) // _PILES)
+    piles, sizes = np.empty(len(column), np.uint8), np.zeros(_PILES, np.int64)
+    floors, found = np.empty(_BATCH), np.empty(_BATCH, np.uint64)
+    _choose_piles(column, descending[::stretch].copy(), piles, sizes, floors, found)
+    starts, dealt = np.concatenate([[0], np.cumsum(sizes)]), np.empty(len(column))
+    _rank_by_pile(column, descending, stretch, piles, starts, starts.copy(), dealt, found)
+    _take_back(dealt, piles, starts, total, least, log_sum, floors)
+
+
+@helper
+def _search(descending: Floats, floors: Floats, found: Array) -> None:
+    """For each floor, the last position whose value reaches it. Position 0 must."""
+    for index in range(len(floors)):
+        found[index] = 0
+    remaining = np.uint64(len(descending))
+    while remaining > 1:
+        half = remaining >> np.uint64(1)
+        for index in range(len(floors)):
+            at = found[index]
+            found[index] = at + half * np.uint64(descending[at + half] >= floors[index])
+        remaining -= half
+
+
+@kernel
+def _choose_piles(
+    column: Floats, tops: Floats, piles: Array, sizes: Array, floors: Floats, found: Array
+) -> None:
+    """A row's pile is the last stretch whose top counts as at least its value: its ties end there."""
+    for start in range(0, len(column), _BATCH):
+        count = min(_BATCH, len(column) - start)
+        for index in range(count):
+            floors[index] = tie_floor(column[start + index])
+        _search(tops, floors[:count], found)
+        for index in range(count):
+            piles[start + index] = found[index]
+            sizes[found[index]] += 1
+
+
+@kernel
+def _rank_by_pile(
+    column: Floats,
+    descending: Floats,
+    stretch: int,
+    piles: Array,
+    starts: Array,
+    cursors: Array,
+    dealt: Floats,
+    found: Array,
+) -> None:
+    """Fill `dealt` with the rows' ranks, pile after pile, each pile in row order."""
+    for row in range(len(column)):
+        dealt[cursors[piles[row]]] = tie_floor(column[row])
+        cursors[piles[row]] += 1
+    for pile in range(_PILES):
+        above = pile * stretch
+        for start in range(starts[pile], starts[pile + 1], _BATCH):
+            floors = dealt[start : min(start + _BATCH, starts[pile + 1])]
+            _search(descending[above : above + stretch], floors, found)
+            for index in range(len(floors)):
+                floors[index] = above + 1 + np.int64(found[index])
+
+
+@kernel
+def _take_back(
+    dealt: Floats, piles: Array, cursors: Array, total: int, least: Array, log_sum: Array, ranks: Floats
+) -> None:
+    for start in range(0, len(piles), _BATCH):
+        count = min(_BATCH, len(piles) - start)
+        for index in range(count):  # A loop of its own: with the logarithm in it, its misses would queue.
+            pile = piles[start + index]
+            ranks[index] = dealt[cursors[pile]]
+            cursors[pile] += 1
+        for index in range(count):
+            least[start + index] = min(least[start + index], np.int32(ranks[index]))
+            log_sum[start + index] += log_units(ranks[index], total)

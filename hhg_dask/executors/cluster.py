@@ -1,0 +1,193 @@
+"""A `distributed` cluster, and connecting to one."""
+
+import contextlib
+import itertools
+import logging
+import os
+import pickle
+import queue
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+from hhg_core import version
+from hhg_core.errors import InputError
+from hhg_dask.errors import BuildError, ClusterError, Stopped
+from hhg_dask.executors.executor import Demands, Graph, Result, in_order
+from hhg_storage.stores.redaction import public_url
+
+logger = logging.getLogger("hhg.build")
+
+_SECONDS_BETWEEN_LOOKS = 60
+
+
+class WorkersLost(BuildError):
+    """Dask gave up on a task because workers died under it."""
+
+
+def version_problem(drivers: str) -> str | None:
+    if version.__version__ == drivers:
+        return None
+    return (
+        f"has hhg-tables {version.__version__}, but this process has {drivers}; "
+        "install the same version everywhere"
+    )
+
+
+def _apply(function: Callable[[Any], Result], drivers_version: str, item: Any) -> Result:
+    if problem := version_problem(drivers_version):
+        raise ClusterError(f"a worker {problem}")
+    return function(item)
+
+
+class Cluster:
+    batch_seconds = 2.0
+
+    def __init__(self, client: Any) -> None:
+        if not hasattr(client, "nthreads"):
+            raise InputError(f"client must be a distributed.Client, not {type(client).__name__}")
+        self._client = client
+
+    @property
+    def is_connected(self) -> bool:
+        return self._client.status == "running"
+
+    def threads_by_process(self) -> list[int]:
+        with self._reaching_scheduler():
+            return list(self._client.nthreads().values())
+
+    @property
+    def cores(self) -> int:
+        return max(sum(self.threads_by_process()), 1)
+
+    def check(self, demands: Demands) -> None:
+        payload = pickle.dumps(demands)
+
+        def inspect() -> str | None:  # Local, so that it travels by value to workers without the library.
+            import pickle
+
+            try:
+                return pickle.loads(payload).problem()
+            except (ImportError, AttributeError) as error:
+                return f"lacks this version of hhg-tables ({error}); install it there"
+
+        with self._reaching_scheduler():
+            answers = self._client.run(inspect, on_error="ignore")  # A dying worker is no obstacle.
+        for worker, problem in answers.items():
+            if problem:
+                raise ClusterError(f"worker {worker} {problem}")
+
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> Any:
+        from distributed import KilledWorker
+
+        next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        with self._reaching_scheduler():
+            futures = self._client.get(graph.tasks, [*graph.rows, graph.result], sync=False)
+        try:
+            for future in futures:
+                future.add_done_callback(ended.put)
+            while not stop.is_set():
+                try:
+                    future = ended.get(timeout=0.2)
+                except queue.Empty:
+                    self.insist_on_connection()
+                    if time.monotonic() > next_look:
+                        next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+                        if not self.threads_by_process():
+                            logger.warning("the cluster has no workers; waiting for one")
+                    continue
+                if future.key == graph.result or future.status in ("error", "cancelled"):
+                    result = future.result()
+                    if future.key == graph.result:
+                        return result
+                on_rows(graph.rows[future.key])
+            raise Stopped("the build was stopped")
+        except (KilledWorker, CancelledError) as error:
+            self.insist_on_connection()
+            raise WorkersLost(
+                f"workers keep dying ({type(error).__name__}); see their logs and memory limits"
+            ) from None
+        finally:
+            for future in futures:  # Not `cancel`, which trips the scheduler over tasks that need each other.
+                future.release()
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
+        import cloudpickle
+        from distributed import KilledWorker
+
+        try:
+            payload = cloudpickle.dumps(function)
+        except (pickle.PicklingError, TypeError) as error:
+            raise ClusterError(
+                f"the work cannot be sent to the cluster ({error}); let custom statistics hold no open "
+                "files or locks, or use threads"
+            ) from None
+        # Unlike scattered data, a task's result is made again if the workers that hold it die.
+        with warnings.catch_warnings(), self._reaching_scheduler():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared, urgency = self._client.submit(pickle.loads, payload, pure=False), itertools.count(0, -1)
+
+        def submit(item: Any) -> Any:
+            return self._client.submit(
+                _apply, shared, version.__version__, item, pure=False, priority=next(urgency)
+            )
+
+        try:
+            yield from in_order(submit, items, self)
+        except (KilledWorker, CancelledError, ImportError, OSError) as error:
+            raise ClusterError(
+                f"the cluster lost the work ({type(error).__name__}: {error}); check that its workers have "
+                "hhg-tables and enough memory, and run again"
+            ) from None
+        finally:
+            shared.release()
+
+    def insist_on_connection(self) -> None:
+        if not self.is_connected:
+            raise ClusterError("the Dask scheduler is gone; start it and run again, finished blocks are kept")
+
+    @contextlib.contextmanager
+    def _reaching_scheduler(self) -> Iterator[None]:
+        self.insist_on_connection()
+        try:
+            yield
+        except OSError as error:
+            raise ClusterError(
+                f"the Dask scheduler does not answer ({error}); check it and run again"
+            ) from None
+
+
+@contextlib.contextmanager
+def connected(
+    address: str | None, ca_file: str | None = None, cert: str | None = None, key: str | None = None
+) -> Iterator[Any]:
+    """A client of the scheduler at `address`, or None without one. TLS files default to Dask's settings."""
+    if address is None:
+        yield None
+        return
+    from distributed import Client, Security
+    from distributed.comm import get_address_host_port
+
+    files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
+    given = {name: os.path.expanduser(path) for name, path in files.items() if path}
+    try:
+        security = Security(require_encryption=True, **given) if given else Security()
+        # Dask would find these out too late, and its half-started client then hangs at exit.
+        get_address_host_port(address)
+        if address.startswith(("tls://", "wss://")):
+            if security.get_connection_args("client")["ssl_context"] is None:
+                raise ValueError("TLS needs --tls-ca-file, --tls-cert and --tls-key")
+        elif security.require_encryption:
+            raise ValueError("encryption is required, so the address must begin with tls://")
+        client = Client(address, security=security, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise ClusterError(
+            public_url(f"cannot connect to the Dask scheduler at {address}: {error}")
+            + "; check the address and the TLS files"
+        ) from None
+    with client:
+        yield client

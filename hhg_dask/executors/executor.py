@@ -1,0 +1,67 @@
+"""What threads and clusters have in common. Builds, screens and permutations all run on one of them."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+Result = TypeVar("Result")
+_AHEAD = 3  # Items for each core that may be under way, or done and waiting for their turn.
+
+
+class Graph(NamedTuple):
+    """Dask tasks, and the key of the one whose result is wanted."""
+
+    tasks: dict[str, Any]
+    result: str
+    rows: dict[str, int]
+    """How much progress each of these tasks stands for."""
+
+
+class Demands(Protocol):
+    def problem(self) -> str | None:
+        """What keeps the process that runs this from taking part."""
+
+
+class Executor(Protocol):
+    batch_seconds: float
+    """How long an item of `map` should take, for handing it over to cost little."""
+
+    @property
+    def cores(self) -> int: ...
+
+    def threads_by_process(self) -> list[int]: ...
+
+    def check(self, demands: Demands) -> None:
+        """Raise ClusterError unless every worker meets them."""
+
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> Any: ...
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
+        """`function` of each item, in order and a few at a time. Closing the generator drops the rest.
+
+        The function may be a lambda or hold large arrays: it reaches each worker once.
+        """
+
+
+def spans(count: int, size: int) -> Iterable[range]:
+    return (range(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def in_order(
+    submit: Callable[[Any], Any], items: Iterable[Any], executor: Executor
+) -> Generator[Any, None, None]:
+    """The results of the futures that `submit` makes."""
+    pending: deque[Any] = deque()
+    try:
+        for number, item in enumerate(items):
+            if number % 16 == 0:  # A cluster may grow.
+                window = _AHEAD * executor.cores
+            pending.append(submit(item))
+            while len(pending) > window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            getattr(future, "release", future.cancel)()  # Dask drops a task that nobody holds.

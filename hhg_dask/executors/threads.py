@@ -1,0 +1,46 @@
+"""This process's threads: no port and no `__main__` guard. The kernels release the GIL."""
+
+import threading
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from hhg_core.options import check_int
+from hhg_dask.errors import Stopped
+from hhg_dask.executors.cores import available_cores
+from hhg_dask.executors.executor import Demands, Graph, Result, in_order
+
+_MOST_THREADS = 4096
+
+
+class Threads:
+    batch_seconds = 0.1  # Short enough for Ctrl-C, and for an early stop to waste little.
+
+    def __init__(self, count: int | None = None) -> None:
+        self.cores = available_cores() if count is None else check_int("threads", count, 1, _MOST_THREADS)
+
+    def threads_by_process(self) -> list[int]:
+        return [self.cores]
+
+    def check(self, demands: Demands) -> None:
+        """Threads share the driver's version and view of the store."""
+
+    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> Any:
+        import dask.threaded
+
+        def after_task(key: str, *_: Any) -> None:
+            on_rows(graph.rows.get(key, 0))
+            if stop.is_set():
+                raise Stopped("the build was stopped")
+
+        # Leaving the pool waits for the running tasks, so even an interrupt loses none of their work.
+        with ThreadPoolExecutor(self.cores) as pool:
+            callbacks = [(None, None, None, after_task, None)]
+            return dask.threaded.get(graph.tasks, graph.result, pool=pool, callbacks=callbacks)
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
+        if self.cores == 1:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(self.cores) as pool:
+            yield from in_order(lambda item: pool.submit(function, item), items, self)

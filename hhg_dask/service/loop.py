@@ -1,0 +1,187 @@
+"""The service that works off a repository's requests."""
+
+import contextlib
+import logging
+import socket
+import threading
+import time
+import traceback
+import uuid
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+from hhg_core.cost import MAX_BYTES
+from hhg_core.display.text import format_bytes, format_duration
+from hhg_core.errors import HHGError, TooExpensive
+from hhg_core.version import __version__
+from hhg_dask.build.driver import build
+from hhg_dask.build.fitness import Requirements
+from hhg_dask.build.job import Job
+from hhg_dask.errors import BuildError, ClusterError, Stopped
+from hhg_dask.executors import Cluster, Executor
+from hhg_dask.service.monitoring import Metrics
+from hhg_storage.errors import StorageError
+from hhg_storage.queue.tickets import LEASE_SECONDS, Lease, Queue, Ticket
+from hhg_storage.repository import Repository, catalogue_of
+from hhg_storage.stores.backends import TEMPORARY_PREFIX
+from hhg_storage.tables import staging
+
+logger = logging.getLogger("hhg.service")
+
+_MOST_TAKEOVERS = 5  # A request that has outlived so many services is probably what kills them.
+_SHORTEST_BACKOFF = 5.0
+
+
+@dataclass
+class Service:
+    repository: Repository
+    executor: Executor
+    max_core_hours: float = 100.0
+    max_staging_bytes: float = 50e9
+    lease_seconds: float = LEASE_SECONDS
+    poll_seconds: float = 2.0
+    parallel: int = 2
+    name: str = field(default_factory=lambda: f"{socket.gethostname()}-{uuid.uuid4().hex[:6]}")
+    metrics: Metrics = field(default_factory=Metrics)
+
+    def __post_init__(self) -> None:
+        self._catalogue = catalogue_of(self.repository)
+        self._store = self._catalogue.store
+        self._queue = Queue(self._store)
+        self._working: dict[str, tuple[Future[None], threading.Event]] = {}
+        self._setback: HHGError | None = None
+
+    def run(self, stop: threading.Event, *, until_idle: bool = False) -> None:
+        """Work until `stop` is set or, with `until_idle`, until no request is open."""
+        self._check_surroundings()
+        logger.info("%s serves %s on %d cores", self.name, self._store.url, self.executor.cores)
+        with ThreadPoolExecutor(self.parallel) as pool:
+            try:
+                while not stop.is_set():
+                    if self._poll(pool, until_idle) == 0 and until_idle:
+                        break
+                    stop.wait(
+                        max(self.poll_seconds, _SHORTEST_BACKOFF) if self._setback else self.poll_seconds
+                    )
+            finally:
+                for _, halt in self._working.values():
+                    halt.set()
+        logger.info("%s has stopped", self.name)
+
+    def _check_surroundings(self) -> None:
+        probe = f"staging/{TEMPORARY_PREFIX}{uuid.uuid4().hex}"
+        self._store.write(probe, b"a service is checking its workers\n", durable=False)
+        try:
+            self.executor.check(Requirements(__version__, self._store, probe))
+        finally:
+            self._store.delete(probe)
+
+    def _poll(self, pool: ThreadPoolExecutor, until_idle: bool) -> int | None:
+        """Take up what is free, and return how many requests are open; None if that is unknown."""
+        self._working = {id: work for id, work in self._working.items() if not work[0].done()}
+        if isinstance(self.executor, Cluster):
+            self.executor.insist_on_connection()  # A client never reconnects: leave, and be restarted.
+        if self._setback and until_idle:
+            raise self._setback
+        try:
+            if self._setback:
+                self._check_surroundings()
+                logger.info("the store and the cluster answer again")
+                self._setback = None
+            waiting = [ticket for ticket in self._queue.tickets().values() if not ticket.outcome]
+            for ticket in waiting:
+                if len(self._working) < self.parallel and ticket.id not in self._working:
+                    self._take_up(ticket, pool)
+        except (StorageError, ClusterError) as error:
+            self._note_setback(error)
+            return None
+        self.metrics.problem = None
+        self.metrics.open.set(len(waiting))
+        return len(waiting) + len(self._working)
+
+    def _note_setback(self, error: HHGError) -> None:
+        if str(error) != str(self._setback):
+            logger.error("%s; requests stay queued", error)
+        self._setback = error
+        self.metrics.problem = "the store fails" if isinstance(error, StorageError) else "the cluster fails"
+
+    def _take_up(self, ticket: Ticket, pool: ThreadPoolExecutor) -> None:
+        if self._queue.live_lease(ticket, self._store.now()) is not None:
+            return
+        lease = Lease(self._queue, ticket.id, ticket.generation + 1, self.name, self.lease_seconds)
+        if lease.take():
+            logger.info("%r: %s", ticket.id, "taken over after a lease ended" if ticket.leases else "started")
+            halt = threading.Event()
+            self._working[ticket.id] = pool.submit(self._work, ticket, lease, halt), halt
+
+    def _work(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> None:
+        def renew() -> None:
+            if not lease.renew():
+                halt.set()
+
+        started = time.monotonic()
+        try:
+            with self.metrics.running.track_inprogress(), staging.repeating(renew, min(lease.seconds / 4, 2)):
+                state, details = self._outcome_of(ticket, lease, halt)
+            if self._queue.finish(ticket.id, state, **details):
+                self.metrics.ended.labels(state).inc()
+            took = format_duration(time.monotonic() - started)
+            level = logging.INFO if state == "done" else logging.WARNING
+            logger.log(level, "%r: %s after %s: %r", ticket.id, state, took, *details.values())
+        except Stopped:
+            logger.info("%r: stopped at %.0f%%; finished blocks are kept", ticket.id, 100 * lease.progress)
+        except (StorageError, ClusterError) as error:
+            self._note_setback(error)
+        finally:
+            with contextlib.suppress(StorageError):
+                lease.release()
+
+    def _outcome_of(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> tuple[str, dict[str, str]]:
+        """How the request ends. Troubles that are not its own fault are raised instead."""
+        try:
+            return "done", {"table": self._fulfil(ticket, lease, halt)}
+        except (Stopped, StorageError, ClusterError):
+            raise
+        except HHGError as error:
+            reason = str(error)
+        except Exception as error:
+            logger.error("%r: %s", ticket.id, self._store.redact(traceback.format_exc()))
+            reason = f"unexpected {type(error).__name__}: {error}"
+        return "failed", {"reason": self._store.redact(reason)[:2000]}
+
+    def _fulfil(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> str:
+        wanted = self._queue.wanted(ticket)
+        name = self._catalogue.best(wanted.spec, wanted.n_replicates)
+        if name and self._catalogue.intact(name):
+            return name
+        if ticket.generation > _MOST_TAKEOVERS:
+            raise BuildError(
+                f"{ticket.generation} services died while building it; see their logs, and file it again"
+            )
+        job = Job.create(wanted.spec, wanted.n_replicates, seed=wanted.seed)
+        self._refuse_above_limits(job)
+        before: int | None = None
+
+        def progress(stored: int) -> None:
+            nonlocal before
+            self.metrics.replicates.inc(0 if before is None else max(stored - before, 0))
+            before, lease.progress = stored, stored / job.n_replicates
+
+        build(job, self._catalogue, self.executor, progress, halt)
+        return job.name
+
+    def _refuse_above_limits(self, job: Job) -> None:
+        def refuse(need: str, limit: str) -> TooExpensive:
+            return TooExpensive(
+                f"it needs about {need}, above this service's limit of {limit}; "
+                f"{job.spec.cheaper_alternative}, or ask the operator"
+            )
+
+        cost = job.spec.cost.times(job.n_replicates)
+        if cost.seconds > 3600 * self.max_core_hours:
+            raise refuse(f"{cost.seconds / 3600:,.3g} core-hours", f"{self.max_core_hours:g}")
+        if cost.memory > MAX_BYTES or job.ranking_bytes > MAX_BYTES:
+            memory = cost.memory if cost.memory > MAX_BYTES else job.ranking_bytes
+            raise refuse(f"{format_bytes(memory)} of memory", format_bytes(MAX_BYTES))
+        if (staged := job.n_replicates * job.row_bytes) > self.max_staging_bytes:
+            raise refuse(f"{format_bytes(staged)} of staging", format_bytes(self.max_staging_bytes))

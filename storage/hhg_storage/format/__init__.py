@@ -1,0 +1,1 @@
+"""The stored format: names, manifests, Zarr groups and blocks."""

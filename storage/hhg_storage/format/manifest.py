@@ -1,0 +1,82 @@
+"""The manifest: written last, it makes a table visible and vouches for each of its objects."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from hhg_core.errors import InputError
+from hhg_core.table.null_table import NullTable
+from hhg_storage.errors import DamagedTable, UnsupportedFormat
+from hhg_storage.format import names, zarr_group
+from hhg_storage.format.sealed import FORMAT_VERSION, digest_of, seal, sha256, unseal
+
+REMEDY = "build or copy it again, which repairs it, or take it out with 'hhg remove'"
+_OBJECT_PATH = re.compile(r"(\w+/)*(\w+|zarr\.json)")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    name: str
+    created: str
+    details: dict[str, Any]
+    """The group's attributes, so that a listing need not open it."""
+    objects: dict[str, dict[str, Any]]
+    """The size and SHA-256 of each object of the group."""
+
+    @classmethod
+    def of(cls, name: str, table: NullTable, objects: Mapping[str, bytes]) -> "Manifest":
+        sums = {path: {"size": len(data), "sha256": sha256(data)} for path, data in objects.items()}
+        details = zarr_group.attributes(table)
+        del details["format_version"]
+        return cls(name, datetime.now(UTC).isoformat(timespec="seconds"), details, sums)
+
+    @classmethod
+    def parse(cls, data: bytes, name: str) -> "Manifest":
+        what = f"the manifest of table {name}"
+        try:
+            manifest = cls(**{k: v for k, v in unseal(data, what, REMEDY).items() if k != "group"})
+            sound = manifest.name == name and all(map(_OBJECT_PATH.fullmatch, manifest.objects))
+        except TypeError:
+            sound = False
+        if not sound:
+            raise DamagedTable(f"{what} does not describe that table; {REMEDY}")
+        return manifest
+
+    def to_bytes(self) -> bytes:
+        return seal({"group": self.group, **dataclasses.asdict(self)})
+
+    @property
+    def group(self) -> str:
+        """The Zarr group's folder. It is named by its content, so racing writers never mix objects."""
+        return f"{self.name}.{digest_of(self.objects)[:12]}.zarr"
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            **self.details,
+            "bytes": sum(entry["size"] for entry in self.objects.values()),
+            "created": self.created,
+            "format_version": FORMAT_VERSION,
+            "path": f"tables/{names.key_of(self.name)}/{self.group}",
+        }
+
+    def check(self, path: str, data: bytes | None) -> bytes:
+        if data is None or sha256(data) != self.objects[path]["sha256"]:
+            problem = "is missing" if data is None else "differs from its checksum"
+            raise DamagedTable(f"table {self.name} is damaged: {path} {problem}; {REMEDY}")
+        return data
+
+    def open(self, objects: Mapping[str, bytes]) -> NullTable:
+        """The table in checked objects."""
+        try:
+            table = zarr_group.decode(objects, self.name)
+        except InputError as error:
+            raise UnsupportedFormat(
+                f"table {self.name} cannot be used by this hhg-tables ({error}); upgrade hhg-tables"
+            ) from None
+        if (table.spec.key, table.n_replicates) != (names.key_of(self.name), names.replicates_of(self.name)):
+            raise DamagedTable(f"table {self.name} holds another table than its name says; {REMEDY}")
+        return table

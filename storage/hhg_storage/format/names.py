@@ -1,0 +1,69 @@
+"""Table names, `KEY.bREPLICATES.ORIGIN[.COMPRESSION]`: a listing alone tells which table is best."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from hhg_core.errors import InputError
+from hhg_core.spec import FAMILY_NAME, Spec
+from hhg_core.table.null_table import miscount
+from hhg_storage.errors import TableNotFound
+
+KEY = rf"{FAMILY_NAME}-n\d+-[0-9a-f]{{16}}"
+NAME = KEY + r"\.b\d+\.(?:exact|s\d+|i[0-9a-f]{8})(?:\.(?:none|two-resolution[0-9e_-]*))?"
+_NAME = re.compile(NAME)
+
+
+def table_name(spec: Spec, n_replicates: int, origin: str, compression: str = "default") -> str:
+    """`origin` is "exact", "s" and the seed, or "i" and a digest for a table that came from elsewhere."""
+    name = f"{spec.key}.b{n_replicates}.{origin}"
+    return name if compression == "default" else f"{name}.{compression.replace('.', '_').replace(':', '-')}"
+
+
+def is_name(text: object) -> bool:
+    return isinstance(text, str) and _NAME.fullmatch(text) is not None
+
+
+def key_of(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def replicates_of(name: str) -> int:
+    return int(name.split(".")[1][1:])
+
+
+def origin_of(name: str) -> str:
+    return name.split(".")[2]
+
+
+def series_of(name: str) -> str:
+    """KEY/ORIGIN. Tables of one series are made of the same replicates, as far as each reaches."""
+    return f"{key_of(name)}/{origin_of(name)}"
+
+
+def is_exact(name: str) -> bool:
+    return origin_of(name) == "exact"
+
+
+def suffices(name: str, n_replicates: int) -> bool:
+    return is_exact(name) or replicates_of(name) >= n_replicates
+
+
+def best(spec: Spec, names: Iterable[str]) -> str | None:
+    """An exact table, else the one with the most replicates; among equals, the first by name."""
+    sound = (name for name in names if not (is_exact(name) and miscount(spec, replicates_of(name))))
+    return max(sorted(sound), key=lambda name: (is_exact(name), replicates_of(name)), default=None)
+
+
+def completed(text: str, candidates: Iterable[str], kind: str, command: str) -> str:
+    """The one candidate that `text` is, or begins."""
+    if not isinstance(text, str):
+        raise InputError(f"a {kind} is given by its name, not by a {type(text).__name__}")
+    known = list(candidates)
+    matches = [text] if text in known else [name for name in known if name.startswith(text)]
+    if len(matches) > 1:
+        raise InputError(f"{text!r} begins the names of {len(matches)} {kind}s; '{command}' shows them")
+    if not matches:
+        near = "".join(f" (the nearest is {name})" for name in difflib.get_close_matches(text, known, 1))
+        raise TableNotFound(f"there is no {kind} {text!r}{near}; '{command}' shows them all")
+    return matches[0]

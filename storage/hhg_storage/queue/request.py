@@ -1,0 +1,78 @@
+"""A request for a table, as its author sees it."""
+
+import time
+from typing import Any
+
+from hhg_core.display.progress import progress_bar
+from hhg_core.display.summary import Summarised, Summary
+from hhg_core.table.null_table import NullTable
+from hhg_storage.errors import RequestFailed, StoreUnreachable
+from hhg_storage.queue.tickets import Queue, Wanted
+from hhg_storage.tables.reader import Reader
+
+_LONGEST_POLL = 5.0
+_OUTAGE_SECONDS = 120.0
+
+
+class Request(Summarised):
+    """A table that a service is asked to build. `Repository.request` makes one."""
+
+    def __init__(self, reader: Reader, wanted: Wanted) -> None:
+        self._reader, self._wanted, self._queue = reader, wanted, Queue(reader.catalogue.store)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        holder = vars(state["_repository"]) if "_repository" in state else state  # As version 0.1 pickled it.
+        Request.__init__(self, holder["_reader"], state["_wanted"])
+
+    @property
+    def id(self) -> str:
+        return self._wanted.id
+
+    def status(self) -> dict[str, Any]:
+        """Its `state` ("queued", "running", "done", "failed" or "cancelled"), `progress` and `reason`."""
+        queue = self._queue
+        ticket = queue.tickets().get(self.id)
+        status = queue.status(ticket) if ticket else {"id": self.id, "state": "cancelled", "progress": 0.0}
+        # Asked second: a table is published before its request is marked done.
+        if table := self._reader.catalogue.best(self._wanted.spec, self._wanted.n_replicates):
+            return {**status, "state": "done", "progress": 1.0, "reason": None, "table": table}
+        return status
+
+    def cancel(self) -> None:
+        """Withdraw it, for everyone who asked for the same table."""
+        self._queue.cancel(self.id)
+
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> NullTable:
+        """The table, once it is built. After a timeout or an interrupt, the request stays filed."""
+        start = answered = time.monotonic()
+        state = "queued"
+        with progress_bar(self._wanted.n_replicates, "queued", progress) as bar:
+            while True:
+                try:
+                    status, answered = self.status(), time.monotonic()
+                except StoreUnreachable:
+                    if time.monotonic() - answered > _OUTAGE_SECONDS:
+                        raise
+                else:
+                    state = status["state"]
+                    bar.set_description_str("waiting for a service" if state == "queued" else state, False)
+                    bar.update(round(status["progress"] * self._wanted.n_replicates) - bar.n)
+                    if state == "done":
+                        return self._reader.get(self._wanted.spec, self._wanted.n_replicates)
+                    if state in ("failed", "cancelled"):
+                        ending = f"failed: {status['reason']}" if state == "failed" else "was cancelled"
+                        raise RequestFailed(f"request {self.id} {ending}")
+                waited = time.monotonic() - start
+                if timeout is not None and waited >= timeout:
+                    raise RequestFailed(
+                        f"request {self.id} is still {state} after {timeout:g} s, and stays filed; "
+                        "see 'hhg status', and check that 'hhg serve' is running"
+                    )
+                pause = min(_LONGEST_POLL, 0.1 + waited / 10)
+                time.sleep(pause if timeout is None else min(pause, timeout - waited))
+
+    def summary(self) -> Summary:
+        wanted = self._wanted
+        return Summary(
+            "Request", [("id", self.id), ("spec", wanted.spec), ("repository", self._queue.store.url)]
+        )

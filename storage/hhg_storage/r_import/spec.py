@@ -1,0 +1,130 @@
+"""The spec of an R table, and checks that a spec describes a table's statistics."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from hhg_core.arrays import Floats
+from hhg_core.errors import InputError, TableMismatch, warn
+from hhg_core.registry import spec_from_dict
+from hhg_core.spec import Spec
+from hhg_core.table.null_table import NullTable
+from hhg_storage.r_import.tree import RValue
+
+# For each of R's variants: whether it has atoms, and the fields that it fixes.
+_VARIANTS: dict[str, dict[str, tuple[bool, dict[str, Any]]]] = {
+    "Independence": {
+        "ADP": (False, {"square": True}),
+        "ADP-ML": (False, {"square": False}),
+        "ADP-EQP": (True, {"square": True}),
+        "ADP-EQP-ML": (True, {"square": False}),
+        "DDP": (False, {"partitions": "ddp"}),
+    },
+    "KSample": {"KSample-Variant": (False, {}), "KSample-Equipartition": (True, {})},
+}
+_SCORES = {"LikelihoodRatio": "lr", "Pearson": "pearson"}
+_AGGREGATIONS = {"sum": "sum", "max": "max"}
+_THRESHOLDS = {"sum": ("w.sum", 1, 0), "max": ("w.max", 2, 2)}  # Name, place in `additional`, our value.
+
+_CHECK_SECONDS = 2.0
+_CHECK_REPLICATES = (20, 2000)
+_CHECK_MAX_SECONDS = 60.0
+_FALSE_ALARM = 1e-6
+
+
+def read_spec(description: RValue) -> Spec:
+    """The spec that a `univariate.object` records."""
+    variants = _choice(description, "type", _VARIANTS)
+    # Tables from before K-sample atoms name no variant.
+    is_ksample = variants is _VARIANTS["KSample"]
+    plain = is_ksample and not description["variant"]
+    has_atoms, fixed = (False, {}) if plain else _choice(description, "variant", variants)
+    sizes = description["size"].numbers().tolist()
+    fields = {
+        "score": _choice(description, "score.type", _SCORES),
+        "aggregation": _choice(description, "aggregation.type", _AGGREGATIONS),
+        "m_min": _number(description, "minm"),
+        "m_max": _number(description, "maxm"),
+        **fixed,
+    }
+    if fields.get("partitions") != "ddp":
+        fields["n_atoms"] = _number(description, "nr.atoms") if has_atoms else sum(sizes)
+    if is_ksample:
+        fields.update(family="ksample", sizes=sizes)
+    else:
+        fields.update(family="independence", n=_number(description, "size"))
+        if fields["score"] == "pearson":  # The thresholds do not touch the likelihood ratio.
+            _check_threshold(description, fields["aggregation"])
+    try:
+        return spec_from_dict(fields)
+    except InputError as error:
+        raise InputError(f"this table's statistic has no equal here: {error}") from None
+
+
+def _choice(description: RValue, name: str, choices: dict[str, Any]) -> Any:
+    value = "".join(description[name].texts())
+    if value not in choices:
+        raise InputError(f"a table with {name} = {value!r} cannot be imported, only {', '.join(choices)}")
+    return choices[value]
+
+
+def _number(description: RValue, name: str) -> float:
+    values = description[name].numbers()
+    if len(values) != 1:
+        raise InputError(f"the table does not record its {name}; make it again in R, or build it here")
+    return float(values[0])
+
+
+def _check_threshold(description: RValue, aggregation: str) -> None:
+    name, place, ours = _THRESHOLDS[aggregation]
+    recorded = description["additional"].numbers()
+    if len(recorded) > place and recorded[place] != ours:
+        raise InputError(
+            f"this table was made with {name} = {recorded[place]:g}, and only R's default of {ours} is "
+            "computed here; build a table with 'hhg build' instead"
+        )
+
+
+def in_column_order(spec: Spec, rows: Floats, names: list[str]) -> Floats:
+    """`rows` with the spec's columns, going by R's names such as m.2X3 where the matrix has them."""
+    matches = [re.fullmatch(r"m\.(\d+)(?:[Xx](\d+))?", name) for name in names]
+    labels = ["x".join(filter(None, match.groups())) for match in matches if match]
+    named = len(labels) == rows.shape[1]
+    if named and sorted(labels) == sorted(spec.columns):
+        return rows if tuple(labels) == spec.columns else rows[:, [labels.index(c) for c in spec.columns]]
+    if named and [f"{m}x{m}" for m in labels] == list(spec.columns):
+        return rows
+    if named or rows.shape[1] != len(spec.columns):
+        found = f" ({', '.join(labels) if len(labels) < 6 else f'{labels[0]}, {labels[1]} .. {labels[-1]}'})"
+        raise TableMismatch(
+            f"the matrix has {rows.shape[1]} columns{found if named else ''}, but {spec} has "
+            f"{len(spec.columns)} ({spec.columns[0]} to {spec.columns[-1]}); check m_min, m_max and square"
+        )
+    return rows
+
+
+def check_distribution(table: NullTable) -> None:
+    """Refuse a table whose values cannot be its spec's: with a wrong spec every p-value would be wrong."""
+    spec = table.spec
+    count = int(np.clip(_CHECK_SECONDS / spec.cost.seconds, *_CHECK_REPLICATES))
+    if count * spec.cost.seconds > _CHECK_MAX_SECONDS:
+        warn(f"{spec} is too slow to simulate, so the table's values were not checked against it")
+        return
+    simulated = np.sort(spec.sampled_rows(0, 0, count), axis=0)
+    # The Dvoretzky-Kiefer-Wolfowitz bound, for both samples and all columns.
+    level = math.log(4 * len(spec.columns) / _FALSE_ALARM) / 2
+    allowed = math.sqrt(level / count) + math.sqrt(level / table.n_replicates)
+    shares = table.ranks / table.n_replicates
+    for label, ours, theirs in zip(spec.columns, simulated.T, table.values, strict=True):
+        rounding = 1e-7 * np.abs(theirs) + 1e-12
+        at_least = 1 - np.searchsorted(ours, theirs - rounding) / count
+        above = 1 - np.searchsorted(ours, theirs + rounding) / count
+        if max((shares - at_least).max(), (above - shares).max()) > allowed:
+            median = theirs[np.searchsorted(shares, 0.5)]
+            raise TableMismatch(
+                f"these are not null values of {spec}: column {label} has median {median:.4g}, where a "
+                f"simulation gives {np.median(ours):.4g}; check n, atoms, partitions, score and aggregation, "
+                "or pass force=True (--force) to import it anyway"
+            )

@@ -1,0 +1,1 @@
+"""Bytes under a URL: folders, object stores and file servers."""

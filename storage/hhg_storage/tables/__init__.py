@@ -1,0 +1,1 @@
+"""A store's tables: finding, reading, caching, publishing and clearing up."""

@@ -1,0 +1,82 @@
+"""The list of a store's tables; and index.json and index.html, which give it to a plain web server."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hhg_core.display.html import Link, page_html
+from hhg_core.display.text import format_bytes
+from hhg_storage.errors import DamagedTable, StoreUnreachable, TableNotFound, UnsupportedFormat
+from hhg_storage.format import names
+from hhg_storage.format.sealed import seal
+from hhg_storage.stores.store import Store
+from hhg_storage.tables.catalogue import INDEX, Catalogue
+
+_TRIES = 5
+HEADER = ("name", "statistic", "replicates", "size")
+_INTRODUCTION = """To use them, give hhg-tables this page's folder as the repository:
+<code>hhg.independence_test(x, y, repository="URL")</code> or <code>hhg test --repo URL</code>.
+Programs read <a href="index.json">index.json</a>."""
+
+
+def summaries(catalogue: Catalogue) -> list[dict[str, Any]]:
+    def summary(name: str) -> dict[str, Any] | None:
+        try:
+            return catalogue.manifest(name).summary()
+        except (DamagedTable, UnsupportedFormat) as error:
+            return {"name": name, "problem": str(error)}
+        except TableNotFound:  # Removed since the listing.
+            return None
+
+    ordered = sorted(catalogue.names(), key=_natural_order)
+    return [found for found in catalogue.store.map(summary, ordered) if found]
+
+
+def _natural_order(name: str) -> tuple[Any, ...]:
+    family, n, digest = names.key_of(name).split("-")
+    return family, int(n[1:]), digest, names.replicates_of(name), name
+
+
+def describe_spec(fields: Mapping[str, Any]) -> str:
+    """A stored spec in a few words. Works on its JSON, so a family from a later version lists too."""
+    words = [
+        f"({describe_spec(value)})" if isinstance(value, Mapping) else f"{name}={_compact(value)}"
+        for name, value in fields.items()
+        if name != "family" and value is not None
+    ]
+    return " ".join([str(fields.get("family")), *words])
+
+
+def _compact(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def row_of(summary: Mapping[str, Any]) -> tuple[str, str, str, str]:
+    if "problem" in summary:
+        return summary["name"], summary["problem"], "", ""
+    replicates = f"{summary['n_replicates']:,}{' (exact)' if summary['exact'] else ''}"
+    return summary["name"], describe_spec(summary["spec"]), replicates, format_bytes(summary["bytes"])
+
+
+def write_index(store: Store, summaries: Sequence[Mapping[str, Any]]) -> None:
+    rows = []
+    for summary in summaries:
+        name, *cells = row_of(summary)
+        rows.append([Link(name, f"{summary['path']}/zarr.json") if "path" in summary else name, *cells])
+    store.write("index.html", page_html("HHG null tables", _INTRODUCTION, HEADER, rows).encode())
+    store.write(INDEX, seal({"tables": list(summaries)}))
+
+
+def rewrite(catalogue: Catalogue) -> None:
+    for _ in range(_TRIES):  # A racing writer may have published since our listing.
+        listed = summaries(catalogue)
+        write_index(catalogue.store, listed)
+        if sorted(summary["name"] for summary in listed) == catalogue.names():
+            return
+
+
+def refresh(catalogue: Catalogue) -> None:
+    """Bring the index up to date, if the store has one."""
+    with contextlib.suppress(StoreUnreachable):  # The table stands; the next change catches up.
+        if catalogue.store.stat(INDEX):
+            rewrite(catalogue)

@@ -1,0 +1,56 @@
+"""Adding, checking and removing a repository's tables."""
+
+from hhg_core.spec import Spec
+from hhg_core.table.null_table import NullTable, miscount
+from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
+from hhg_storage.format import names, zarr_group
+from hhg_storage.format.blocks import Blocks
+from hhg_storage.format.manifest import Manifest
+from hhg_storage.format.sealed import sha256
+from hhg_storage.tables import index, staging
+from hhg_storage.tables.catalogue import Catalogue
+
+
+def put(catalogue: Catalogue, table: NullTable) -> NullTable:
+    """Publish a table, unless a sound one has its name, and return the one that stands."""
+    objects = zarr_group.encode(table)
+    origin = "exact" if table.exact else f"i{sha256(b''.join(objects.values()))[:8]}"
+    name = table.name or names.table_name(table.spec, table.n_replicates, origin, table.compression)
+    fits = names.is_name(name) and name.startswith(f"{table.spec.key}.b{table.n_replicates}.")
+    if not fits or names.is_exact(name) != table.exact:
+        name = names.table_name(table.spec, table.n_replicates, origin)
+    manifest, standing = catalogue.publish(Manifest.of(name, table, objects), objects)
+    index.refresh(catalogue)
+    return manifest.open(standing)
+
+
+def problem_of(catalogue: Catalogue, name: str) -> str | None:
+    """What is wrong with a table or with the replicates kept for it, if anything."""
+    try:
+        manifest = catalogue.manifest(name)
+        table = manifest.open(catalogue.objects(manifest, whole=True))
+    except (DamagedTable, UnsupportedFormat, TableNotFound) as error:
+        return str(error)
+    if table.exact and (problem := miscount(table.spec, table.n_replicates)):
+        return f"{problem}, so no test picks it; take it out with 'hhg remove'"
+    return None if catalogue.store.is_web else _problem_of_kept(catalogue, table.spec, names.origin_of(name))
+
+
+def _problem_of_kept(catalogue: Catalogue, spec: Spec, origin: str) -> str | None:
+    blocks = Blocks(catalogue.store, spec, origin)
+    for block in blocks.kept():
+        if not blocks.is_sound(block):
+            return (
+                f"the table is sound, but its kept replicates are damaged: {block.path}; "
+                "building it again with --keep-replicates repairs them"
+            )
+    return None
+
+
+def remove(catalogue: Catalogue, name: str) -> None:
+    store, series = catalogue.store, names.series_of(name)
+    catalogue.remove(name)
+    is_last = series not in map(names.series_of, catalogue.names(names.key_of(name)))
+    # A build that is growing the table stands on its replicates.
+    if is_last and not staging.any_is_live(store, staging.builds_of_series(store, name)):
+        store.delete_tree(f"replicates/{series}")

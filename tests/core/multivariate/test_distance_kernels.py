@@ -1,0 +1,110 @@
+import itertools
+
+import numba
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import rel_entr
+
+from hhg_core.multivariate import scorers as multivariate
+from hhg_core.multivariate.corners import FAN_OUT, count_corners
+from hhg_core.multivariate.scorers import GroupScorer, LineScorer, PairScorer, RankedDistances, rank_distances
+from hhg_core.sampling.streams import shuffled
+
+THRESHOLDS = [(0, 2), (1.5, 0.5)]
+
+
+def naive_tables(dx, dy, centres=None):
+    n = len(dx)
+    tables = np.zeros((n, n, 2, 2), int)
+    for i in range(n) if centres is None else centres:
+        far_x, far_y = dx[i] > dx[i, :, None], dy[i] > dy[i, :, None]
+        counted = ~np.eye(n, dtype=bool)
+        counted[i] = counted[:, i] = False
+        for a, b in itertools.product([0, 1], repeat=2):
+            tables[i, :, a, b] = ((far_x == a) & (far_y == b) & counted).sum(axis=1)
+    return tables
+
+
+def naive_statistics(tables, thresholds=(0, 2)):
+    observed = tables[~np.eye(len(tables), dtype=bool)]
+    expected = observed.sum(2, keepdims=True) * observed.sum(1, keepdims=True) / (len(tables) - 2)
+    with np.errstate(invalid="ignore"):
+        pearson = ((observed - expected) ** 2 / expected).sum((1, 2))
+    lr, least = rel_entr(observed, expected).sum((1, 2)), expected.min((1, 2))
+    for_sum, for_max = (pearson[least > bound] for bound in thresholds)
+    return [for_sum.sum(), lr.sum(), for_max.max(initial=0), lr.max()]
+
+
+def sample(n, width, tied, seed):
+    rng = np.random.default_rng([n, seed])
+    points = rng.integers(0, max(3, n // 8), (n, width)) if tied else rng.normal(size=(n, width))
+    matrix = cdist(points, points)
+    ranks = rank_distances(lambda start, stop: matrix[start:stop], np.zeros(n), 0.0)
+    return matrix, RankedDistances(ranks, points[:, 0].argsort() if width == 1 else None)
+
+
+@pytest.mark.parametrize("scorer_class, width", [(PairScorer, 2), (LineScorer, 1)])
+@pytest.mark.parametrize("x_tied, y_tied", list(itertools.product([False, True], repeat=2)))
+@pytest.mark.parametrize("n", [4, 5, 9, 10, 66, 90])
+def test_pair_kernels_equal_naive(scorer_class, width, x_tied, y_tied, n):
+    (dx, x), (dy, y) = sample(n, width, x_tied, 0), sample(n, width, y_tied, 1)
+    permutations = shuffled(np.arange(n), 0, 0, 2)
+    tables = [naive_tables(dx, dy[np.ix_(p, p)]) for p in permutations]
+    for thresholds in THRESHOLDS:
+        scorer = scorer_class(x, y, thresholds)
+        expected = [naive_statistics(each, thresholds) for each in tables]
+        np.testing.assert_allclose(scorer.score(permutations), expected, rtol=1e-11)
+    np.testing.assert_array_equal(scorer.tables(), naive_tables(dx, dy))
+
+
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("sizes", [(2, 2), (1, 6), (1, 2, 30), (35, 35), (9, 10, 11, 17)])
+def test_group_kernel_equals_naive(tied, sizes):
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    dx, x = sample(len(groups), 2, tied, 0)
+    labellings = shuffled(groups, 0, 0, 2)
+    for thresholds in THRESHOLDS:
+        scorer = GroupScorer(x, groups, thresholds)
+        expected = [naive_statistics(naive_tables(dx, g[:, None] != g), thresholds) for g in labellings]
+        np.testing.assert_allclose(scorer.score(labellings), expected, rtol=1e-11)
+    np.testing.assert_array_equal(scorer.tables(), naive_tables(dx, groups[:, None] != groups))
+
+
+@pytest.mark.parametrize("n, tied", [(1025, False), (1026, False), (1100, True)])
+def test_tree_is_right_where_it_gains_a_level(n, tied):
+    (dx, x), (dy, y) = sample(n, 2, tied, 0), sample(n, 2, tied, 1)
+    scorer, centres = PairScorer(x, y, (0, 2)), [0, n // 2, n - 1]
+    tables = scorer.tables()
+    np.testing.assert_array_equal(tables[centres], naive_tables(dx, dy, centres)[centres])
+    np.testing.assert_allclose(scorer.score(scorer.labels[None])[0], naive_statistics(tables), rtol=1e-10)
+
+
+def test_tree_of_three_levels():
+    n, rng = 20_000, np.random.default_rng(0)
+    x, y = np.sort(rng.integers(0, n, n - 1)), rng.permutation(n - 1)
+    near_x, both = x.searchsorted(x, side="right") - 1, np.empty(n - 1, int)
+    steps = (np.arange(FAN_OUT) > np.arange(FAN_OUT)[:, None]).astype(np.int16)
+    run = numba.njit(lambda a, b, leaves, nodes, c, d: count_corners(a, b, b, n, leaves, nodes, c, d))
+    run(near_x, y, np.empty(n, np.uint64), np.empty(n, np.int16), steps, both)
+    for t in range(0, n - 1, 37):
+        assert both[t] == ((x <= x[t]) & (y <= y[t])).sum() - 1
+
+
+def test_wide_ranks_give_the_same_statistics(monkeypatch):
+    def scores():
+        (_, x), (_, y) = sample(70, 2, False, 0), sample(70, 2, True, 1)
+        scorers = PairScorer(x, y, (0, 2)), GroupScorer(x, np.arange(70) % 2, (0, 2))
+        return x.ranks.dtype, [scorer.score(shuffled(scorer.labels, 0, 0, 3)) for scorer in scorers]
+
+    _, narrow = scores()
+    monkeypatch.setattr(multivariate, "_MAX_NARROW_N", 0)
+    dtype, wide = scores()
+    assert dtype == np.int32
+    np.testing.assert_array_equal(wide, narrow)
+
+
+def test_small_gaps_do_not_chain_into_one_tie():
+    row = np.array([0, 1, 1.006, 1.012, 1.018, 2])
+    ranks = rank_distances(lambda start, stop: np.tile(row, (6, 1)), np.zeros(6), 0.01)
+    assert ranks[0, 1:].tolist() == [1, 1, 3, 3, 4]
