@@ -83,7 +83,7 @@ ORDERED = {
     "xarray ordered": xr.DataArray(CATEGORIES),
     "Arrow ordered": DICTIONARY,
     "Arrow ordered chunks": pa.chunked_array(
-        [pa.array(CATEGORIES[:2].remove_unused_categories()), DICTIONARY[2:]]
+        [pa.DictionaryArray.from_arrays(pa.array([0, 1], pa.int8()), WORDS[:2], ordered=True), DICTIONARY[2:]]
     ),
     "Polars enum": pl.Series(SPELT, dtype=pl.Enum(WORDS)),
     "Polars enum frame": pl.DataFrame({"a": pl.Series(SPELT, dtype=pl.Enum(WORDS))}),

@@ -1,6 +1,7 @@
 """Ordinary input that could be taken for something else."""
 
 import io
+import warnings
 
 import matplotlib.figure
 import numpy as np
@@ -130,9 +131,8 @@ INDEXES = {
 def screen(tmp_path, capsys):
     def run(frame, kind, *flags):
         getattr(frame, f"to_{kind}")(path := tmp_path / f"data.{kind}")
-        assert (
-            main(["screen", str(path), *flags, "--n-atoms", "4", "--replicates", "99", "--output", "-"]) == 0
-        )
+        with warnings.catch_warnings(action="ignore"):  # Of what is left out.
+            assert main(["screen", str(path), *flags, "--n-atoms=4", "--replicates=99", "--output=-"]) == 0
         return pd.read_csv(io.StringIO(capsys.readouterr().out))
 
     return run
