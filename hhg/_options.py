@@ -7,7 +7,7 @@ import numbers
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from hhg._data.pairing import NAN_POLICIES
@@ -102,19 +102,17 @@ class SampleOptions:
     )
 
     def __post_init__(self) -> None:
+        values = vars(self)
         for name, (default, each) in declared(type(self)).items():
-            if each.check and (value := getattr(self, name)) is not default:
-                setattr(self, name, each.check(name, value))
+            if values[name] is not default and each.check:
+                values[name] = each.check(name, values[name])
+        self.seed = seed_from_rng(self.rng)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         for name in keywords.keys() - declared(cls).keys():
             raise TypeError(f"got an unexpected keyword argument {name!r}")
         return cls(**keywords)
-
-    @cached_property
-    def seed(self) -> int:
-        return seed_from_rng(self.rng)
 
 
 def _check_table(name: str, table: Any) -> NullTable:
@@ -151,9 +149,10 @@ class TableOptions(SampleOptions):
         """Any keyword that is no option chooses the statistic."""
         if "n" in keywords or "sizes" in keywords:
             raise InputError("n and sizes come from the data; leave them out")
-        others = dict(keywords)
+        own = declared(cls)
         return cls(
-            **{name: others.pop(name) for name in declared(cls) if name in others}, spec_keywords=others
+            **{name: value for name, value in keywords.items() if name in own},
+            spec_keywords={name: value for name, value in keywords.items() if name not in own},
         )
 
 

@@ -218,8 +218,10 @@ class Spec(ABC):
         self, start: int, stop: int, values_each: int, score: Callable[[int, int], Floats]
     ) -> Floats:
         """Rows start..stop-1 from `score`, in batches whose inputs stay in the processor's cache."""
-        rows = np.empty((stop - start, len(self.columns)))
         step = max(1, _BATCH_VALUES // values_each)
+        if 0 < stop - start <= step:
+            return np.asarray(score(start, stop), np.float64)
+        rows = np.empty((stop - start, len(self.columns)))
         for first in range(start, stop, step):
             last = min(first + step, stop)
             rows[first - start : last - start] = score(first, last)

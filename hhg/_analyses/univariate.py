@@ -1,6 +1,5 @@
 """The two distribution-free tests."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from hhg._options import OneTestOptions, takes
 from hhg._tables import TableSource
 from hhg_core.errors import InputError, warn
 from hhg_core.result import Result
-from hhg_core.table.null_table import NullTable
+from hhg_core.table.null_table import NullTable, result_fields
 
 
 @takes(OneTestOptions)
@@ -88,11 +87,11 @@ def run_test(
     details: dict[str, Any] = {"ties": sample.ties, "n_dropped": sample.n_dropped, "seed": options.seed}
     if sample.constant:
         warn(f"{sample.constant[0]} is constant, so the p-value is 1")
-        result = table.lookup(table.values[:, -1], options.combine, partition=partition)
+        details |= result_fields(table, table.values[:, -1], options.combine, partition)
         details |= {"pvalue": 1.0, "marginal_pvalues": np.ones(len(spec.columns))}
         details["statistics"] = np.full(len(spec.columns), np.nan)
-        details["statistic"] = {"minp": 1.0, "fisher": 0.0, None: np.nan}[result.combine]
+        details["statistic"] = {"minp": 1.0, "fisher": 0.0, None: np.nan}[details["combine"]]
     else:
-        result = table.lookup(score(spec, codes), options.combine, partition=partition)
-        details["cuts"] = sample.cuts(spec, codes, result.best_column)
-    return dataclasses.replace(result, **details)
+        details |= result_fields(table, score(spec, codes), options.combine, partition)
+        details["cuts"] = sample.cuts(spec, codes, details["best_column"])
+    return Result(**details)

@@ -80,7 +80,7 @@ def _of_array(array: Array, name: str, missing: Array | None = None) -> Vector:
         found = np.isnan(array)
     if found is not None:
         missing = found if missing is None else found | missing
-    return Vector(array, missing if missing is not None and missing.any() else None)
+    return Vector(array, missing if missing is not None and np.count_nonzero(missing) else None)
 
 
 def _is_missing(value: Any) -> bool:

@@ -160,13 +160,12 @@ class Scorer:
         n_atoms = counts.shape[1]
         stride, side = round_up(n_atoms + 1, LANES), n_atoms + 1
         whole = aligned_zeros((5 * side + 4, stride), np.int64)
-        low, high, folded = whole[2 * side : 5 * side].reshape(3, side, stride)
         scratch = PairedScratch(
             indices=whole[: 2 * side],
             rows=whole[-4:],
-            low=low,
-            high=high,
-            folded=folded,
+            low=whole[2 * side : 3 * side],
+            high=whole[3 * side : 4 * side],
+            folded=whole[4 * side : 5 * side],
             grid=np.empty((n_atoms - 1, n_atoms - 1)),
             partial=np.empty(n_atoms - 1),
         )

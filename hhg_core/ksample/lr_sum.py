@@ -30,13 +30,21 @@ class GroupPlan(NamedTuple):
     unit: float
 
 
+class GroupScratch(NamedTuple):
+    low: Array
+    high: Array
+    ends: Array
+    inner: Array
+    folded: Floats
+
+
 @kernel
-def _score(counts: Array, plan: GroupPlan, edges: Array, totals: Array, folded: Floats, out: Floats) -> None:
+def _score(counts: Array, plan: GroupPlan, scratch: GroupScratch, out: Floats) -> None:
     """Each group is one strip. Its o ln o are totalled by width and folded as in `partitions.weights`:
 
     n * statistic[m] = sum over w of W_m(w) (folded[w] - baseline[w]).
     """
-    low, high, ends, inner = edges[0], edges[1], totals[0], totals[1]
+    low, high, ends, inner, folded = scratch
     _, n_atoms, n_groups = counts.shape
     address = np.int64(plan.table.ctypes.data)
     for replicate in range(len(counts)):
@@ -70,5 +78,6 @@ class Scorer:
         if self._spread:
             counts = counts[..., :1] * (self._spread + 1) + counts[..., 1:] * self._spread
         _, n_atoms, n_groups = counts.shape
-        edges = np.empty((2, n_groups, n_atoms + 1), np.int64)
-        _score(counts, self._plan, edges, np.zeros((2, n_atoms), np.int64), np.empty(n_atoms), out)
+        low, high = np.empty((2, n_groups, n_atoms + 1), np.int64)
+        ends, inner = np.zeros((2, n_atoms), np.int64)
+        _score(counts, self._plan, GroupScratch(low, high, ends, inner, np.empty(n_atoms)), out)

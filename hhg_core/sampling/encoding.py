@@ -26,17 +26,17 @@ def encode(keys: Array, n_atoms: int, seed: int, role: str) -> Encoded:
     """
     n = len(keys)
     # Sorting values, without their indices, is the quickest way that NumPy has to select many quantiles.
-    ordered = np.sort(keys)
+    ordered = keys.copy()
+    ordered.sort()
     edges = _edges(n, n_atoms)
     state, codes = np.empty(4, np.uint64), np.empty(n, np.int32)
     state[0] = _role_seed(seed, role)
     frozen = np.ascontiguousarray(keys).view()
-    frozen.flags.writeable = False  # One compiled kernel then serves pandas' read-only arrays and others.
+    frozen.setflags(write=False)  # One compiled kernel then serves pandas' read-only arrays and others.
     groups = np.zeros((2, n_atoms), np.int64)
-    places = np.empty(
-        n, np.uint8 if n_atoms <= 256 else np.int32
-    )  # Read at random, so the smaller the better.
-    n_tied = atoms.assign(frozen, ordered, edges, ordered[edges[:-1]], state, groups, places, codes)
+    # Read at random, so the smaller the better.
+    places = np.empty(n, np.uint8 if n_atoms <= 256 else np.int32)
+    n_tied = atoms.assign(frozen, ordered, edges, ordered.take(edges[:-1]), state, groups, places, codes)
     return Encoded(codes, n_tied, bool(ordered[0] == ordered[-1]))
 
 

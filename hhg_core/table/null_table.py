@@ -125,47 +125,12 @@ class NullTable(Summarised):
         `combine` is "minp" or "fisher". With `partition` (m, (m, l) or a column's label), the test is
         that of this one column.
         """
-        check_choice("combine", combine, COMBINATIONS)
-        given = _as_statistics(self.spec, statistics)
-        rows = given.reshape(-1, given.shape[-1])
-        found, best = np.empty(rows.shape, np.int64), np.empty(len(rows), np.int64)
-        lookup.marginal_ranks(rows, self.ranks, self.values, self.exact, found, best)
-        method: str | None = combine
-        if partition is not None or self.spec.is_scalar:
-            column = 0 if partition is None else self.spec.column_index(partition)
-            best[:] = column
-            method, statistic, counts = None, rows[:, column], found[:, column]
-        elif combine == "minp":
-            least = found.min(axis=1)
-            statistic, counts = least / self.pool_size, self._minp_ranks(rows, least)
-        else:
-            statistic, counts = np.empty(len(rows)), np.empty(len(rows), np.int64)
-            lookup.fisher_ranks(found, self.ranks, self.fisher, self.exact, statistic, counts)
-        single = given.ndim == 1
-        return Result(
-            statistic=float(statistic[0]) if single else statistic,
-            pvalue=int(counts[0]) / self.pool_size if single else counts / self.pool_size,
-            marginal_pvalues=(found[0] if single else found) / self.pool_size,
-            statistics=given,
-            best_column=int(best[0]) if single else best,
-            combine=method,
-            table=self,
-        )
+        return Result(**result_fields(self, statistics, combine, partition))
 
     @cached_property
     def pool_size(self) -> int:
         """What ranks are divided by: the replicates with the observed row, which an exact table includes."""
         return self.n_replicates + (not self.exact)
-
-    def _minp_ranks(self, rows: Floats, least: Array) -> Array:
-        """The pooled rule: how many rows, the observed one too, have a least rank of at most `least`."""
-        if rows.shape[1] == 1:
-            return least
-        counts = self.minp_counts.take(self.ranks.searchsorted(least), mode="clip")
-        if self.exact:
-            return np.maximum(counts, 1)
-        lookup.subtract_overtaken(rows, least, *self._tail_index, counts)
-        return counts + 1
 
     @cached_property
     def _tail_index(self) -> tuple[Array, Array, Array, Floats]:
@@ -229,6 +194,47 @@ class NullTable(Summarised):
         )
 
 
+def result_fields(table: NullTable, statistics: ArrayLike, combine: str, partition: Any) -> dict[str, Any]:
+    """What a lookup finds, for a test to add its own fields to."""
+    check_choice("combine", combine, COMBINATIONS)
+    given = _as_statistics(table.spec, statistics)
+    rows = given.reshape(-1, given.shape[-1])
+    found, best = np.empty(rows.shape, np.int64), np.empty(len(rows), np.int64)
+    lookup.marginal_ranks(rows, table.ranks, table.values, table.exact, found, best)
+    method: str | None = combine
+    if partition is not None or table.spec.is_scalar:
+        column = 0 if partition is None else table.spec.column_index(partition)
+        best[:] = column
+        method, statistic, counts = None, rows[:, column], found[:, column]
+    elif combine == "minp":
+        least = found.min(axis=1)
+        statistic, counts = least / table.pool_size, _minp_ranks(table, rows, least)
+    else:
+        statistic, counts = np.empty(len(rows)), np.empty(len(rows), np.int64)
+        lookup.fisher_ranks(found, table.ranks, table.fisher, table.exact, statistic, counts)
+    single = given.ndim == 1
+    return {
+        "statistic": float(statistic[0]) if single else statistic,
+        "pvalue": int(counts[0]) / table.pool_size if single else counts / table.pool_size,
+        "marginal_pvalues": (found[0] if single else found) / table.pool_size,
+        "statistics": given,
+        "best_column": int(best[0]) if single else best,
+        "combine": method,
+        "table": table,
+    }
+
+
+def _minp_ranks(table: NullTable, rows: Floats, least: Array) -> Array:
+    """The pooled rule: how many rows, the observed one too, have a least rank of at most `least`."""
+    if rows.shape[1] == 1:
+        return least
+    counts = table.minp_counts.take(table.ranks.searchsorted(least), mode="clip")
+    if table.exact:
+        return np.maximum(counts, 1)
+    lookup.subtract_overtaken(rows, least, *table._tail_index, counts)
+    return counts + 1
+
+
 def miscount(spec: Spec, n_rows: int) -> str | None:
     """Why so many rows cannot be an exact table of the spec, if they cannot."""
     count = spec.count_arrangements(MAX_REPLICATES)
@@ -250,6 +256,6 @@ def _as_statistics(spec: Spec, statistics: ArrayLike) -> Floats:
             f"statistics of shape {given.shape} do not fit {spec}, which has {len(spec.columns)} columns; "
             "compute them with hhg.statistics or hhg.simulate and this spec"
         )
-    if np.isnan(given).any():
+    if np.count_nonzero(np.isnan(given)):
         raise InputError("the statistics contain NaN or masked values, which have no p-value")
     return given
