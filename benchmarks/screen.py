@@ -42,14 +42,14 @@ def main():
     bare = {"seconds": 0.0, "pairs": 0}
     score = Scorer.score
 
-    def score_beside_the_kernel(scorer, span):
-        count = max(1, int(len(span) * SHARE_OF_BARE_PAIRS))
-        left, right = scorer.pairs.between(span.start, span.start + count)
+    def score_beside_the_kernel(scorer, x, y):
+        count = max(1, int(len(x) * SHARE_OF_BARE_PAIRS))
+        left, right = x[:count], y[:count]
         before = time.process_time()
         spec.score_pairs(codes, left, right)
         bare["seconds"] += time.process_time() - before
         bare["pairs"] += len(left)
-        return score(scorer, span)
+        return score(scorer, x, y)
 
     Scorer.score = score_beside_the_kernel
     before = time.process_time()

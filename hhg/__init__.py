@@ -26,7 +26,7 @@ if TYPE_CHECKING:  # What editors and type checkers see. A test keeps it equal t
     from hhg._analyses.screen.pairwise import pairwise as pairwise
     from hhg._analyses.statistics import simulate as simulate, statistics as statistics
     from hhg._analyses.univariate import independence_test as independence_test, ksample_test as ksample_test
-    from hhg._build import build_table as build_table, build_tables as build_tables
+    from hhg._build import add_tail as add_tail, build_table as build_table, build_tables as build_tables
     from hhg_core.cost import Cost as Cost
     from hhg_core.custom.registration import register_statistics as register_statistics
     from hhg_core.custom.spec import CustomSpec as CustomSpec
@@ -40,6 +40,7 @@ if TYPE_CHECKING:  # What editors and type checkers see. A test keeps it equal t
     from hhg_core.independence.spec import IndependenceSpec as IndependenceSpec
     from hhg_core.keywords import Keyword as Keyword
     from hhg_core.ksample.spec import KSampleSpec as KSampleSpec
+    from hhg_core.margins.spec import MarginSpec as MarginSpec
     from hhg_core.multivariate.result import MultivariateResult as MultivariateResult
     from hhg_core.neighbours.spec import (
         NeighbourSpec as NeighbourSpec,
@@ -65,7 +66,7 @@ if TYPE_CHECKING:  # What editors and type checkers see. A test keeps it equal t
     from hhg_storage.repository import Repository as Repository
 
 _MODULES = {
-    "hhg._build": ["build_table", "build_tables"],
+    "hhg._build": ["add_tail", "build_table", "build_tables"],
     "hhg._analyses.information": ["mutual_information"],
     "hhg._analyses.distance.permuted": ["multivariate_ksample_test", "multivariate_test"],
     "hhg._analyses.power": ["PowerStudy", "power_study"],
@@ -79,6 +80,7 @@ _MODULES = {
     "hhg._analyses.univariate": ["independence_test", "ksample_test"],
     "hhg_core.custom.spec": ["CustomSpec"],
     "hhg_core.custom.registration": ["register_statistics"],
+    "hhg_core.margins.spec": ["MarginSpec"],
     "hhg_core.cost": ["Cost"],
     "hhg_core.keywords": ["Keyword"],
     "hhg_core.errors": ["HHGError", "HHGWarning", "InputError", "TableMismatch", "TooExpensive"],

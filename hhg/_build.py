@@ -8,8 +8,10 @@ from hhg_core.display.progress import progress_bar
 from hhg_core.errors import InputError
 from hhg_core.spec import Spec
 from hhg_core.table.null_table import NullTable
-from hhg_dask.build.driver import Built, build_all
+from hhg_core.tails.plan import TailPlan
+from hhg_dask.build.driver import AnyJob, Built, build_all
 from hhg_dask.build.job import Job
+from hhg_dask.build.tails import TailJob
 from hhg_dask.executors import Executor, choose_executor
 from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository, as_repository, catalogue_of
 
@@ -25,6 +27,8 @@ def build_table(
     compression: str | None = "default",
     exact: bool | None = None,
     keep_replicates: bool = False,
+    min_pvalue: float | None = None,
+    n_islands: int | None = None,
     task_size: int | None = None,
     progress: bool | None = None,
     force: bool = False,
@@ -51,6 +55,10 @@ def build_table(
         that, and False samples all the same.
     keep_replicates : bool
         Keep the raw rows, so that a later, larger build computes only the new ones.
+    min_pvalue : float, optional
+        Give the table a tail, so that p-values reach this far (at most to 1e-50).
+    n_islands : int, optional
+        The tail's effort, 20 by default. Four times as many halve its standard error.
     task_size : int, optional
         Replicates a task; by default a few seconds' worth.
     progress : bool, optional
@@ -63,10 +71,10 @@ def build_table(
     >>> hhg.build_table(hhg.KSampleSpec((20, 30)), 10_000).n_replicates
     10000
     """
-    options = {"compression": compression, "exact": exact, "keep_replicates": keep_replicates}
-    job = Job.create(spec, n_replicates, seed=seed, task_size=task_size, **options)
-    (built,) = run_jobs([job], as_repository(repository), choose_executor(client, threads), progress, force)
-    return built.table
+    options: dict[str, Any] = {"compression": compression, "exact": exact, "keep_replicates": keep_replicates}
+    options |= {"min_pvalue": min_pvalue, "n_islands": n_islands, "task_size": task_size}
+    options |= {"threads": threads, "progress": progress, "force": force}
+    return build_tables([spec], n_replicates, repository, seed, client, **options)[0]
 
 
 def build_tables(
@@ -84,13 +92,60 @@ def build_tables(
     """`build_table` for each spec, sharing the cluster. One that fails does not stop the others."""
     if not isinstance(specs, Iterable):
         raise InputError("build_tables takes a list of specs; for one, use build_table")
-    jobs = [Job.create(spec, n_replicates, seed=seed, **options) for spec in specs]
-    built = run_jobs(jobs, as_repository(repository), choose_executor(client, threads), progress, force)
-    return [table for table, _ in built]
+    wanted = [jobs_for(spec, n_replicates, seed=seed, **options) for spec in specs]
+    jobs = [job for pair in wanted for job in pair]
+    built = iter(run_jobs(jobs, as_repository(repository), choose_executor(client, threads), progress, force))
+    return [next(built).table.with_tail(next(built).table if pair[1:] else None) for pair in wanted]
+
+
+def add_tail(
+    table: NullTable | str,
+    min_pvalue: float,
+    repository: Location = None,
+    seed: int = 0,
+    client: Any = None,
+    *,
+    n_islands: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    force: bool = False,
+) -> NullTable:
+    """Give an existing table, an imported one too, a tail that reaches `min_pvalue`.
+
+    `table` is a table, or its name in the repository. Only the tail is computed and published. The other
+    arguments are those of `build_table`.
+
+    Examples
+    --------
+    >>> table = hhg.build_table(hhg.KSampleSpec((20, 30)), 999)
+    >>> hhg.add_tail(table, 1e-6).min_pvalue < 1e-6
+    True
+    """
+    repository = as_repository(repository)
+    table = repository.get(table) if isinstance(table, str) else table
+    jobs = tail_jobs(table, min_pvalue, n_islands, seed)
+    built = run_jobs(jobs, repository, choose_executor(client, threads), progress, force)
+    return table.with_tail(built[0].table) if built else table
+
+
+def jobs_for(
+    spec: Spec, n_replicates: Any, *, min_pvalue: Any = None, n_islands: Any = None, **options: Any
+) -> list[AnyJob]:
+    """A table's job, and that of its tail if it needs one."""
+    job = Job.create(spec, n_replicates, **options)
+    plan = TailPlan.beyond(job.n_replicates, min_pvalue, n_islands, options.get("seed", 0))
+    return [job, TailJob(spec, plan)] if plan and not job.exact else [job]
+
+
+def tail_jobs(table: Any, min_pvalue: Any, n_islands: Any, seed: Any) -> list[AnyJob]:
+    if not isinstance(table, NullTable):
+        raise InputError(f"expected a NullTable or its name, not {type(table).__name__}")
+    plan = TailPlan.reaching(min_pvalue, n_islands, seed)
+    return [TailJob(table.spec, plan)] if min_pvalue < table.floor and not table.exact else []
 
 
 def run_jobs(
-    jobs: Sequence[Job],
+    jobs: Sequence[AnyJob],
     repository: Repository,
     executor: Executor,
     progress: bool | None,
@@ -104,7 +159,7 @@ def run_jobs(
     lock = threading.Lock()
     with progress_bar(sum(job.n_replicates for job in distinct.values()), "simulating", progress) as bar:
 
-        def advance(job: Job, count: int) -> None:
+        def advance(job: AnyJob, count: int) -> None:
             with lock:
                 if job.name in stored:
                     bar.update(count - stored[job.name])
@@ -121,21 +176,24 @@ def run_jobs(
     return [by_name[job.name] for job in jobs]
 
 
-def estimate(job: Job, repository: Repository) -> dict[str, Any]:
+def estimate(job: AnyJob, repository: Repository) -> dict[str, Any]:
     """What a build would still cost, given what the repository holds."""
     exists = catalogue_of(repository).is_published(job.name)
-    missing = (
-        0
-        if exists and not job.keep_replicates
-        else sum(map(len, job.survey(catalogue_of(repository).store)[1]))
-    )
-    seconds = missing * job.spec.cost.seconds + (job.ranking_seconds if missing or not exists else 0)
+    store = catalogue_of(repository).store
+    if isinstance(job, TailJob):
+        stored = job.checkpoints(store).count() * job.plan.statistics_each()
+        missing = 0 if exists else max(job.n_replicates - stored, 0)
+    else:
+        missing = 0 if exists and not job.keep_replicates else sum(map(len, job.survey(store)[1]))
+    seconds = job.cost.seconds * missing / job.n_replicates
+    if isinstance(job, Job) and (missing or not exists):
+        seconds += job.ranking_seconds
     return {
         "name": job.name,
         "spec": job.spec.to_dict(),
         "exists": exists,
         "replicates_to_simulate": missing,
         "core_hours": seconds / 3600,
-        "staging_bytes": missing * job.row_bytes,
+        "staging_bytes": job.staging_bytes * missing // job.n_replicates,
         "table_bytes": 0 if exists else job.table_bytes,
     }

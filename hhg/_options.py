@@ -13,7 +13,8 @@ from typing import Any, Self, TypeVar
 from hhg._data.pairing import NAN_POLICIES
 from hhg_core.errors import InputError
 from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
-from hhg_core.table.null_table import COMBINATIONS, NullTable
+from hhg_core.table.null import COMBINATIONS, Null
+from hhg_core.tails.plan import TailPlan, check_depth, check_islands
 from hhg_dask.executors import Cluster, Executor, Threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -115,15 +116,41 @@ class SampleOptions:
         return cls(**keywords)
 
 
-def _check_table(name: str, table: Any) -> NullTable:
-    if not isinstance(table, NullTable):
+@dataclass(kw_only=True)
+class StrataOptions(SampleOptions):
+    strata: Any = option(
+        None,
+        "vector, or several",
+        "Batches, donors or bins of a covariate: observations are compared only within these. In a screen or "
+        "a file they may be named; COLUMN:10 cuts a column into ten bins of equal counts.",
+        metavar="COLUMN",
+    )
+
+
+@dataclass(kw_only=True)
+class RankOptions(StrataOptions):
+    ties: str = option(
+        "random",
+        ("random", "exact"),
+        "Break ties at random, or keep them and use the null given them, which is more powerful on counts, "
+        "grades and flags and takes unordered categories too. Strata imply exact.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.strata is not None:
+            self.ties = "exact"
+
+
+def _check_table(name: str, table: Any) -> Null:
+    if not isinstance(table, Null):
         raise InputError(f"{name} must be a NullTable, not {type(table).__name__}; Repository.get opens one")
     return table
 
 
 @dataclass(kw_only=True)
-class TableOptions(SampleOptions):
-    table: NullTable | None = option(
+class TableOptions(RankOptions):
+    table: Null | None = option(
         None, "NullTable", "Use this table, and its spec.", _check_table, metavar="NAME"
     )
     repository: Any = option(
@@ -141,8 +168,29 @@ class TableOptions(SampleOptions):
         "Without a table: build one in the local cache (of 9,999 replicates by default), raise an error, or "
         "ask the repository's service for one (of 10^6 by default) and wait.",
     )
+    min_pvalue: float | None = option(
+        None,
+        "float",
+        "Give the table a tail, so that p-values reach this far, as in 1e-12.",
+        check_depth,
+        metavar="P",
+    )
+    n_islands: int | None = option(
+        None,
+        "int",
+        "The least effort of that tail, 20 by default. Four times as many halve its error.",
+        check_islands,
+        flag="islands",
+    )
     combine: str = option("minp", COMBINATIONS, "How the partition sizes' p-values are combined.")
     spec_keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.table is not None and self.table.spec.family == "margins":
+            self.ties = "exact"
+        if self.n_islands is not None:
+            TailPlan.beyond(1, self.min_pvalue, self.n_islands)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -168,7 +216,7 @@ class OneTestOptions(TableOptions):
 
 
 @dataclass(kw_only=True)
-class WorkOptions(SampleOptions):
+class WorkOptions(StrataOptions):
     threads: int | None = option(
         None,
         "int",

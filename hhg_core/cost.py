@@ -50,10 +50,18 @@ def refuse_if_excessive(
         )
 
 
-def admit(cost: Cost, job: str, alternative: str, *, cores: int = 1, **limits: Any) -> float:
+def admit(
+    cost: Cost,
+    job: str,
+    alternative: str,
+    *,
+    cores: int = 1,
+    long_seconds: float | None = None,
+    **limits: Any,
+) -> float:
     """Refuse an excessive job and announce a long one, before it starts. Returns its seconds on `cores`."""
     refuse_if_excessive(cost, job, alternative, cores=cores, **limits)
-    if cost.seconds / cores > LONG_SECONDS:
+    if cost.seconds / cores > (long_seconds or LONG_SECONDS):
         memory = f" and {format_bytes(cost.memory)} of memory" if cost.memory > 10**8 else ""
         warn(f"{job} will take about {_on_cores(cost, cores)}{memory}. For less, {alternative}")
     return cost.seconds / cores

@@ -25,7 +25,7 @@ class Null(Protocol):
     @property
     def exact(self) -> bool: ...
     @property
-    def min_pvalue(self) -> float: ...
+    def floor(self) -> float: ...
     @property
     def origin(self) -> str: ...
 
@@ -57,7 +57,12 @@ class Result(Summarised, Generic[Table]):
     cuts : mapping or None
         For a `max` statistic, each variable's cut points in the best partition, in its own units.
     seed : int or None
-        The seed that broke ties: given as `rng`, it repeats the test. None for a bare lookup.
+        What broke the ties, or drew the null given them: as `rng`, it repeats the test.
+    tie_rule : {"random", "exact"}
+    from_tail : bool
+        Whether the p-value comes from the table's tail. It then includes two standard errors.
+    is_least : bool
+        Whether the null ends here, so that no smaller p-value exists. Of a tail: none that it could find.
     """
 
     statistic: Any
@@ -71,6 +76,11 @@ class Result(Summarised, Generic[Table]):
     n_dropped: int = 0
     cuts: Mapping[str, tuple[Any, ...]] | None = None
     seed: int | None = None
+    tie_rule: str = "random"
+    from_tail: Any = False
+    tail_error: Any = 0.0
+    beyond_tail: Any = False
+    is_least: Any = False
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
@@ -97,26 +107,44 @@ class Result(Summarised, Generic[Table]):
 
     @property
     def standard_error(self) -> Any:
-        """The p-value's Monte Carlo standard error, as a binomial share; 0 from an exact table."""
+        """The Monte Carlo standard error: the tail's, or a binomial share's; 0 from an exact table."""
         variance = self.pvalue * (1 - self.pvalue) / self.n_replicates
-        return (variance * (not self.table.exact)) ** 0.5
+        return self._unless_from_tail((variance * (not self.table.exact)) ** 0.5, self.tail_error)
+
+    def _unless_from_tail(self, ordinary: Any, of_tail: Any) -> Any:
+        if np.ndim(self.from_tail):
+            return np.where(self.from_tail, of_tail, ordinary)
+        return of_tail if self.from_tail else ordinary
 
     @property
     def at_floor(self) -> Any:
-        """Whether the table ran out: a statistic beats every replicate, so more might lower the p-value."""
+        """Whether the table, with its tail, ran out: a larger or deeper one might lower the p-value."""
         # The table's own top rows still count against such a result, so its p-value can exceed 1/(B+1).
         limited = self.statistic if self.combine == "minp" else self.pvalue
         if self.combine == "fisher":
             limited = np.minimum(limited, self.marginal_pvalues.max(axis=-1))
-        return (limited <= self.table.min_pvalue) & (not self.table.exact)
+        return self._unless_from_tail(
+            (limited <= self.table.floor) & (not self.table.exact), self.beyond_tail
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
-        numbers = ("statistic", "pvalue", "n", "standard_error", "at_floor", "partition", "n_dropped")
+        numbers = (
+            "statistic",
+            "pvalue",
+            "n",
+            "standard_error",
+            "at_floor",
+            "from_tail",
+            "is_least",
+            "partition",
+            "n_dropped",
+        )
         return {
             **{name: _json_numbers(getattr(self, name)) for name in numbers},
             "combine": self.combine,
             "ties": dict(self.ties),
+            "tie_rule": self.tie_rule,
             "seed": self.seed,
             "cuts": {name: list(map(_json_value, cuts)) for name, cuts in (self.cuts or {}).items()} or None,
             "columns": list(self.spec.columns),
@@ -146,13 +174,22 @@ class Result(Summarised, Generic[Table]):
         fields.append(("n", f"{self.n:,}{dropped}"))
         if tied := [f"{count:,} in {name}" for name, count in self.ties.items() if count]:
             seeded = "" if self.seed is None else f", seed {self.seed}"
-            fields.append(("tied values", f"{', '.join(tied)} (broken at random{seeded})"))
+            rule = (
+                "kept, and the null given them" if self.tie_rule == "exact" else f"broken at random{seeded}"
+            )
+            fields.append(("tied values", f"{', '.join(tied)} ({rule})"))
         title = "Test of independence" if self.spec.group_sizes is None else "Test of equal distributions"
         return Summary(title, [*fields, *source])
 
     def _pvalue_text(self) -> str:
+        end = "; no smaller p-value exists" if self.is_least else ""
         if self.table.exact:
-            return f"{self.pvalue:.4g} (exact)"
+            return f"{self.pvalue:.4g} (exact{end})"
+        if self.from_tail:
+            end = "; at its end, a smaller min_pvalue may lower it" if self.at_floor else end
+            return f"{self.pvalue:.2g} (from the tail, standard error {self.standard_error:.2g}{end})"
+        if self.at_floor and self.combine == "fisher" and getattr(self.table, "tail", None):
+            return f"{self.pvalue:.4g} (at this table's floor: Fisher's rule has no tail, but MinP has)"
         if self.at_floor:
             return f"{self.pvalue:.4g} (at this table's floor; more replicates may lower it)"
         return f"{self.pvalue:.4g} (Monte Carlo standard error {self.standard_error:.2g})"

@@ -18,11 +18,12 @@ from hhg_core.errors import InputError, TableMismatch
 from hhg_core.keywords import Keyword
 from hhg_core.sampling import arrangements
 from hhg_core.sampling.streams import shuffled
+from hhg_core.sampling.walks import Walk, label_walk, score_against
 
 AUTO: Any = None
 """The default of a field that is worked out from the others."""
 FAMILY_NAME = r"[a-z][a-z0-9_]*"
-BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom")
+BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom", "margins")
 """Each is the folder whose `spec` module defines it."""
 FAMILIES: dict[str, type["Spec"]] = {}
 _BATCH_VALUES = 2**17
@@ -190,9 +191,22 @@ class Spec(ABC):
         """How many equally likely arrangements the null has; None if more than `limit`."""
         return arrangements.count(self.group_sizes or self.n, limit)
 
+    def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
+        """Where the null has at most `limit` outcomes of unequal probability: their rows, and those."""
+        return None
+
     def listed_rows(self, start: int, stop: int) -> Floats:
         """The rows of arrangements start..stop-1, for an exact table."""
         return self._score_arrangements(start, stop, self._listed_arrangements)
+
+    def walk(self) -> Walk:
+        """How to move among the null's arrangements, in search of its deep tail."""
+        return label_walk(*self._sorted_codes(), np.zeros(self.n, np.int64), self.score_pairs)
+
+    def _sorted_codes(self) -> tuple[Array, Array]:
+        atoms = np.repeat(np.arange(self.resolution), np.diff(atom_edges(self.n, self.resolution)))
+        sizes = self.group_sizes
+        return atoms, atoms if sizes is None else np.repeat(np.arange(len(sizes)), sizes)
 
     def _listed_arrangements(self, labels: Array, start: int, stop: int) -> Array:
         sizes = self.group_sizes
@@ -203,14 +217,10 @@ class Spec(ABC):
     def _score_arrangements(
         self, start: int, stop: int, arrange: Callable[[Array, int, int], Array]
     ) -> Floats:
-        atoms = np.repeat(np.arange(self.resolution), np.diff(atom_edges(self.n, self.resolution)))
-        sizes = self.group_sizes
-        labels = atoms if sizes is None else np.repeat(np.arange(len(sizes)), sizes)
+        atoms, labels = self._sorted_codes()
 
         def score(first: int, last: int) -> Floats:
-            codes = np.vstack([atoms, arrange(labels, first, last)], dtype=np.int32)
-            right = np.arange(1, len(codes))
-            return self.score_pairs(codes, np.zeros_like(right), right)
+            return score_against(atoms, arrange(labels, first, last), self.score_pairs)
 
         return self._in_batches(start, stop, self.n, score)
 

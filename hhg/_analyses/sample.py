@@ -1,16 +1,30 @@
 """A pair of variables, checked and made ready for a spec."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from hhg._data.groups import check_groups, with_groups
+from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
-from hhg._data.variables import Variable, as_variable
-from hhg._options import SampleOptions
+from hhg._data.strata import as_strata, combined, nothing_to_permute
+from hhg._data.variables import Variable, as_labels, as_variable, as_variable_or_labels
+from hhg._options import RankOptions
+from hhg._tables.source import is_first_time
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, admit
-from hhg_core.errors import InputError
+from hhg_core.errors import InputError, TableMismatch, warn
+from hhg_core.margins.atoms import (
+    HEAVY_TIES,
+    base_spec,
+    check_supported,
+    fitted,
+    given_ties,
+    is_ordinary,
+    levels_of,
+    supports_exact_ties,
+)
+from hhg_core.margins.spec import MarginSpec
 from hhg_core.sampling.encoding import encode, encode_groups
 from hhg_core.spec import Spec
 
@@ -18,59 +32,119 @@ _FIRST, _SECOND = np.array([0]), np.array([1])
 
 
 class Sample:
-    """Two variables, or one variable and its groups, without incomplete rows."""
+    """Two variables, or one variable and its groups, without incomplete rows.
+
+    With exact ties either may be labels. If just one is, it comes second.
+    """
 
     def __init__(
         self,
         first: Any,
         second: Any,
-        options: SampleOptions,
+        options: RankOptions,
         *,
         grouped: bool,
         meant: tuple[int, ...] | None = None,
     ) -> None:
         """Groups of the `meant` sizes, such as those of the caller's own spec, are not questioned."""
-        if grouped:
-            left, right, self.n_dropped = with_groups(
-                as_variable(first, "values"), second, options.nan_policy
-            )
-        else:
-            given = as_variable(first, "x"), as_variable(second, "y")
-            left, right, self.n_dropped = complete_rows(*given, options.nan_policy)
-        self.n, self._seed = len(left.keys), options.seed
+        self.is_exact, self._seed = options.ties == "exact", options.seed
+        read = as_variable_or_labels if self.is_exact else as_variable
+        given = (
+            [read(first, "values"), as_labels(second)] if grouped else [read(first, "x"), read(second, "y")]
+        )
+        given += as_strata(options.strata, len(given[0].keys))
+        (left, right, *strata), self.n_dropped = complete_rows(
+            given, options.nan_policy, f". {TWO_SAMPLES}" * grouped
+        )
+        self.n, self.strata = len(left.keys), combined(strata)
         if self.n < 2:
             dropped = f" after dropping {self.n_dropped:,} incomplete rows" if self.n_dropped else ""
             raise InputError(
                 f"too few observations: a test needs at least 2, and there are {self.n}{dropped}"
             )
-        self.ranked: tuple[Variable, ...] = (left,) if grouped else (left, right)
-        self.labels = right if grouped else None
+        if right.is_ordered and not left.is_ordered:
+            left, right = right, left
+        self.variables = left, right
+        self.ranked = tuple(variable for variable in self.variables if variable.is_ordered)
+        self.labels = None if right.is_ordered else right
         self.sizes: tuple[int, ...] | None = None
-        if grouped:
+        if self.labels is not None:
             self._groups, self.sizes = encode_groups(right.keys)
-            if meant != self.sizes:
+            if meant != self.sizes and (grouped or len(self.sizes) > 1):
                 check_groups(right, options.force)
+        if not left.is_ordered and np.ptp(left.keys):
+            check_groups(left, options.force)
         self.ties: dict[str, int] = {}
         self.constant: list[str] = []
+        self._signal_kept = 1.0
 
     def encode(self, n_atoms: int) -> Array:
-        """Both rows of codes. Also notes the ties, and the variables that are constant."""
+        """Both rows of codes, ties broken at random. Also notes the ties, and constant variables."""
         codes = np.empty((2, self.n), np.int32)
         for row, variable in enumerate(self.ranked):
-            codes[row], self.ties[variable.name], is_constant = encode(
+            codes[row], self.ties[variable.name], is_constant, loss = encode(
                 variable.keys, n_atoms, self._seed, variable.name
             )
+            self._signal_kept *= 1 - loss
             if is_constant:
                 self.constant.append(variable.name)
         if self.sizes:
             codes[1] = self._groups
         return codes
 
+    def warn_of_ties(self, spec: Spec) -> None:
+        if self._signal_kept < 1 - HEAVY_TIES and not self.constant:
+            warn_of_heavy_ties(spec, "the data have")
+
+    def base_spec(self, keywords: Mapping[str, Any]) -> Spec:
+        """The ordinary spec of these keywords, from which that given the ties follows."""
+        return base_spec(self.n, self.sizes if self.sizes and len(self.sizes) > 1 else None, keywords)
+
+    def given_ties(self, spec: Spec, owner: str | None = None) -> tuple[Spec, Array]:
+        """The spec that these data need for the statistic of `spec`, and their codes.
+
+        If the caller chose the spec itself, as that of an `owner` such as a table, it must be that one.
+        """
+        levels = [levels_of(variable.keys, variable.is_ordered) for variable in self.variables]
+        for variable, each in zip(self.variables, levels, strict=True):
+            counts = np.bincount(each.codes)
+            self.constant += [variable.name] * (len(counts) == 1)
+            if variable.is_ordered:
+                self.ties[variable.name] = int(counts[counts > 1].sum())
+        if isinstance(spec, MarginSpec):
+            if (codes := fitted(spec, levels[0], levels[1], self.strata)) is None:
+                raise TableMismatch(
+                    f"the {owner} is for other margins or strata than these data have, {spec}; leave it out"
+                )
+            return spec, codes
+        base = check_supported(spec)
+        tied, codes = given_ties(base, levels[0], levels[1], self.strata)
+        if not (tied.can_vary or self.constant):
+            raise nothing_to_permute(
+                f"in each, {' or '.join(each.name for each in self.variables)} is constant"
+            )
+        if is_ordinary(tied, base):
+            return base, codes
+        if owner:
+            raise TableMismatch(
+                f"the {owner} is for untied data without strata, and these need a null of their own; leave "
+                "it out"
+            )
+        return tied, codes
+
     def cuts(self, spec: Spec, codes: Array, column: int) -> dict[str, tuple[Any, ...]] | None:
         ranks = spec.cut_ranks(codes, column)
         if ranks is None:
             return None
         return {v.name: _in_own_units(v, axis) for v, axis in zip(self.ranked, ranks, strict=True)}
+
+
+def warn_of_heavy_ties(spec: Spec, who_has: str) -> None:
+    if supports_exact_ties(spec) and is_first_time("heavy ties"):
+        warn(
+            f"{who_has} so many ties that breaking them at random costs power, and lets the seed sway the "
+            "p-value; ties='exact' (--ties exact) keeps them"
+        )
 
 
 def refuse_if_slow(spec: Spec, force: bool) -> None:

@@ -1,17 +1,19 @@
 """Statistics without a p-value: of data, and of the null."""
 
+from dataclasses import replace
 from typing import Any
 
 from hhg._analyses.sample import Sample, refuse_if_slow, score
-from hhg._options import SampleOptions, takes
+from hhg._options import RankOptions, takes
 from hhg_core.arrays import Floats
 from hhg_core.cost import Cost, admit, refuse_if_excessive
+from hhg_core.margins.spec import MarginSpec
 from hhg_core.options import check_int, check_seed
 from hhg_core.spec import Spec, check_fits, check_spec
 from hhg_core.table.ranking import MAX_REPLICATES
 
 
-@takes(SampleOptions)
+@takes(RankOptions)
 def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     """One value for each of ``spec.columns``. For a spec that compares groups, `y` holds the labels.
 
@@ -26,11 +28,16 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     >>> hhg.statistics(hhg.KSampleSpec((2, 2), m_max=2), [1, 2, 3, 4], list("aabb")).round(3)
     array([0.375])
     """
-    options = SampleOptions.of(keywords)
-    sample = Sample(x, y, options, grouped=check_spec(spec).group_sizes is not None, meant=spec.group_sizes)
+    options, sizes = RankOptions.of(keywords), check_spec(spec).group_sizes
+    if isinstance(spec, MarginSpec):  # The statistics are those of the pooled table, whatever the strata.
+        options.ties, options.strata = "exact", None
+        spec = replace(spec, x_counts=spec.totals[0].tolist(), y_counts=spec.totals[1].tolist())
+    sample = Sample(x, y, options, grouped=sizes is not None, meant=sizes)
     check_fits(spec, sample.n, sample.sizes, {}, "spec")
     refuse_if_slow(spec, options.force)
-    return score(spec, sample.encode(spec.resolution))
+    return score(
+        spec, sample.given_ties(spec, "spec")[1] if sample.is_exact else sample.encode(spec.resolution)
+    )
 
 
 def simulate(spec: Spec, n_replicates: int, seed: int = 0, *, force: bool = False) -> Floats:

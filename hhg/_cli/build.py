@@ -6,6 +6,7 @@ from typing import Any
 from hhg._cli import flags
 from hhg._cli.plans import add_table_flags, planned_tables
 from hhg_core.display.text import format_bytes, grid_text
+from hhg_core.errors import InputError, warn
 
 
 def register(commands: Any) -> None:
@@ -17,6 +18,7 @@ def register(commands: Any) -> None:
 def _add_flags(parser: argparse.ArgumentParser) -> None:
     add_table_flags(parser)
     add = parser.add_argument
+    add("--table", metavar="NAME", help="only add a tail, with --min-pvalue, to this existing table")
     add("--compression", help="default, two-resolution[:SHARE] or none")
     add(
         "--exact",
@@ -38,18 +40,25 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from hhg._build import estimate, run_jobs
-    from hhg_dask.build.job import Job
+    from hhg._build import estimate, jobs_for, run_jobs, tail_jobs
     from hhg_dask.executors import choose_executor
     from hhg_storage.repository import catalogue_of
 
-    def job_of(spec: Any, options: dict[str, Any]) -> Job:
-        return Job.create(
-            spec, options["replicates"], **{k: v for k, v in options.items() if k != "replicates"}
-        )
+    def jobs_of(spec: Any, options: dict[str, Any]) -> list[Any]:
+        others = dict(options)
+        return jobs_for(spec, others.pop("replicates"), **others)
 
-    jobs = list({job.name: job for job in planned_tables(arguments, job_of)}.values())
     repository = flags.repository_of(arguments)
+    if arguments.table is None:
+        planned = planned_tables(arguments, jobs_of)
+    elif arguments.min_pvalue is None or arguments.test or arguments.plan or arguments.spec:
+        raise InputError("--table adds a tail to that table; give --min-pvalue, and no other table")
+    else:
+        table = repository.get(arguments.table)
+        planned = [tail_jobs(table, arguments.min_pvalue, arguments.n_islands, arguments.seed or 0)]
+        if not planned[0]:
+            warn(f"{table.name} is exact or reaches that far, and needs no tail")
+    jobs = list({job.name: job for pair in planned for job in pair}.values())
     if arguments.dry_run:
         estimates = [estimate(job, repository) for job in jobs]
         (flags.print_json if arguments.json else _print_estimates)(estimates)

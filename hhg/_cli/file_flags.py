@@ -24,10 +24,10 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def read_from_arguments(arguments: argparse.Namespace, **options: Any) -> "pd.DataFrame":
-    """The data of FILE. The column that the command's --groups names, if any, keeps its spelling."""
+    """The data of FILE. The columns that the command's --groups and --strata name keep their spelling."""
     from hhg._data.files import read_data
 
-    groups = getattr(arguments, "groups", None)
+    groups, strata = getattr(arguments, "groups", None), getattr(arguments, "strata", None) or ()
     return read_data(
         arguments.file,
         sep=arguments.sep,
@@ -38,7 +38,7 @@ def read_from_arguments(arguments: argparse.Namespace, **options: Any) -> "pd.Da
         skip_rows=arguments.skip_rows or (),
         na=arguments.na or (),
         not_na=arguments.not_na or (),
-        labels=() if groups is None else (groups,),
+        labels=[*strata, *([] if groups is None else [groups])],
         **options,
     )
 

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Callable
@@ -16,7 +17,16 @@ if TYPE_CHECKING:
     from hhg_core.spec import Spec
 
 _MOST_SIZES = 10_000
-_BUILD_OPTIONS = ("replicates", "seed", "compression", "exact", "keep_replicates", "task_size")
+_BUILD_OPTIONS = (
+    "replicates",
+    "seed",
+    "compression",
+    "exact",
+    "keep_replicates",
+    "task_size",
+    "min_pvalue",
+    "n_islands",
+)
 T = TypeVar("T")
 Planned = tuple["Spec", dict[str, Any]]
 
@@ -28,7 +38,15 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     add("--sizes", action="append", help="ksample: group sizes, as in 250,250; may be repeated")
     add("--plan", metavar="FILE", help="a TOML file that lists the tables instead")
     add("--replicates", type=count, help="default 1000000")
+    add("--spec", metavar="FILE", help="JSON of a spec, or of a test's result, whose null is wanted")
     add("--seed", type=int, help="default 0")
+    add(
+        "--min-pvalue",
+        type=float,
+        metavar="P",
+        help="add a tail, so that p-values reach this far, as in 1e-12",
+    )
+    add("--islands", dest="n_islands", type=count, metavar="COUNT", help="the tail's effort (default 20)")
     add_spec_flags(parser)
 
 
@@ -40,6 +58,10 @@ def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[s
         **{k: v for k, v in flags.items() if v is not None},
         **spec_keywords(arguments),
     }
+    if arguments.spec is not None:
+        if arguments.test or arguments.n or arguments.sizes or arguments.plan:
+            raise InputError("--spec says what the table is of; leave out --plan, the test and its sizes")
+        return [make(*table) for table in _expand({**defaults, "spec": _read_spec(Path(arguments.spec))})]
     if arguments.plan is None:
         if arguments.test is None:
             raise InputError("name the test (independence or ksample), or give --plan FILE")
@@ -58,6 +80,16 @@ def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[s
         except InputError as error:
             raise InputError(f"{arguments.plan}, table {number}: {error}") from None
     return planned
+
+
+def _read_spec(path: Path) -> Any:
+    try:
+        document = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(
+            f"{path} is not JSON ({error}); 'hhg test --json' writes what --spec reads"
+        ) from None
+    return document.get("spec", document) if isinstance(document, dict) else document
 
 
 def _read_plan(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -81,8 +113,8 @@ def _keywords(section: dict[str, Any]) -> dict[str, Any]:
 
     keywords = {}
     for key, value in section.items():
-        name = key.replace("-", "_")
-        if name not in (known := ("test", "n", "sizes", *_BUILD_OPTIONS, *all_keywords())):
+        name = "n_islands" if key == "islands" else key.replace("-", "_")
+        if name not in (known := ("test", "n", "sizes", "spec", *_BUILD_OPTIONS, *all_keywords())):
             near = difflib.get_close_matches(name, known, n=1)
             hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
             raise InputError(f"unknown key {key!r}; {hint}")
@@ -92,9 +124,13 @@ def _keywords(section: dict[str, Any]) -> dict[str, Any]:
 
 def _expand(entry: dict[str, Any]) -> list[Planned]:
     from hhg_core.options import check_choice
-    from hhg_core.registry import make_spec
+    from hhg_core.registry import make_spec, spec_from_dict
 
     options = {name: entry.pop(name) for name in _BUILD_OPTIONS if name in entry}
+    if "spec" in entry:
+        if len(entry) > 1:
+            raise InputError(f"a spec is complete in itself; leave out {', '.join(entry.keys() - {'spec'})}")
+        return [(spec_from_dict(entry["spec"]), options)]
     n, sizes = entry.pop("n", None), entry.pop("sizes", None)
     test = check_choice(
         "test", entry.pop("test", "ksample" if sizes else "independence"), ("independence", "ksample")

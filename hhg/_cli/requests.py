@@ -32,13 +32,16 @@ def _add_request_flags(parser: argparse.ArgumentParser) -> None:
 def _request(arguments: argparse.Namespace) -> None:
     from hhg_storage.queue.tickets import Wanted
 
-    def wanted_of(spec: Any, options: dict[str, Any]) -> Wanted:
-        if extra := sorted(options.keys() - {"replicates", "seed"}):
+    def wanted_of(spec: Any, options: dict[str, Any]) -> dict[str, Any]:
+        if extra := sorted(options.keys() - {"replicates", "seed", "min_pvalue", "n_islands"}):
             raise InputError(f"a request cannot set {', '.join(extra)}; leave that out, or use 'hhg build'")
-        return Wanted(spec, options["replicates"], options.get("seed", 0))
+        wanted = {"spec": spec, "seed": 0, **options}
+        wanted["n_replicates"] = wanted.pop("replicates")
+        Wanted.create(**wanted)  # All are checked before any is filed.
+        return wanted
 
     planned, repository = planned_tables(arguments, wanted_of), flags.repository_of(arguments)
-    requests = [repository.request(each.spec, each.n_replicates, seed=each.seed) for each in planned]
+    requests = [repository.request(**each) for each in planned]
     if arguments.wait or arguments.timeout is not None:
         for request in requests:
             request.wait(arguments.timeout)

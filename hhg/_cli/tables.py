@@ -9,7 +9,11 @@ from hhg_core.errors import HHGError, warn
 
 
 def register(commands: Any) -> None:
-    flags.add_json_flag(flags.add_command(commands, "list", _list, "list the tables"))
+    parser = flags.add_command(commands, "list", _list, "list the tables and their tails")
+    parser.add_argument(
+        "--tails", action="store_true", help="only the tails; without it, JSON has only the tables"
+    )
+    flags.add_json_flag(parser)
 
     parser = flags.add_command(commands, "show", _show, "describe one table")
     parser.add_argument(
@@ -37,11 +41,14 @@ def register(commands: Any) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
+    from hhg_storage.format.names import is_entry, is_name, is_tail
     from hhg_storage.repository import catalogue_of
-    from hhg_storage.tables.index import HEADER, row_of
+    from hhg_storage.tables.index import HEADER, row_of, summaries as listed
 
     repository = flags.repository_of(arguments)
-    summaries = repository.list()
+    summaries = listed(
+        catalogue_of(repository), is_tail if arguments.tails else is_name if arguments.json else is_entry
+    )
     if arguments.repo and catalogue_of(repository).store.is_absent_folder:
         warn(f"the folder {repository.url} does not exist")
     if arguments.json:
@@ -53,19 +60,29 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _show(arguments: argparse.Namespace) -> None:
+    from hhg_storage.format import names
     from hhg_storage.repository import catalogue_of
 
     repository = flags.repository_of(arguments)
-    table = repository.get(arguments.table)
-    summary = catalogue_of(repository).manifest(str(table.name)).summary()
-    if arguments.json:
-        flags.print_json({**summary, "columns": list(table.spec.columns), "min_pvalue": table.min_pvalue})
-        return
-    shown = table.summary()
+    catalogue = catalogue_of(repository)
+    if names.is_tail(arguments.table):
+        manifest = catalogue.manifest(arguments.table)
+        tail, summary = manifest.open(catalogue.objects(manifest)), manifest.summary()
+        title, fields = "Tail", [("spec", tail.spec), ("tail", f"{tail.name} ({tail})")]
+    else:
+        table = repository.get(arguments.table)
+        summary = catalogue.manifest(names.split(str(table.name))[0]).summary()
+        tails = list(filter(names.is_tail, catalogue.entries(table.spec.key)))
+        summary |= {"columns": list(table.spec.columns), "min_pvalue": table.min_pvalue, "tails": tails}
+        title, fields = (
+            table.summary().title,
+            [*table.summary().fields, *(("has a tail", name) for name in tails)],
+        )
     stored = f"{format_bytes(summary['bytes'])} at {repository.url}/{summary['path']}"
-    flags.print_text(
-        fields_text(shown.title, [*shown.fields, ("created", summary["created"]), ("stored", stored)])
-    )
+    if arguments.json:
+        flags.print_json(summary)
+    else:
+        flags.print_text(fields_text(title, [*fields, ("created", summary["created"]), ("stored", stored)]))
 
 
 def _verify(arguments: argparse.Namespace) -> None:

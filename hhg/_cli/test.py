@@ -27,13 +27,16 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.univariate import run_test
-    from hhg._data.files import find_column, numeric_column
+    from hhg._data.files.columns import find_column, named_stratum, numbers_or_categories, numeric_column
     from hhg._options import OneTestOptions
 
     frame, grouped = read_from_arguments(arguments), arguments.groups is not None
-    x = numeric_column(frame, arguments.x)
-    second = find_column(frame, arguments.groups) if grouped else numeric_column(frame, arguments.y)
-    result = run_test(x, second, options_of(arguments, OneTestOptions), grouped=grouped)
+    options = options_of(arguments, OneTestOptions)
+    if arguments.strata:
+        options.strata = [named_stratum(frame, name)[1] for name in arguments.strata]
+    column = numbers_or_categories if options.ties == "exact" else numeric_column
+    second = find_column(frame, arguments.groups) if grouped else column(frame, arguments.y)
+    result = run_test(column(frame, arguments.x), second, options, grouped=grouped)
     if arguments.json:
         flags.print_json(result.to_dict())
     else:

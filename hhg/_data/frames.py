@@ -112,7 +112,7 @@ def plainest_array(data: Any) -> Any:
         return np.asarray(data) if is_plain else as_points(data, "the sample")[0]
     if not frame and not is_one_dimensional(data):
         return to_array(data)
-    vector = read_vector(data, "the sample")
+    vector = read_vector(data, "the sample")._replace(is_nominal=False)
     if vector.places is not None:
         return to_pandas(vector)
     values = vector.values

@@ -1,11 +1,8 @@
 """Telling group labels from a second sample, or from identifiers, that were passed in their place."""
 
-from typing import Any
-
 import numpy as np
 
-from hhg._data.pairing import complete_rows
-from hhg._data.variables import Variable, as_labels
+from hhg._data.variables import Variable
 from hhg_core.errors import InputError, warn
 
 TWO_SAMPLES = (
@@ -15,9 +12,11 @@ TWO_SAMPLES = (
 _MANY_GROUPS = 10
 
 
-def with_groups(values: Variable, groups: Any, nan_policy: str) -> tuple[Variable, Variable, int]:
-    """`complete_rows` of a variable and its labels."""
-    return complete_rows(values, as_labels(groups), nan_policy, f". {TWO_SAMPLES}")
+def is_identifier(labels: Variable) -> bool:
+    """Whether all labels, or most of many, occur once."""
+    sizes = np.bincount(labels.present)
+    n, n_alone = sizes.sum(), np.count_nonzero(sizes == 1)
+    return bool(n_alone == n or (np.count_nonzero(sizes) >= _MANY_GROUPS and 2 * n_alone > n))
 
 
 def check_groups(labels: Variable, force: bool) -> None:
@@ -32,7 +31,7 @@ def check_groups(labels: Variable, force: bool) -> None:
         raise InputError(f"every observation has a label of its own in {labels.title}. {advice}")
     if n_groups < _MANY_GROUPS:
         return
-    if 2 * n_alone > n and not force:
+    if is_identifier(labels) and not force:
         raise InputError(
             f"{n_alone:,} of {n:,} observations have a label of their own in {labels.title}. {advice}; if "
             "these are the groups, pass force=True (--force)"

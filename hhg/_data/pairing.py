@@ -11,23 +11,27 @@ from hhg_core.errors import InputError, warn
 NAN_POLICIES = ("raise", "omit")
 
 
-def complete_rows(
-    first: Variable, second: Variable, nan_policy: str, advice: str = ""
-) -> tuple[Variable, Variable, int]:
-    """The two variables, paired by position and without their incomplete rows; and how many those were."""
-    if len(first.keys) != len(second.keys):
-        raise InputError(
-            f"{first.name} and {second.name} have unequal lengths, {len(first.keys):,} and "
-            f"{len(second.keys):,}; they need one value each for every observation{advice}"
-        )
-    warn_if_misaligned(first.labels, second.labels, f"{first.name} and {second.name}")
-    gappy = [variable for variable in (first, second) if variable.missing is not None]
+def complete_rows(variables: list[Variable], nan_policy: str, advice: str = "") -> tuple[list[Variable], int]:
+    """The variables, paired by position and without their incomplete rows; and how many those were."""
+    first = variables[0]
+    for other in variables[1:]:
+        if len(first.keys) != len(other.keys):
+            raise InputError(
+                f"{first.name} and {other.name} have unequal lengths, {len(first.keys):,} and "
+                f"{len(other.keys):,}; they need one value each for every observation"
+                + advice
+                * (other is variables[1])
+            )
+    labelled = [variable for variable in variables if variable.labels is not None]
+    for other in labelled[1:]:
+        warn_if_misaligned(labelled[0].labels, other.labels, f"{labelled[0].name} and {other.name}")
+    gappy = [variable for variable in variables if variable.missing is not None]
     if not gappy:
-        return first, second, 0
+        return variables, 0
     if nan_policy == "raise":
         raise missing_values(gappy[:1], "incomplete rows")
     keep = ~np.any([np.asarray(variable.missing) for variable in gappy], axis=0)
-    return first.take(keep), second.take(keep), len(keep) - int(np.count_nonzero(keep))
+    return [variable.take(keep) for variable in variables], len(keep) - int(np.count_nonzero(keep))
 
 
 def missing_values(gappy: list[Variable], dropped: str) -> InputError:

@@ -35,6 +35,7 @@ class Variable(NamedTuple):
     own_name: Any = None
     places: Array | None = None
     """For labels with an order of their own, each one's place in it."""
+    is_ordered: bool = True
 
     @property
     def title(self) -> str:
@@ -49,7 +50,16 @@ class Variable(NamedTuple):
     def take(self, rows: Array) -> "Variable":
         missing = None if self.missing is None or not self.missing[rows].any() else self.missing[rows]
         places = None if self.places is None else self.places[rows]
-        return Variable(self.name, self.keys[rows], missing, self.values[rows], None, self.own_name, places)
+        return Variable(
+            self.name,
+            self.keys[rows],
+            missing,
+            self.values[rows],
+            None,
+            self.own_name,
+            places,
+            self.is_ordered,
+        )
 
 
 def as_variable(data: Any, name: str) -> Variable:
@@ -74,7 +84,7 @@ def ordered(vector: Vector, name: str) -> Variable:
                 shown = value.item() if isinstance(value, np.generic) else value
                 raise InputError(
                     f"{name} must hold numbers, but holds {shown!r}; convert it, or if these are "
-                    "group labels, compare the groups with a K-sample test"
+                    "group labels, compare the groups with a K-sample test, or pass ties='exact'"
                 )
         try:
             keys = _spread(np.unique(present, return_inverse=True)[1], missing)
@@ -85,7 +95,18 @@ def ordered(vector: Vector, name: str) -> Variable:
 
 def as_labels(data: Any, name: str = "groups") -> Variable:
     """A vector of group labels of any type, numbered in their sorted order if they have one."""
+    return _labels(read_vector(data, name), name)
+
+
+def as_variable_or_labels(data: Any, name: str) -> Variable:
+    """Text, and categories that have no order, are labels; anything else must be ordered."""
     vector = read_vector(data, name)
+    values = vector.values if vector.missing is None else vector.values[~vector.missing]
+    is_text = vector.values.dtype.kind in "USO" and all(isinstance(value, str | bytes) for value in values)
+    return (_labels if vector.is_nominal or (is_text and vector.places is None) else ordered)(vector, name)
+
+
+def _labels(vector: Vector, name: str) -> Variable:
     values, missing = vector.values, vector.missing
     present = values if missing is None else values[~missing]
     if values.dtype.kind in "biu" and len(present) and present.min() >= 0 and present.max() < len(values):
@@ -103,7 +124,9 @@ def as_labels(data: Any, name: str = "groups") -> Variable:
             distinct.sort(key=repr)
         number = {label: index for index, label in enumerate(distinct)}
         keys = np.fromiter(map(number.__getitem__, present), np.int64, len(present))
-    return Variable(name, _spread(keys, missing), missing, values, vector.labels, vector.name, vector.places)
+    return Variable(
+        name, _spread(keys, missing), missing, values, vector.labels, vector.name, vector.places, False
+    )
 
 
 def _spread(keys: Array, missing: Array | None) -> Array:

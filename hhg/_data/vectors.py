@@ -22,6 +22,8 @@ class Vector(NamedTuple):
     labels: Any = None
     """The rows' labels as a pandas Index, or None."""
     name: Any = None
+    is_nominal: bool = False
+    """Whether the container calls its values categories without an order, even if they are numbers."""
 
 
 def read_vector(data: Any, name: str) -> Vector:
@@ -109,7 +111,7 @@ def _of_pandas(array: Any, name: str) -> Vector:
             return _of_array(np.full(len(codes), None), name)
         own = array.categories.astype(object) if array.ordered else array.categories
         vector = _of_array(np.asarray(own)[codes], name, codes < 0)
-        return vector._replace(places=codes) if array.ordered else vector
+        return vector._replace(places=codes) if array.ordered else vector._replace(is_nominal=True)
     if isinstance(array, pd.arrays.IntegerArray | pd.arrays.FloatingArray | pd.arrays.BooleanArray):
         return _of_array(array.to_numpy(array.dtype.numpy_dtype, na_value=0), name, array.isna())
     if isinstance(array.dtype, pd.SparseDtype):
@@ -133,7 +135,7 @@ def _of_arrow(array: Any, name: str) -> Vector:
         )
         vector = _of_arrow(decoded, name)
         if not (array.type.ordered and len(array)):
-            return vector
+            return vector._replace(is_nominal=not array.type.ordered)
         return _in_order(
             vector, [chunk.dictionary.to_pylist() for chunk in array.chunks], decoded.to_pylist(), name
         )
@@ -176,6 +178,8 @@ def to_pandas(vector: Vector) -> Any:
     import pandas as pd
 
     values, missing, kind = vector.values, vector.missing, vector.values.dtype.kind
+    if vector.is_nominal and kind in "biuf":
+        return pd.Categorical(to_pandas(vector._replace(is_nominal=False)))
     if vector.places is not None:
         present = slice(None) if missing is None else ~missing
         codes = np.full(len(values), -1)

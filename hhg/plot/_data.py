@@ -6,7 +6,7 @@ import numpy as np
 
 from hhg._analyses.sample import Sample
 from hhg._data.variables import Variable
-from hhg._options import SampleOptions
+from hhg._options import RankOptions
 from hhg.plot._axes import add_legend, axes, literal, one_result
 from hhg_core.arrays import Array, Floats
 from hhg_core.partitions.weights import interval_shares
@@ -82,9 +82,9 @@ def _intervals(n_atoms: int, m: int | None) -> tuple[Floats, Floats]:
     return ((first[:, None] <= atoms) & (atoms <= last[:, None])).astype(float), shares[first, last]
 
 
-def _options(nan_policy: str, result: Result | None) -> SampleOptions:
+def _options(nan_policy: str, result: Result | None) -> RankOptions:
     """Ties are broken as the test broke them."""
-    return SampleOptions(
+    return RankOptions(
         nan_policy=nan_policy, rng=None if result is None else one_result(result).seed, force=True
     )
 
@@ -93,6 +93,8 @@ def _best_size(result: Result | None, sample: Sample) -> Any:
     if result is None:
         return None
     check_fits(result.spec, sample.n, sample.sizes, {}, "result")
+    if np.min(result.partition or 2) < 2:  # A variable is constant.
+        return None
     return result.partition
 
 

@@ -2,64 +2,123 @@
 
 from typing import Any
 
+import numpy as np
+
 from hhg.plot._axes import add_legend, axes, literal, one_result
+from hhg_core.arrays import Floats
 from hhg_core.result import Result
+from hhg_core.table.null_table import NullTable
+from hhg_core.tails.tail import Tail
 
 _MOST_TICKS = 15
 
 
 def pvalue_grid(result: Result, *, ax: Any = None) -> Any:
     """The marginal p-values: an m x l grid, or a line over the columns. The best one is ringed."""
-    spec, floor = one_result(result).spec, result.table.min_pvalue
+    spec, floor, tail = one_result(result).spec, result.table.floor, _tail_of(result)
+    lowest = min(floor, result.marginal_pvalues.min())
+    if result.table.exact:  # Its floor may be hundreds of digits down.
+        lowest = floor = max(floor, result.marginal_pvalues.min() / 1000)
     partitions = [spec.partition_of(column) for column in range(len(spec.columns))]
     ax, ring = axes(ax), {"s": 160, "facecolors": "none", "edgecolors": "red", "linewidths": 2, "zorder": 3}
-    if any(isinstance(size, tuple) and size[0] != size[1] for size in partitions):
-        sizes = sorted({m for m, _ in partitions})
-        grid = result.marginal_pvalues.reshape(len(sizes), -1).T
-        mesh = ax.pcolormesh(sizes, sizes, grid, cmap="viridis_r", norm="log", vmin=floor, vmax=1)
-        ax.figure.colorbar(mesh, ax=ax, label="marginal p-value")
+    sizes = (
+        [sorted(set(axis)) for axis in zip(*partitions, strict=True)]
+        if isinstance(partitions[0], tuple)
+        else []
+    )
+    if sizes and min(map(len, sizes)) > 1 and len(partitions) == len(sizes[0]) * len(sizes[1]):
+        grid = result.marginal_pvalues.reshape(len(sizes[0]), -1).T
+        mesh = ax.pcolormesh(*sizes, grid, cmap="viridis_r", norm="log", vmin=lowest, vmax=1)
+        bar = ax.figure.colorbar(mesh, ax=ax, label="marginal p-value")
+        if tail and lowest < floor:
+            bar.ax.axhline(floor, color="white", linestyle=":")
+            errors = _relative_errors(result, tail)
+            bar.set_label(
+                f"marginal p-value; below the dots from the tail, ± {np.median(errors[errors > 0]):.0%}"
+            )
         ax.scatter(*result.partition, **ring)
-        ticks = sizes[:: -(-len(sizes) // _MOST_TICKS)]
+        x_ticks, y_ticks = (axis[:: -(-len(axis) // _MOST_TICKS)] for axis in sizes)
         ax.set(
-            xticks=ticks, yticks=ticks, xlabel="m, intervals on x", ylabel="l, intervals on y", aspect="equal"
+            xticks=x_ticks,
+            yticks=y_ticks,
+            xlabel="m, intervals on x",
+            ylabel="l, intervals on y",
+            aspect="equal",
         )
     else:
+        if tail:  # A reported value is the top of its band.
+            errors, top = _relative_errors(result, tail), result.marginal_pvalues
+            ax.vlines(range(len(top)), top * (1 - 2 * errors) / (1 + 2 * errors), top, alpha=0.4, linewidth=5)
         ax.plot(result.marginal_pvalues, marker="o")
         ax.scatter(result.best_column, result.marginal_pvalues[result.best_column], **ring)
-        add_legend(ax, [ax.axhline(floor, color="grey", linestyle=":")], ["the table's floor"])
+        if not result.table.exact:
+            label = "the table's floor" + "; below it, its tail ± 2 standard errors" * bool(tail)
+            add_legend(ax, [ax.axhline(floor, color="grey", linestyle=":")], [label])
         columns = range(0, len(partitions), -(-len(partitions) // _MOST_TICKS))
         ax.set_xticks(columns, [literal(spec.columns[column]) for column in columns])
-        ax.set(yscale="log", ylim=(floor / 2, 1.5), ylabel="marginal p-value")
+        ax.set(yscale="log", ylim=(lowest / (4 if tail else 2), 1.5), ylabel="marginal p-value")
         ax.set_xlabel("statistic" if result.partition is None else "partition size")
-    ax.set_title(f"p = {result.pvalue:.3g}")
+    ax.set_title(_pvalue_text(result))
     return ax
+
+
+def _relative_errors(result: Result, tail: Tail) -> Floats:
+    """Of each marginal p-value that comes from the tail; 0 for the others."""
+    found = [tail.find(result.statistics[None], column) for column in range(len(result.statistics))]
+    errors = np.array(
+        [
+            each.error[0] / max(each.pvalue[0] - 2 * each.error[0], 2.1 * each.error[0], 1e-300)
+            for each in found
+        ]
+    )
+    return np.where(result.marginal_pvalues < result.table.floor, errors, 0)
 
 
 def null_distribution(result: Result, *, ax: Any = None) -> Any:
-    """The share of the null at least as extreme as each value of the statistic; and the observed one."""
+    """The share of the null at least as extreme as each value of the statistic; and the observed one.
+
+    A tail is dashed, in a band of two standard errors.
+    """
     table, ax = one_result(result).table, axes(ax)
-    shares = table.ranks / table.n_replicates
+    column = None if result.combine else result.best_column
+    name = f"statistic ({literal(result.spec.columns[result.best_column])})"
+    if result.combine:
+        name = "MinP statistic" if result.combine == "minp" else "Fisher statistic"
     if result.combine == "minp":
-        name, values, shares = (
-            "MinP statistic",
-            table.ranks / table.pool_size,
-            table.minp_counts / table.n_replicates,
-        )
         ax.set_xscale("log")
         ax.invert_xaxis()  # Extreme values then lie to the right, as for the others.
-    elif result.combine == "fisher":
-        name, values = "Fisher statistic", table.fisher
-    else:
-        name, values = (
-            f"statistic ({literal(result.spec.columns[result.best_column])})",
-            table.values[result.best_column],
+    lines = ax.step(*table.curve(result.combine or "", column), where="post")
+    rows = (
+        "replicates"
+        if not table.exact
+        else "arrangements"
+        if isinstance(table, NullTable)
+        else "count tables"
+    )
+    labels = [f"null, {table.n_replicates:,} {rows}"]
+    if (tail := _tail_of(result)) and result.combine != "fisher":
+        values = tail.pvalues[:, 1:].min(axis=1) if column is None else tail.thresholds[:, column]
+        shares, errors = (
+            array[:, 0 if column is None else 1 + column] for array in (tail.estimates, tail.errors)
         )
-    lines = [*ax.step(values, shares, where="post"), ax.axvline(result.statistic, color="red")]
+        shown = (shares < 100 * table.floor) & (shares > 2 * errors)
+        values, shares, errors, colour = values[shown], shares[shown], errors[shown], lines[0].get_color()
+        ax.fill_between(
+            values, shares - 2 * errors, shares + 2 * errors, color=colour, alpha=0.25, linewidth=0
+        )
+        lines += ax.plot(values, shares, linestyle="--", color=colour)
+        labels.append("its tail, ± 2 standard errors")
+    lines.append(ax.axvline(result.statistic, color="red"))
     ax.scatter(result.statistic, result.pvalue, color="red", zorder=3)
-    labels = [
-        f"null, {table.n_replicates:,} {'arrangements' if table.exact else 'replicates'}",
-        f"observed, p = {result.pvalue:.3g}",
-    ]
-    add_legend(ax, lines, labels, loc="lower left")
+    add_legend(ax, lines, [*labels, f"observed, {_pvalue_text(result)}"], loc="lower left")
     ax.set(yscale="log", xlabel=name, ylabel="share at least as extreme", ylim=(table.min_pvalue / 2, 1.5))
     return ax
+
+
+def _tail_of(result: Result) -> Tail | None:
+    return getattr(result.table, "tail", None)
+
+
+def _pvalue_text(result: Result) -> str:
+    text = f"p {'≤' if result.at_floor else '='} {result.pvalue:.3g}"
+    return f"{text} (standard error {result.standard_error:.1g})" if result.from_tail else text

@@ -5,6 +5,7 @@ most an atom's size. So a narrow table of f(a) + f(b) exists, and its index a * 
 the counts, which lets two strips be added into one before any cell is visited.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from hhg_core.partitions.strips import (
     add_unrolled_strip,
     sum_intervals,
 )
-from hhg_core.partitions.weights import end_weights, fixed_point_xlogx, folded_margin
+from hhg_core.partitions.weights import Cuts, fixed_point_xlogx, folded_margin
 
 LANES = 8
 _WIDTH, _IS_INNER, _TABLE_OFFSET, _N_STRIPS = range(4)
@@ -37,7 +38,8 @@ class PairedPlan(NamedTuple):
     spread: int
     baseline: Array
     """What the margins contribute to each folded total."""
-    weights: Floats
+    x_weights: Floats
+    y_weights: Floats
     unit: float
 
 
@@ -76,21 +78,21 @@ def _score(counts: Array, plan: PairedPlan, square: bool, scratch: PairedScratch
     """
     batches, indices, rows, folded = plan.batches, scratch.indices, scratch.rows, scratch.folded
     low, high = scratch.low, scratch.high
-    n_atoms, stride = counts.shape[1], rows.shape[1]
+    (_, x_atoms, y_atoms), stride = counts.shape, rows.shape[1]
     ends, inner = rows[2], rows[3]
     for replicate in range(len(counts)):
         cumulate(counts[replicate], indices)  # The padding beyond the last edge stays 0.
-        for at in range(0, (n_atoms + 1) * stride, LANES):
+        for at in range(0, (x_atoms + 1) * stride, LANES):
             store(indices, at, load(indices, at, LANES) * ENTRY_BYTES)
-        for at in range(0, n_atoms * stride, LANES):
+        for at in range(0, x_atoms * stride, LANES):
             pair = load(indices, at, LANES) * plan.spread + load(indices, at + stride, LANES)
-            store(indices, at + (n_atoms + 1) * stride, pair)
+            store(indices, at + (x_atoms + 1) * stride, pair)
         folded.fill(0)
         for batch in range(len(batches)):
             width, n_strips = batches[batch, _WIDTH], batches[batch, _N_STRIPS]
             is_inner = batches[batch, _IS_INNER]
             address = np.int64(plan.table.ctypes.data) + ENTRY_BYTES * batches[batch, _TABLE_OFFSET]
-            if n_atoms == UNROLLED_ATOMS:
+            if y_atoms == UNROLLED_ATOMS:
                 for at in range(2 * stride, 4 * stride, LANES):
                     store(rows, at, splat(0, LANES))
                 for strip in range(n_strips):
@@ -103,62 +105,77 @@ def _score(counts: Array, plan: PairedPlan, square: bool, scratch: PairedScratch
                     _lay_strip(
                         indices, start, start + width, address, low, high, strip * stride, strip * stride
                     )
-                sum_intervals(low, high, n_strips, n_atoms, ends, inner)
-            for at in range(0, n_atoms - 1, LANES):
+                sum_intervals(low, high, n_strips, y_atoms, ends, inner)
+            for at in range(0, y_atoms - 1, LANES):
                 value = load(ends, at + 1, LANES) + load(inner, at + 1, LANES) - load(inner, at, LANES)
                 here = width * stride + at
                 store(folded, here, load(folded, here, LANES) + value)
                 if is_inner:
                     store(folded, here + stride, load(folded, here + stride, LANES) - value)
-        for i in range(n_atoms - 1):
-            for j in range(n_atoms - 1):
+        for i in range(x_atoms - 1):
+            for j in range(y_atoms - 1):
                 scratch.grid[i, j] = (folded[i + 1, j] - plan.baseline[i, j]) * plan.unit
-        weigh_grid(plan.weights, scratch.grid, square, scratch.partial, out[replicate])
+        weigh_grid(plan.x_weights, scratch.grid, plan.y_weights, square, scratch.partial, out[replicate])
+
+
+@kernel
+def _add_pairs(table: Array, reach: int, pairs: Array) -> None:
+    for a in range(len(table)):
+        for b in range(max(a - reach, 0), min(a + reach + 1, len(table))):
+            pairs[np.uint64(a * 2 * reach + b + reach)] = table[a] + table[np.uint64(b)]
 
 
 def _with_pairs(table: Array, reach: int) -> Array:
     """`table`, followed by table[a] + table[b] at a * 2 reach + b + reach, for |a - b| <= reach."""
-    counts = np.arange(len(table))[:, None]
-    pairs = table[counts] + table.take(counts + np.arange(-reach, reach + 1), mode="clip")
-    return np.concatenate([table, pairs.ravel()])
+    both = np.zeros(len(table) * (2 * reach + 2), np.int64)
+    both[: len(table)] = table
+    _add_pairs(table, reach, both[len(table) :])
+    return both
+
+
+@functools.lru_cache(maxsize=64)
+def _batches(n_atoms: int, pairs_from: int) -> tuple[Array, Array]:
+    """`PairedPlan.batches` and `starts`. `pairs_from` is where the table's pairs are; 0 if it has none."""
+    batches: list[tuple[int, ...]] = []
+    starts = np.zeros((3 * n_atoms, n_atoms), np.int64)
+    for width in range(1, n_atoms):
+        n_inner = n_atoms - width - 1
+        paired = n_inner - n_inner % 2 if pairs_from else 0
+        for kind, first_rows in (
+            ((0, 0), [0, n_atoms - width]),
+            ((1, pairs_from), range(n_atoms + 2, n_atoms + 1 + paired, 2)),
+            ((1, 0), range(paired + 1, n_inner + 1)),
+        ):
+            if first_rows:
+                starts[len(batches), : len(first_rows)] = first_rows
+                batches.append((width, *kind, len(first_rows)))
+    return np.array(batches), starts
 
 
 class Scorer:
-    def __init__(self, edges: Array, sizes: range, square: bool) -> None:
-        n, n_atoms = int(edges[-1]), len(edges) - 1
-        table, unit = fixed_point_xlogx(n, n_atoms)
-        margin = folded_margin(table, edges)
-        baseline = margin[:, None] + margin - table[n]
-        reach = int(np.diff(edges).max())
-        can_pair = (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
-        batches: list[tuple[int, ...]] = []
-        starts = np.zeros((3 * n_atoms, n_atoms), np.int64)
-        for width in range(1, n_atoms):
-            n_inner = n_atoms - width - 1
-            paired = n_inner - n_inner % 2 if can_pair else 0
-            for kind, first_rows in (
-                ((0, 0), [0, n_atoms - width]),
-                ((1, n + 1 + reach), range(n_atoms + 2, n_atoms + 1 + paired, 2)),
-                ((1, 0), range(paired + 1, n_inner + 1)),
-            ):
-                if first_rows:
-                    starts[len(batches), : len(first_rows)] = first_rows
-                    batches.append((width, *kind, len(first_rows)))
-        table = _with_pairs(table, reach) if can_pair else table
+    """The atoms may be of any sizes. It is quickest if y has the more."""
+
+    def __init__(self, x: Cuts, y: Cuts, square: bool) -> None:
+        n = int(x.edges[-1])
+        table, unit = fixed_point_xlogx(n, max(x.n_atoms, y.n_atoms))
+        reach = int(np.diff(x.edges[1:-1]).max(initial=0))  # The end atoms are in no inner strip.
+        can_pair = x.n_atoms > 3 and (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
+        batches, starts = _batches(x.n_atoms, n + 1 + reach if can_pair else 0)
         self._plan = PairedPlan(
-            batches=np.array(batches),
+            batches=batches,
             starts=starts,
-            table=table,
+            table=_with_pairs(table, reach) if can_pair else table,
             spread=2 * reach,
-            baseline=baseline,
-            weights=end_weights(n_atoms, sizes),
+            baseline=folded_margin(table, x.edges)[:, None] + folded_margin(table, y.edges) - table[n],
+            x_weights=x.weights,
+            y_weights=y.weights,
             unit=unit / n,
         )
         self._square = square
 
     def __call__(self, counts: Array, out: Floats) -> None:
-        n_atoms = counts.shape[1]
-        stride, side = round_up(n_atoms + 1, LANES), n_atoms + 1
+        _, x_atoms, y_atoms = counts.shape
+        stride, side = round_up(y_atoms + 1, LANES), x_atoms + 1
         whole = aligned_zeros((5 * side + 4, stride), np.int64)
         scratch = PairedScratch(
             indices=whole[: 2 * side],
@@ -166,7 +183,7 @@ class Scorer:
             low=whole[2 * side : 3 * side],
             high=whole[3 * side : 4 * side],
             folded=whole[4 * side : 5 * side],
-            grid=np.empty((n_atoms - 1, n_atoms - 1)),
-            partial=np.empty(n_atoms - 1),
+            grid=np.empty((x_atoms - 1, y_atoms - 1)),
+            partial=np.empty(y_atoms - 1),
         )
         _score(counts, self._plan, self._square, scratch, out)

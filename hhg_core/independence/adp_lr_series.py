@@ -149,7 +149,7 @@ def _score(counts: Array, plan: SeriesPlan, square: bool, scratch: SeriesScratch
                 by_class[0, atoms_less_one + 1, height] += (
                     by_class[1, atoms_less_one + 1, height] - by_class[1, atoms_less_one, height]
                 )
-        weigh_grid(plan.weights, by_class[0, 1:], square, scratch.partial, out[replicate])
+        weigh_grid(plan.weights, by_class[0, 1:], plan.weights, square, scratch.partial, out[replicate])
 
 
 def _intervals_by_width(n_atoms: int) -> Array:

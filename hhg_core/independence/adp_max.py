@@ -14,6 +14,7 @@ _LEAST_EXPECTED = 2  # With `pearson`, a partition competes only if every e exce
 @helper
 def _add_strip(
     prefix: Array,
+    x_edges: Array,
     edges: Array,
     start: int,
     stop: int,
@@ -25,7 +26,7 @@ def _add_strip(
 ) -> None:
     """after[c, d] = before[c, d] + the score of x atoms start..stop-1 by y atoms c..d-1."""
     n, last = edges[-1], len(edges) - 1
-    width, low, high = edges[stop] - edges[start], prefix[start], prefix[stop]
+    width, low, high = x_edges[stop] - x_edges[start], prefix[start], prefix[stop]
     for c in range(last):
         for top in range(c + 1 if inner or c == 0 else last, last + 1):
             d = np.uint64(top)
@@ -61,6 +62,7 @@ def _try_y_cuts(
 def _search(
     counts: Array,
     edges: Array,
+    y_edges: Array,
     pearson: bool,
     logs: Floats,
     inner: bool,
@@ -79,34 +81,36 @@ def _search(
     for replicate in range(len(counts)):
         cumulate(counts[replicate], prefix)
         for a in range(1, last):
-            _add_strip(prefix, edges, 0, a, pearson, logs, inner, nothing, left)
+            _add_strip(prefix, edges, y_edges, 0, a, pearson, logs, inner, nothing, left)
             for b in range(a + 1 if inner else last, last + 1):
                 m = 1 if b < last else 0
                 narrowest = min(edges[a], edges[b] - edges[a], n - edges[b] if m else n)
-                _add_strip(prefix, edges, a, b, pearson, logs, inner, left, whole)
+                _add_strip(prefix, edges, y_edges, a, b, pearson, logs, inner, left, whole)
                 if m:
-                    _add_strip(prefix, edges, b, last, pearson, logs, inner, whole, whole)
+                    _add_strip(prefix, edges, y_edges, b, last, pearson, logs, inner, whole, whole)
                 least_height = _LEAST_EXPECTED * n // narrowest + 1 if pearson else 0
-                _try_y_cuts(whole, edges, least_height, inner, a, b, best[replicate, m], cuts[replicate, m])
+                _try_y_cuts(whole, y_edges, least_height, inner, a, b, best[replicate, m], cuts[replicate, m])
 
 
 class Scorer:
-    def __init__(self, edges: Array, partitions: list[tuple[int, int]], pearson: bool) -> None:
-        self._edges, self._pearson, self._logs = edges, pearson, log_table(int(edges[-1]))
+    def __init__(
+        self, x_edges: Array, y_edges: Array, partitions: list[tuple[int, int]], pearson: bool
+    ) -> None:
+        self._edges, self._pearson, self._logs = (x_edges, y_edges), pearson, log_table(int(x_edges[-1]))
         self._m, self._l = np.array(partitions).T - 2
 
     def _run(self, counts: Array) -> tuple[Floats, Array]:
-        side = len(self._edges)
-        best, cuts = np.full((len(counts), 2, 2), -1.0), np.full((len(counts), 2, 2, 4), side - 1)
-        prefix, scores = np.zeros((side, side), np.int32), np.zeros((3, side, side))
-        _search(
-            counts, self._edges, self._pearson, self._logs, bool(self._m.any()), prefix, scores, best, cuts
-        )
+        rows, side = map(len, self._edges)
+        best, cuts = np.full((len(counts), 2, 2), -1.0), np.zeros((len(counts), 2, 2, 4), np.int64)
+        prefix, scores = np.zeros((rows, side), np.int32), np.zeros((3, side, side))
+        inner = bool(self._m.any() or self._l.any())
+        _search(counts, *self._edges, self._pearson, self._logs, inner, prefix, scores, best, cuts)
         return best[:, self._m, self._l], cuts[:, self._m, self._l]
 
     def __call__(self, counts: Array, out: Floats) -> None:
         out[:] = np.maximum(self._run(counts)[0], 0)
 
     def cut_ranks(self, counts: Array, column: int) -> tuple[Array, ...]:
-        ranks = self._edges[self._run(counts)[1][0, column]].reshape(2, 2)
-        return tuple(axis[axis < self._edges[-1]] + 0.5 for axis in ranks)
+        found = self._run(counts)[1][0, column].reshape(2, 2)
+        axes = (edges[cuts] for edges, cuts in zip(self._edges, found, strict=True))
+        return tuple(ranks[(ranks > 0) & (ranks < self._edges[0][-1])] + 0.5 for ranks in axes)

@@ -66,7 +66,7 @@ def _score(
         # No box has a span of 0, which no cut crosses; the margins' constant terms go there.
         for span in range(n):
             grid[0, span] = grid[span, 0] = plan.baseline[span]
-        weigh_grid(plan.uncut, grid, square, partial, out[replicate])
+        weigh_grid(plan.uncut, grid, plan.uncut, square, partial, out[replicate])
 
 
 class Scorer:

@@ -22,7 +22,7 @@ from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_flag, check_observations
 from hhg_core.partitions.cells import in_rank_order
 from hhg_core.partitions.spec import KEYWORDS, PartitionSpec
-from hhg_core.partitions.weights import TABLE_LIMIT
+from hhg_core.partitions.weights import TABLE_LIMIT, Cuts
 from hhg_core.spec import AUTO
 
 _DEFAULT_ATOMS = 40
@@ -116,13 +116,15 @@ class IndependenceSpec(PartitionSpec):
         if self.partitions == "ddp":
             return ddp.Scorer(self.n, self.partition_sizes, pearson, self.aggregation == "max")
         if self.aggregation == "max":
-            return adp_max.Scorer(self._edges, self._partitions, pearson)
+            return adp_max.Scorer(self._edges, self._edges, self._partitions, pearson)
         if self._works_on_ranks:
             return (full_adp_pearson if pearson else full_adp_lr).Scorer(
                 self.n, self.partition_sizes, self.square
             )
-        module = adp_pearson if pearson else adp_lr if self.n <= TABLE_LIMIT else adp_lr_series
-        return module.Scorer(self._edges, self.partition_sizes, self.square)
+        if not pearson and self.n > TABLE_LIMIT:
+            return adp_lr_series.Scorer(self._edges, self.partition_sizes, self.square)
+        cuts = Cuts(self._edges, self.partition_sizes)
+        return (adp_pearson if pearson else adp_lr).Scorer(cuts, cuts, self.square)
 
     @cached_property
     def cost(self) -> Cost:

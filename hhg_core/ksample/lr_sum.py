@@ -9,6 +9,8 @@ from hhg_core.kernels.jit import helper, kernel
 from hhg_core.partitions.strips import ENTRY_BYTES, PAIR_TABLE_ENTRIES, sum_intervals
 from hhg_core.partitions.weights import end_weights, fixed_point_xlogx, folded_margin
 
+_FEWEST_ATOMS_TO_PAIR = 20  # With fewer, making the table costs a screen more than it saves.
+
 
 @helper
 def weigh_widths(weights: Floats, folded: Floats, out: Floats) -> None:
@@ -68,7 +70,8 @@ class Scorer:
         baseline = folded_margin(table, edges) + (table[group_sizes].sum() - table[n])
         # Two groups need one lookup: the width and the first group's count give the other's.
         spread = int(group_sizes[0]) + 1
-        self._spread = spread if len(group_sizes) == 2 and (n + 1) * spread <= PAIR_TABLE_ENTRIES else 0
+        is_worth_it = n_atoms >= _FEWEST_ATOMS_TO_PAIR and (n + 1) * spread <= PAIR_TABLE_ENTRIES
+        self._spread = spread if len(group_sizes) == 2 and is_worth_it else 0
         if self._spread:
             firsts = np.arange(spread)
             table = (table[firsts] + table.take(np.arange(n + 1)[:, None] - firsts, mode="clip")).ravel()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhg_core.arrays import Floats
+from hhg_core.arrays import Array, Floats
 from hhg_core.multivariate.scorers import STATISTICS, Scorer
-from hhg_core.sampling.streams import shuffled
+from hhg_core.sampling.streams import shuffled, shuffled_within
 from hhg_core.table.ties import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 
 
@@ -17,8 +17,10 @@ class Outcome(NamedTuple):
     permuted: Floats
 
 
-def permuted_statistics(scorer: Scorer, seed: int, span: range) -> Floats:
-    return scorer.score(shuffled(scorer.labels, seed, span.start, span.stop))
+def permuted_statistics(scorer: Scorer, strata: Array | None, seed: int, span: range) -> Floats:
+    if strata is None:
+        return scorer.score(shuffled(scorer.labels, seed, span.start, span.stop))
+    return scorer.score(shuffled_within(scorer.labels, strata, seed, span.start, span.stop))
 
 
 def compare(scorer: Scorer, scored: Iterable[Floats], n_resamples: int, stop_after: int | None) -> Outcome:

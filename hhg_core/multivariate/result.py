@@ -96,6 +96,7 @@ class MultivariateResult(Summarised):
         sizes = f" in groups of {', '.join(map(str, self.group_sizes))}" if self.group_sizes else ""
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
         stopped = " (stopped early)" if self.stopped_early else ""
+        within = f" within {self.settings['n_strata']:,} strata" if "n_strata" in self.settings else ""
         question = "equal distributions" if self.group_sizes else "independence"
         return Summary(
             f"Multivariate test of {question}",
@@ -107,7 +108,7 @@ class MultivariateResult(Summarised):
                 ),
                 ("n", f"{self.n:,}{sizes}{dropped}"),
                 ("metric", ", ".join(self.settings["metric"])),
-                ("permutations", f"{self.n_resamples:,}{stopped}, seed {self.seed}"),
+                ("permutations", f"{self.n_resamples:,}{within}{stopped}, seed {self.seed}"),
                 ("hhg-tables", __version__),
             ],
         )

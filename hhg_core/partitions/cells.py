@@ -70,18 +70,20 @@ def pearson_cell(count: int, width: int, height: int, n: int) -> float:
 
 
 @helper
-def weigh_grid(weights: Floats, grid: Floats, square: bool, partial: Floats, out: Floats) -> None:
-    """weights @ grid @ weights.T, or its diagonal, flattened into `out`. No statistic is negative."""
-    n_sizes, length = weights.shape
-    for m in range(n_sizes):
+def weigh_grid(
+    x_weights: Floats, grid: Floats, y_weights: Floats, square: bool, partial: Floats, out: Floats
+) -> None:
+    """x_weights @ grid @ y_weights.T, or its diagonal, flattened into `out`. No statistic is negative."""
+    n_sizes, length = y_weights.shape
+    for m in range(len(x_weights)):
         for j in range(length):
             partial[j] = 0.0
-        for i in range(length):
-            weight, row = weights[m, i], grid[i]
+        for i in range(x_weights.shape[1]):
+            weight, row = x_weights[m, i], grid[i]
             for j in range(length):
                 partial[j] += weight * row[j]
         for l in range(m if square else 0, m + 1 if square else n_sizes):
             total = 0.0
             for j in range(length):
-                total += partial[j] * weights[l, j]
+                total += partial[j] * y_weights[l, j]
             out[m if square else m * n_sizes + l] = max(total, 0.0)

@@ -3,8 +3,6 @@
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.partitions.cells import count_tables
-from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.partitions.weights import interval_shares
 
 
@@ -13,11 +11,16 @@ def default_size(n: int) -> int:
     return max(2, round(n ** (1 / 3)))
 
 
-def miller_madow(spec: PartitionSpec, codes: Array) -> float:
-    """(rows + columns - occupied cells - 1) / 2n, as a mean over the partitions of size `spec.m_max`."""
-    m, n_atoms = spec.m_max, spec.n_atoms
-    occupied = count_tables(codes, np.array([0]), np.array([1]), spec.table_shape)[0] > 0
-    shares = interval_shares(n_atoms, m)
+def miller_madow(table: Array, m: int, ordered: tuple[bool, bool]) -> float:
+    """(rows + columns - occupied cells - 1) / 2n, as a mean over the partitions of a count table.
+
+    An axis that is `ordered` is cut into m, or into all its atoms if they are fewer; another is not merged.
+    """
+    occupied, n_atoms = table > 0, len(table)
+    rows, columns = (
+        min(m, atoms) if is_cut else atoms for atoms, is_cut in zip(table.shape, ordered, strict=True)
+    )
+    shares = interval_shares(n_atoms, rows)
     # up_to[j, r]: the total share of the intervals that end with atom j and hold at most r atoms.
     up_to = np.zeros((n_atoms, n_atoms + 1))
     for last in range(n_atoms):
@@ -29,9 +32,10 @@ def miller_madow(spec: PartitionSpec, codes: Array) -> float:
         empty_run = positions - np.maximum.accumulate(np.where(strips, positions, -1), axis=1)
         return up_to[positions, empty_run].sum(axis=1)
 
-    if spec.group_sizes:
-        columns, empty = len(spec.group_sizes), empty_cells(occupied.T).sum()
+    if columns == table.shape[1]:
+        empty = empty_cells(occupied.T).sum()
     else:
-        strips = (np.logical_or.accumulate(occupied[first:]) for first in range(n_atoms))
-        columns, empty = m, sum(shares[first, first:] @ empty_cells(s) for first, s in enumerate(strips))
-    return float(m + columns - (m * columns - empty) - 1) / (2 * spec.n)
+        strips = (np.logical_or.accumulate(occupied.T[first:]) for first in range(table.shape[1]))
+        y_shares = interval_shares(table.shape[1], columns)
+        empty = sum(y_shares[first, first:] @ empty_cells(strip) for first, strip in enumerate(strips))
+    return float(rows + columns - (rows * columns - empty) - 1) / (2 * int(table.sum()))

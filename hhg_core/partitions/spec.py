@@ -1,5 +1,6 @@
 """What the partition statistics share: their options, and sampling count tables under the null."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_int
 from hhg_core.partitions.cells import count_tables
 from hhg_core.sampling.random_tables import random_tables
+from hhg_core.sampling.walks import Walk, table_walk
 from hhg_core.spec import Spec, atom_edges
 
 SCORES = ("lr", "pearson")
@@ -113,6 +115,12 @@ class PartitionSpec(Spec):
             return self._run_kernel(random_tables(widths, heights, seed, first, last))
 
         return self._in_batches(start, stop, len(widths) * len(heights), score)
+
+    def walk(self) -> Walk:
+        if self.n <= math.prod(self.table_shape):
+            return super().walk()
+        widths = np.diff(self._edges)
+        return table_walk(widths[None], np.array([self.group_sizes or widths]), self._run_kernel)
 
     def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
         if self.aggregation != "max":

@@ -8,16 +8,34 @@ and an inner one in W(w) - W(w + 1). So a weighted sum over all intervals is the
 Folding covers every atom exactly once, net. The expected counts therefore add only a constant to it.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.kernels.jit import kernel
 
 TABLE_LIMIT = 2**17
 """The largest n for which logarithms come from tables. Beyond it they would miss the cache."""
 
 _NEGLIGIBLE = 1e-40  # Dropping such weights keeps slow subnormal numbers out of the products.
+
+
+class Cuts(NamedTuple):
+    """One axis: its atoms' edges in ranks, from 0 to n, and the sizes of its partitions."""
+
+    edges: Array
+    sizes: range
+
+    @property
+    def n_atoms(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def weights(self) -> Floats:
+        return _shared_end_weights(self.n_atoms, self.sizes)
 
 
 def end_weights(n_atoms: int, sizes: range) -> Floats:
@@ -28,6 +46,10 @@ def end_weights(n_atoms: int, sizes: range) -> Floats:
     weights = np.cumprod(steps, axis=1, dtype=np.float64)
     weights[weights < _NEGLIGIBLE] = 0
     return weights
+
+
+# A screen given the ties makes a spec for each pair, and they have much in common.
+_shared_end_weights = functools.lru_cache(maxsize=256)(end_weights)
 
 
 def inner_weights(ends: Floats) -> Floats:
@@ -61,17 +83,33 @@ def fixed_point_xlogx(n: int, n_atoms: int) -> tuple[Array, float]:
     Integer sums are exact, so symmetric samples tie exactly. Partial sums may wrap around; a folded
     total stays below (n_atoms + 2) n ln n, which fits.
     """
-    bits = 62 - math.ceil(math.log2((n_atoms + 2) * n * math.log(n)))
+    return _xlogx_in_bits(n, 62 - math.ceil(math.log2((n_atoms + 2) * n * math.log(n))))
+
+
+@functools.lru_cache(maxsize=4)
+def _xlogx_in_bits(n: int, bits: int) -> tuple[Array, float]:
     return np.rint(np.ldexp(xlogx(n), bits)).astype(np.int64), 2.0**-bits
 
 
 def folded_margin(table: Array, edges: Array) -> Array:
     """folded(w) of table[ranks in the interval], for w = 1..n_atoms-1."""
-    every = [table[edges[width:] - edges[:-width]] for width in range(1, len(edges) - 1)]
-    inner = np.array([0, *(cells[1:-1].sum() for cells in every[:-1])], table.dtype)
-    return np.array([cells.sum() for cells in every]) - inner
+    folded = np.empty(len(edges) - 2, table.dtype)
+    _fold_margin(table, edges, folded)
+    return folded
 
 
+@kernel
+def _fold_margin(table: Array, edges: Array, folded: Array) -> None:
+    last, narrower = len(edges) - 1, 0
+    for width in range(1, last):
+        inner = 0
+        for start in range(1, last - width):
+            inner += table[edges[start + width] - edges[start]]
+        ends = table[edges[width]] + table[edges[last] - edges[last - width]]
+        folded[width - 1], narrower = ends + inner - narrower, inner
+
+
+@functools.lru_cache(maxsize=4)
 def log_table(n: int) -> Floats:
     """ln k for k = 0..n with ln 0 = 0, or nothing if n is too large for a table."""
     counts = np.arange(n + 1 if n <= TABLE_LIMIT else 0, dtype=np.longdouble)

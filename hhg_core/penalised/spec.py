@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.registry import family_named, make_spec, spec_from_dict
+from hhg_core.sampling.walks import Walk
 from hhg_core.spec import Spec
 
 PRIORS = ("poisson", "binomial", "uniform", "ds")
@@ -144,6 +145,12 @@ class PenalisedSpec(Spec):
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         return self._penalise(self.base.sampled_rows(seed, start, stop)).max(axis=1, keepdims=True)
+
+    def walk(self) -> Walk:
+        base: Any = self.base.walk()
+        return replace(
+            base, score=lambda states: self._penalise(base.score(states)).max(axis=1, keepdims=True)
+        )
 
     def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
         if self.base.aggregation != "max":

@@ -16,6 +16,8 @@ class Encoded(NamedTuple):
     n_tied: int
     """How many observations share their value with another."""
     is_constant: bool
+    tie_loss: float
+    """The share of the ranks' variance that lies within ties."""
 
 
 def encode(keys: Array, n_atoms: int, seed: int, role: str) -> Encoded:
@@ -37,7 +39,12 @@ def encode(keys: Array, n_atoms: int, seed: int, role: str) -> Encoded:
     # Read at random, so the smaller the better.
     places = np.empty(n, np.uint8 if n_atoms <= 256 else np.int32)
     n_tied = atoms.assign(frozen, ordered, edges, ordered.take(edges[:-1]), state, groups, places, codes)
-    return Encoded(codes, n_tied, bool(ordered[0] == ordered[-1]))
+    return Encoded(codes, n_tied, bool(ordered[0] == ordered[-1]), _tie_loss(ordered) if n_tied else 0.0)
+
+
+def _tie_loss(ordered: Array) -> float:
+    sizes = np.unique(ordered[:: 1 + len(ordered) // 2000], return_counts=True)[1]  # Small ties add nothing.
+    return float((sizes**3 - sizes).sum() / (sizes.sum() ** 3 - sizes.sum()))
 
 
 def encode_groups(labels: Array) -> tuple[Array, tuple[int, ...]]:

@@ -94,31 +94,36 @@ def hypergeometric(state: Array, total: int, marked: int, draws: int) -> int:
             left -= both
 
 
+@helper
+def add_random_table(state: Array, row_sums: Array, column_sums: Array, unused: Array, table: Array) -> None:
+    """Given the cells before it, a cell's count is hypergeometric: what its row still wants is drawn from
+    what the columns from here on still hold."""
+    remaining = 0
+    for j in range(len(unused)):
+        unused[j] = column_sums[j]
+        remaining += column_sums[j]
+    for i in range(len(row_sums)):
+        wanted, pool = row_sums[i], remaining
+        for j in range(len(unused)):
+            count = hypergeometric(state, pool, unused[j], wanted)
+            table[i, j] += count
+            pool -= unused[j]
+            unused[j] -= count
+            wanted -= count
+        remaining -= row_sums[i]
+
+
 @kernel
 def _draw(
     row_sums: Array, column_sums: Array, seed: int, start: int, state: Array, unused: Array, tables: Array
 ) -> None:
-    """Given the cells before it, a cell's count is hypergeometric: its row's remaining observations are
-    drawn from those that the columns from here on still hold."""
     for replicate in range(len(tables)):
         start_stream(state, seed, start + replicate)
-        remaining = 0
-        for j in range(len(unused)):
-            unused[j] = column_sums[j]
-            remaining += column_sums[j]
-        for i in range(len(row_sums)):
-            wanted, pool = row_sums[i], remaining
-            for j in range(len(unused)):
-                count = hypergeometric(state, pool, unused[j], wanted)
-                tables[replicate, i, j] = count
-                pool -= unused[j]
-                unused[j] -= count
-                wanted -= count
-            remaining -= row_sums[i]
+        add_random_table(state, row_sums, column_sums, unused, tables[replicate])
 
 
 def random_tables(row_sums: Array, column_sums: Array, seed: int, start: int, stop: int) -> Array:
     """The count tables of null replicates start..stop-1."""
-    tables = np.empty((stop - start, len(row_sums), len(column_sums)), np.int32)
+    tables = np.zeros((stop - start, len(row_sums), len(column_sums)), np.int32)
     _draw(row_sums, column_sums, seed, start, new_state(), np.empty_like(column_sums), tables)
     return tables

@@ -85,3 +85,19 @@ def shuffled(items: Array, seed: int, start: int, stop: int) -> Array:
     rows = np.tile(np.asarray(items, np.int32), (stop - start, 1))
     shuffle_rows(rows, seed, start, new_state())
     return rows
+
+
+@kernel
+def _shuffle_runs(rows: Array, ends: Array, seed: int, start: int, state: Array) -> None:
+    for row in range(len(rows)):
+        start_stream(state, seed, start + row)
+        for run in range(len(ends)):
+            shuffle(state, rows[row][ends[run - 1] if run else 0 : ends[run]])
+
+
+def shuffled_within(items: Array, strata: Array, seed: int, start: int, stop: int) -> Array:
+    """As `shuffled`, but each item stays in its stratum, a number from 0."""
+    order = np.argsort(strata, kind="stable")
+    rows = np.tile(np.asarray(items, np.int32)[order], (stop - start, 1))
+    _shuffle_runs(rows, np.bincount(strata).cumsum(), seed, start, new_state())
+    return rows.take(np.argsort(order), axis=1)

@@ -1,5 +1,6 @@
 """The null table, and the lookup of p-values in it."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.display.summary import Summarised, Summary
+from hhg_core.display.summary import Summary
 from hhg_core.display.text import format_bytes
 from hhg_core.errors import InputError, TableMismatch
-from hhg_core.options import check_choice, check_flag
-from hhg_core.result import Result
+from hhg_core.options import check_flag
 from hhg_core.spec import Spec, check_spec
 from hhg_core.table import lookup, ties
 from hhg_core.table.compression import check_compression, layout
+from hhg_core.table.null import Found, Null, as_statistics
 from hhg_core.table.ranking import MAX_REPLICATES, RowTotals, table_arrays
+from hhg_core.tails.tail import Tail
 
-COMBINATIONS = ("minp", "fisher")
 ARRAY_TYPES = {
     "ranks": np.int64,
     "values": np.float64,
@@ -30,7 +31,7 @@ ARRAY_TYPES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NullTable(Summarised):
+class NullTable(Null):
     """The null distribution of a spec's statistics.
 
     Get one from `hhg.build_table`, `Repository.get` or `NullTable.from_statistics`.
@@ -55,7 +56,9 @@ class NullTable(Summarised):
     provenance : mapping
         JSON values that say where the table came from.
     name : str or None
-        Its name in a repository.
+        Its name in a repository. That of its tail, if it has one, follows a "+".
+    tail : Tail or None
+        What gives the p-values of rows that beat every replicate.
     """
 
     spec: Spec
@@ -69,6 +72,7 @@ class NullTable(Summarised):
     compression: str = "default"
     provenance: Mapping[str, Any] = field(default_factory=dict)
     name: str | None = None
+    tail: Tail | None = None
 
     def __post_init__(self) -> None:
         for name, dtype in ARRAY_TYPES.items():
@@ -93,7 +97,7 @@ class NullTable(Summarised):
         >>> hhg.NullTable.from_statistics(spec, hhg.simulate(spec, 999)).n_replicates
         999
         """
-        matrix = _as_statistics(check_spec(spec), rows)
+        matrix = as_statistics(check_spec(spec), rows)
         if matrix.ndim != 2 or len(matrix) == 0:
             raise InputError("the null statistics must be a matrix with one row for each replicate")
         if check_flag("exact", exact) and (problem := miscount(spec, len(matrix))):
@@ -109,23 +113,88 @@ class NullTable(Summarised):
         return int(self.ranks[-1])
 
     @property
-    def min_pvalue(self) -> float:
-        """No p-value from this table is smaller."""
+    def floor(self) -> float:
         return int(self.ranks[0]) / self.pool_size  # Rank 1, unless R's compression dropped the top ranks.
 
     @property
     def nbytes(self) -> int:
         return sum(getattr(self, name).nbytes for name in ARRAY_TYPES)
 
-    def lookup(
-        self, statistics: ArrayLike, combine: str = "minp", *, partition: Any = None
-    ) -> "Result[NullTable]":
-        """P-values for one row of statistics, or arrays of them for a matrix of rows.
+    def find(self, rows: Floats, combine: str, column: int | None) -> Found:
+        found, best = np.empty(rows.shape, np.int64), np.empty(len(rows), np.int64)
+        lookup.marginal_ranks(rows, self.ranks, self.values, self.exact, found, best)
+        if column is not None:
+            statistic, counts = rows[:, column], found[:, column]
+        elif combine == "minp":
+            least = found.min(axis=1)
+            statistic, counts = least / self.pool_size, self._minp_ranks(rows, least)
+        else:
+            statistic, counts = np.empty(len(rows)), np.empty(len(rows), np.int64)
+            lookup.fisher_ranks(found, self.ranks, self.fisher, self.exact, statistic, counts)
+        plain = Found(statistic, counts / self.pool_size, found / self.pool_size, best)
+        if self.tail is None or not (on_top := found <= self.ranks[0]).any():
+            return plain
+        return self._deepened(self.tail, plain, rows, on_top, combine, column)
 
-        `combine` is "minp" or "fisher". With `partition` (m, (m, l) or a column's label), the test is
-        that of this one column.
-        """
-        return Result(**result_fields(self, statistics, combine, partition))
+    def _deepened(
+        self, tail: Tail, plain: Found, rows: Floats, on_top: Array, combine: str, column: int | None
+    ) -> Found:
+        """The tail speaks only for statistics `on_top` of the table, and never above what that could say."""
+        reaching = np.flatnonzero(on_top.any(axis=1))
+        deep, marginals = tail.find(rows[reaching], column), plain.marginal_pvalues
+        marginals[reaching] = np.where(
+            on_top[reaching], np.minimum(deep.marginal_pvalues, self.floor), marginals[reaching]
+        )
+        if column is None and combine == "fisher":
+            return plain
+        used = np.ones(len(reaching), bool) if column is None else on_top[reaching, column]
+        chosen, is_minp = reaching[used], column is None and rows.shape[1] > 1
+        cap = (1 + self.minp_counts[0]) / self.pool_size if is_minp else self.floor
+        plain.pvalue[chosen] = np.minimum(deep.pvalue[used], cap)
+        if column is None:
+            plain.statistic[chosen] = least = marginals[chosen].min(axis=1)
+            is_outdone = marginals[chosen, plain.best_column[chosen]] > least
+            plain.best_column[chosen[is_outdone]] = marginals[chosen[is_outdone]].argmin(axis=1)
+        notes = {
+            "from_tail": used,
+            "tail_error": deep.error,
+            "beyond_tail": deep.is_beyond,
+            "is_least": deep.is_least,
+        }
+        for name, values in notes.items():
+            notes[name] = np.zeros(len(rows), values.dtype)
+            notes[name][chosen] = values[used]
+        return plain._replace(notes=notes)
+
+    def with_tail(self, tail: Tail | None) -> "NullTable":
+        """The same table with this tail, or with None without any. An exact table needs and takes none."""
+        if tail is not None and tail.spec != self.spec:
+            raise TableMismatch(f"that is a tail of {tail.spec}, not of {self.spec}")
+        if self.exact or tail is self.tail:
+            return self
+        table, name = copy.copy(self), self.name and self.name.partition("+")[0]
+        vars(table).update(tail=tail, name=name and (f"{name}+{tail.plan.label}" if tail else name))
+        return table
+
+    @property
+    def min_pvalue(self) -> float:
+        """How deep its p-values reach, with its tail if it has one."""
+        return min(self.floor, self.tail.min_pvalue) if self.tail else self.floor
+
+    def curve(self, combine: str, column: int | None) -> tuple[Floats, Floats]:
+        if column is None and combine == "minp":
+            return self.ranks / self.pool_size, self.minp_counts / self.n_replicates
+        return self.fisher if column is None else self.values[column], self.ranks / self.n_replicates
+
+    def _minp_ranks(self, rows: Floats, least: Array) -> Array:
+        """The pooled rule: how many rows, the observed one too, have a least rank of at most `least`."""
+        if rows.shape[1] == 1:
+            return least
+        counts = self.minp_counts.take(self.ranks.searchsorted(least), mode="clip")
+        if self.exact:
+            return np.maximum(counts, 1)
+        lookup.subtract_overtaken(rows, least, *self._tail_index, counts)
+        return counts + 1
 
     @cached_property
     def pool_size(self) -> int:
@@ -178,6 +247,7 @@ class NullTable(Summarised):
             f"all {self.n_replicates:,} arrangements" if self.exact else f"{self.n_replicates:,} replicates"
         )
         seeded = rows if self.seed is None or self.exact else f"{rows}, seed {self.seed}"
+        seeded += f"; {self.tail}" if self.tail else ""
         return f"{self.name} ({seeded})" if self.name else seeded
 
     def summary(self) -> Summary:
@@ -194,47 +264,6 @@ class NullTable(Summarised):
         )
 
 
-def result_fields(table: NullTable, statistics: ArrayLike, combine: str, partition: Any) -> dict[str, Any]:
-    """What a lookup finds, for a test to add its own fields to."""
-    check_choice("combine", combine, COMBINATIONS)
-    given = _as_statistics(table.spec, statistics)
-    rows = given.reshape(-1, given.shape[-1])
-    found, best = np.empty(rows.shape, np.int64), np.empty(len(rows), np.int64)
-    lookup.marginal_ranks(rows, table.ranks, table.values, table.exact, found, best)
-    method: str | None = combine
-    if partition is not None or table.spec.is_scalar:
-        column = 0 if partition is None else table.spec.column_index(partition)
-        best[:] = column
-        method, statistic, counts = None, rows[:, column], found[:, column]
-    elif combine == "minp":
-        least = found.min(axis=1)
-        statistic, counts = least / table.pool_size, _minp_ranks(table, rows, least)
-    else:
-        statistic, counts = np.empty(len(rows)), np.empty(len(rows), np.int64)
-        lookup.fisher_ranks(found, table.ranks, table.fisher, table.exact, statistic, counts)
-    single = given.ndim == 1
-    return {
-        "statistic": float(statistic[0]) if single else statistic,
-        "pvalue": int(counts[0]) / table.pool_size if single else counts / table.pool_size,
-        "marginal_pvalues": (found[0] if single else found) / table.pool_size,
-        "statistics": given,
-        "best_column": int(best[0]) if single else best,
-        "combine": method,
-        "table": table,
-    }
-
-
-def _minp_ranks(table: NullTable, rows: Floats, least: Array) -> Array:
-    """The pooled rule: how many rows, the observed one too, have a least rank of at most `least`."""
-    if rows.shape[1] == 1:
-        return least
-    counts = table.minp_counts.take(table.ranks.searchsorted(least), mode="clip")
-    if table.exact:
-        return np.maximum(counts, 1)
-    lookup.subtract_overtaken(rows, least, *table._tail_index, counts)
-    return counts + 1
-
-
 def miscount(spec: Spec, n_rows: int) -> str | None:
     """Why so many rows cannot be an exact table of the spec, if they cannot."""
     count = spec.count_arrangements(MAX_REPLICATES)
@@ -242,20 +271,3 @@ def miscount(spec: Spec, n_rows: int) -> str | None:
         return None
     total = f"{count:,}" if count else f"over {MAX_REPLICATES:,}"
     return f"an exact table of {spec} has {total} rows, one for each arrangement, not {n_rows:,}"
-
-
-def _as_statistics(spec: Spec, statistics: ArrayLike) -> Floats:
-    try:
-        given = np.array(statistics, np.float64, order="C", ndmin=1)
-        if isinstance(statistics, np.ma.MaskedArray):
-            given[np.ma.getmaskarray(statistics)] = np.nan
-    except (TypeError, ValueError):
-        raise InputError("statistics must be numbers, in rows of equal length") from None
-    if given.ndim > 2 or given.shape[-1] != len(spec.columns):
-        raise TableMismatch(
-            f"statistics of shape {given.shape} do not fit {spec}, which has {len(spec.columns)} columns; "
-            "compute them with hhg.statistics or hhg.simulate and this spec"
-        )
-    if np.count_nonzero(np.isnan(given)):
-        raise InputError("the statistics contain NaN or masked values, which have no p-value")
-    return given

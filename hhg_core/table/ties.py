@@ -17,6 +17,10 @@ def tie_floor(value: float) -> float:
     return value * shrink - ABSOLUTE_TOLERANCE
 
 
+def tie_floors(values: Floats) -> Floats:
+    return values * np.where(values > 0, 1 - RELATIVE_TOLERANCE, 1 + RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE
+
+
 @helper
 def log_units(rank: int, total: int) -> np.int64:
     """-ln(rank / total), in LOG_UNITs."""

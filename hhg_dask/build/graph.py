@@ -4,7 +4,6 @@ Rows never pass through Dask. Ranking tasks form a few chains, each handing its 
 so memory holds a column group and two sets of totals a chain, whatever the number of columns.
 """
 
-import uuid
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from hhg_core.version import __version__
 from hhg_dask.build.fitness import Requirements
 from hhg_dask.build.job import Job
 from hhg_dask.build.memory import room_for
-from hhg_dask.executors.executor import Graph
+from hhg_dask.executors.executor import Graph, task_adder
 from hhg_storage.format.blocks import Block, Blocks, DamagedBlock
 
 _MERGED_AT_ONCE = 2
@@ -109,18 +108,10 @@ def build_graph(
 
     Without `n_chains`, the blocks are only stored, and the result is None.
     """
-    from dask.task_spec import DataNode, Task, TaskRef
+    from dask.task_spec import TaskRef
 
     tasks: dict[str, Any] = {}
-    run = uuid.uuid4().hex
-
-    def add(function: Any, *arguments: Any) -> Any:
-        key = f"{function.__name__}-{run}{len(tasks):06x}"
-        # Wrapped, so that Dask does not search them for references to other tasks.
-        wrapped = (item if isinstance(item, TaskRef) else DataNode(None, item) for item in arguments)
-        tasks[key] = Task(key, function, *wrapped)
-        return TaskRef(key)
-
+    add = task_adder(tasks)
     rows = {add(simulate_block, context, block, recheck).key: block.stop - block.start for block in missing}
     fresh = list(missing)
     if context.job.keep_replicates:

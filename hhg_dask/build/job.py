@@ -98,6 +98,15 @@ class Job:
         return ranks * (self.row_bytes + 24) + tail * self.row_bytes // 2
 
     @property
+    def cost(self) -> Cost:
+        """Of simulating."""
+        return self.spec.cost.times(self.n_replicates)
+
+    @property
+    def staging_bytes(self) -> int:
+        return self.n_replicates * self.row_bytes
+
+    @property
     def ranking_seconds(self) -> float:
         return self.n_replicates * len(self.spec.columns) * _RANKING_SECONDS_PER_VALUE
 
@@ -114,9 +123,8 @@ class Job:
     def refuse_if_excessive(self, cores: int, force: bool, max_seconds: float = MAX_SECONDS) -> None:
         job = f"a table of {self.n_replicates:,} replicates for {self.spec}"
         # Step by step, since merely laying out an absurd job would exhaust memory.
-        cost = self.spec.cost.times(self.n_replicates)
         refuse_if_excessive(
-            cost, job, self.spec.cheaper_alternative, cores=cores, force=force, max_seconds=max_seconds
+            self.cost, job, self.spec.cheaper_alternative, cores=cores, force=force, max_seconds=max_seconds
         )
         refuse_if_excessive(Cost(0, self.ranking_bytes), job, "use fewer replicates", force=force)
         refuse_if_excessive(Cost(0, 3 * self.table_bytes), job, "use the default compression", force=force)

@@ -1,6 +1,7 @@
 """What threads and clusters have in common. Builds, screens and permutations all run on one of them."""
 
 import threading
+import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -44,8 +45,8 @@ class Executor(Protocol):
         """
 
 
-def spans(count: int, size: int) -> Iterable[range]:
-    return (range(start, min(start + size, count)) for start in range(0, count, size))
+def spans(count: int, size: int, first: int = 0) -> Iterable[range]:
+    return (range(start, min(start + size, count)) for start in range(first, count, size))
 
 
 def in_order(
@@ -65,3 +66,19 @@ def in_order(
     finally:
         for future in pending:
             getattr(future, "release", future.cancel)()  # Dask drops a task that nobody holds.
+
+
+def task_adder(tasks: dict[str, Any]) -> Callable[..., Any]:
+    """`add(function, *arguments)` puts a task among these, and returns what stands for its result."""
+    from dask.task_spec import DataNode, Task, TaskRef
+
+    run = uuid.uuid4().hex
+
+    def add(function: Any, *arguments: Any) -> Any:
+        key = f"{function.__name__}-{run}{len(tasks):06x}"
+        # Wrapped, so that Dask does not search them for references to other tasks.
+        wrapped = (item if isinstance(item, TaskRef) else DataNode(None, item) for item in arguments)
+        tasks[key] = Task(key, function, *wrapped)
+        return TaskRef(key)
+
+    return add

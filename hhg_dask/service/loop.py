@@ -14,14 +14,16 @@ from hhg_core.cost import MAX_BYTES
 from hhg_core.display.text import format_bytes, format_duration
 from hhg_core.errors import HHGError, TooExpensive
 from hhg_core.version import __version__
-from hhg_dask.build.driver import build
+from hhg_dask.build.driver import AnyJob, build
 from hhg_dask.build.fitness import Requirements
 from hhg_dask.build.job import Job
+from hhg_dask.build.tails import TailJob
 from hhg_dask.errors import BuildError, ClusterError, Stopped
 from hhg_dask.executors import Cluster, Executor
 from hhg_dask.service.monitoring import Metrics
 from hhg_storage.errors import StorageError
-from hhg_storage.queue.tickets import LEASE_SECONDS, Lease, Queue, Ticket
+from hhg_storage.format import names
+from hhg_storage.queue.tickets import LEASE_SECONDS, Lease, Queue, Ticket, Wanted
 from hhg_storage.repository import Repository, catalogue_of
 from hhg_storage.stores.backends import TEMPORARY_PREFIX
 from hhg_storage.tables import staging
@@ -151,37 +153,58 @@ class Service:
 
     def _fulfil(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> str:
         wanted = self._queue.wanted(ticket)
-        name = self._catalogue.best(wanted.spec, wanted.n_replicates)
-        if name and self._catalogue.intact(name):
-            return name
-        if ticket.generation > _MOST_TAKEOVERS:
+        jobs = self._jobs_for(wanted)
+        if jobs and ticket.generation > _MOST_TAKEOVERS:
             raise BuildError(
                 f"{ticket.generation} services died while building it; see their logs, and file it again"
             )
-        job = Job.create(wanted.spec, wanted.n_replicates, seed=wanted.seed)
-        self._refuse_above_limits(job)
+        self._refuse_above_limits(jobs)
+        done, total = 0, sum(job.n_replicates for job in jobs)
         before: int | None = None
 
         def progress(stored: int) -> None:
             nonlocal before
             self.metrics.replicates.inc(0 if before is None else max(stored - before, 0))
-            before, lease.progress = stored, stored / job.n_replicates
+            before, lease.progress = stored, (done + stored) / total
 
-        build(job, self._catalogue, self.executor, progress, halt)
-        return job.name
+        for job in jobs:
+            build(job, self._catalogue, self.executor, progress, halt)
+            done, before = done + job.n_replicates, None
+        return self._catalogue.best(wanted.spec, wanted.n_replicates, wanted.tail) or wanted.id
 
-    def _refuse_above_limits(self, job: Job) -> None:
+    def _jobs_for(self, wanted: Wanted) -> list[AnyJob]:
+        """What the repository lacks of it, or holds only damaged."""
+        entries, table = (
+            self._catalogue.entries(wanted.spec.key),
+            Job.create(wanted.spec, wanted.n_replicates, seed=wanted.seed),
+        )
+        name = names.best(wanted.spec, entries)
+        stands = name and names.suffices(name, wanted.n_replicates) and self._catalogue.intact(name)
+        jobs: list[AnyJob] = [] if stands else [table]
+        if wanted.tail and not (names.is_exact(name) if name and stands else table.exact):
+            tail = names.best_tail(entries, wanted.tail)
+            if not (tail and self._catalogue.intact(tail)):
+                jobs.append(TailJob(wanted.spec, names.plan_of(tail) if tail else wanted.tail))
+        return jobs
+
+    def _refuse_above_limits(self, jobs: list[AnyJob]) -> None:
         def refuse(need: str, limit: str) -> TooExpensive:
             return TooExpensive(
                 f"it needs about {need}, above this service's limit of {limit}; "
-                f"{job.spec.cheaper_alternative}, or ask the operator"
+                f"{jobs[0].spec.cheaper_alternative}, or ask the operator"
             )
 
-        cost = job.spec.cost.times(job.n_replicates)
-        if cost.seconds > 3600 * self.max_core_hours:
-            raise refuse(f"{cost.seconds / 3600:,.3g} core-hours", f"{self.max_core_hours:g}")
-        if cost.memory > MAX_BYTES or job.ranking_bytes > MAX_BYTES:
-            memory = cost.memory if cost.memory > MAX_BYTES else job.ranking_bytes
-            raise refuse(f"{format_bytes(memory)} of memory", format_bytes(MAX_BYTES))
-        if (staged := job.n_replicates * job.row_bytes) > self.max_staging_bytes:
-            raise refuse(f"{format_bytes(staged)} of staging", format_bytes(self.max_staging_bytes))
+        if (seconds := sum(job.cost.seconds for job in jobs)) > 3600 * self.max_core_hours:
+            raise refuse(f"{seconds / 3600:,.3g} core-hours", f"{self.max_core_hours:g}")
+        for job in jobs:
+            memory = job.cost.memory
+            if (
+                isinstance(job, Job) and memory <= MAX_BYTES
+            ):  # Else merely laying it out could exhaust memory.
+                memory = job.ranking_bytes
+            if memory > MAX_BYTES:
+                raise refuse(f"{format_bytes(memory)} of memory", format_bytes(MAX_BYTES))
+            if job.staging_bytes > self.max_staging_bytes:
+                raise refuse(
+                    f"{format_bytes(job.staging_bytes)} of staging", format_bytes(self.max_staging_bytes)
+                )

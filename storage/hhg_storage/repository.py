@@ -17,6 +17,7 @@ from hhg_core.spec import Spec, check_spec
 from hhg_core.table.null_table import NullTable, miscount
 from hhg_storage import settings
 from hhg_storage.errors import StorageError, TableNotFound
+from hhg_storage.format import names
 from hhg_storage.format.blocks import Blocks
 from hhg_storage.queue.request import Request
 from hhg_storage.queue.tickets import Queue, Wanted
@@ -73,7 +74,8 @@ class Repository:
     def get(self, spec: Spec | str, n_replicates: int = 1) -> NullTable:
         """The exact table of a spec, else the one with the most replicates; or the table of a given name.
 
-        Raises TableNotFound if there is none with at least `n_replicates`.
+        A spec's table comes with its deepest tail. A name gives just what it says, for ever: `TABLE`, or
+        `TABLE+TAIL`. Raises TableNotFound if there is none with at least `n_replicates`.
         """
         n_replicates = check_int("n_replicates", n_replicates, 1)
         if not isinstance(spec, str):
@@ -90,7 +92,11 @@ class Repository:
 
     def list(self) -> builtins.list[dict[str, Any]]:
         """Each table's name, spec, replicates, size and origin; for an unreadable one, its `problem`."""
-        return index.summaries(self._catalogue)
+        return index.summaries(self._catalogue, names.is_name)
+
+    def tails(self) -> builtins.list[dict[str, Any]]:
+        """The same for the tails, with how deep each reaches. A tail serves every table of its spec."""
+        return index.summaries(self._catalogue, names.is_tail)
 
     def replicates(self, spec: Spec, seed: int | None = 0) -> Floats:
         """The raw rows that builds with `keep_replicates` kept, one replicate a row.
@@ -111,7 +117,7 @@ class Repository:
     def copy(
         self, destination: Repository | str | os.PathLike[str], tables: Iterable[str] = ()
     ) -> builtins.list[str]:
-        """Copy the named tables, or all, checking each. Returns those that the destination lacked."""
+        """Copy the named tables with their tails, or all, checking each. Returns what was lacking there."""
         target, copied = as_repository(destination), []
         for name in self._selected(tables):
             if not target._catalogue.intact(name):
@@ -122,10 +128,13 @@ class Repository:
         return copied
 
     def remove(self, table: str) -> None:
-        """Delete the table of this full name. Kept replicates go with the last table made from them."""
+        """Delete the table or the tail of this full name; of `TABLE+TAIL`, only the tail.
+
+        Kept replicates go with the last table made from them, and tails with the last table of their spec.
+        """
         if (name := self._catalogue.resolve(table)) != table:
             raise InputError(f"removing takes a table's full name; did you mean {name}?")
-        maintenance.remove(self._catalogue, name)
+        maintenance.remove(self._catalogue, self._catalogue.resolve(names.split(name)[1] or name))
         index.refresh(self._catalogue)
 
     def clean(
@@ -142,10 +151,21 @@ class Repository:
         """Write index.json and index.html for a static web server. Later changes keep them up to date."""
         index.rewrite(self._catalogue)
 
-    def request(self, spec: Spec, n_replicates: int = DEFAULT_REPLICATES, *, seed: int = 0) -> Request:
-        """Ask the repository's service for a table, unless one with enough replicates exists."""
-        wanted = Wanted(check_spec(spec), n_replicates, seed)
-        if not self._catalogue.best(spec, wanted.n_replicates):
+    def request(
+        self,
+        spec: Spec,
+        n_replicates: int = DEFAULT_REPLICATES,
+        *,
+        seed: int = 0,
+        min_pvalue: float | None = None,
+        n_islands: int | None = None,
+    ) -> Request:
+        """Ask the repository's service for a table, unless one with enough replicates exists.
+
+        With `min_pvalue`, it needs a tail that deep too; see `hhg.build_table`.
+        """
+        wanted = Wanted.create(check_spec(spec), n_replicates, seed, min_pvalue, n_islands)
+        if not self._catalogue.best(spec, wanted.n_replicates, wanted.tail):
             Queue(self._store).submit(wanted)
         return Request(self._reader, wanted)
 
@@ -168,14 +188,20 @@ class Repository:
 
     def _overview(self) -> tuple[str, builtins.list[tuple[str, ...]]]:
         try:
-            rows: builtins.list[tuple[str, ...]] = [index.row_of(summary) for summary in self.list()]
+            rows: builtins.list[tuple[str, ...]] = [
+                index.row_of(each) for each in index.summaries(self._catalogue)
+            ]
         except HHGError as error:
             return f"Repository {self.url} ({error})", []
-        return f"Repository {self.url}: {len(rows)} table{'s' * (len(rows) != 1)}", rows
+        count = sum(names.is_name(row[0]) for row in rows)
+        return f"Repository {self.url}: {count} table{'s' * (count != 1)}", rows
 
     def _selected(self, tables: Iterable[str]) -> builtins.list[str]:
         given = [tables] if isinstance(tables, str) else tables
-        return [self._catalogue.resolve(text) for text in given] or self._catalogue.names()
+        chosen = [names.split(self._catalogue.resolve(text))[0] for text in given]
+        keys = dict.fromkeys(names.key_of(name) for name in chosen if names.is_name(name))
+        tails = [name for key in keys for name in self._catalogue.entries(key) if names.is_tail(name)]
+        return builtins.list(dict.fromkeys(chosen + tails)) or self._catalogue.entries()
 
 
 Location = Repository | str | os.PathLike[str] | None
@@ -188,3 +214,7 @@ def as_repository(repository: Location) -> Repository:
 def catalogue_of(repository: Repository) -> Catalogue:
     """What builds and commands work on, below the interface that users see."""
     return repository._catalogue
+
+
+def reader_of(repository: Repository) -> Reader:
+    return repository._reader

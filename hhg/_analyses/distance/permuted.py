@@ -133,7 +133,7 @@ def multivariate_ksample_test(
 
 
 def _test(observations: Observations, n_resamples: int, options: DistanceOptions) -> MultivariateResult:
-    (spaces, rows, n_dropped, labels), executor = observations, options.executor
+    (spaces, rows, n_dropped, labels, strata), executor = observations, options.executor
     seconds = _admit(spaces, len(rows), n_resamples, options)
     with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:
         x, *y = (space.take(rows).ranked(options.tie_tolerance) for space in spaces)
@@ -144,7 +144,7 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
             n_resamples / executor.cores,
             4 * (options.stop_after or n_resamples),
         )
-        work = partial(permuted_statistics, scorer, options.seed)
+        work = partial(permuted_statistics, scorer, strata, options.seed)
         with closing(executor.map(work, spans(n_resamples, max(1, int(min(limits)))))) as batches:
             observed, pvalues, permuted = compare(
                 scorer, counted(batches, bar), n_resamples, options.stop_after
@@ -164,6 +164,7 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
             "min_expected_max": least[1],
             "tie_tolerance": options.tie_tolerance,
             "stop_after": options.stop_after,
+            **({} if strata is None else {"n_strata": int(strata.max()) + 1}),
         },
         group_sizes=None if labels is None else tuple(np.bincount(labels).tolist()),
         tables=scorer.tables() if options.keep_tables else None,

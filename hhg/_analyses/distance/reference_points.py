@@ -11,7 +11,7 @@ from hhg._analyses.distance.spaces import grouped, paired
 from hhg._analyses.univariate import run_test
 from hhg._data.points import as_points
 from hhg._options import OneTestOptions, takes
-from hhg._tables import pinning_tables
+from hhg._tables.source import pinning_tables
 from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.multivariate.scorers import MIN_N
@@ -19,7 +19,7 @@ from hhg_core.options import check_choice, check_int
 from hhg_core.result import Result
 from hhg_core.sampling.encoding import encode_groups
 from hhg_core.sampling.streams import shuffled
-from hhg_core.table.null_table import NullTable
+from hhg_core.table.null import Null
 
 _DEFAULT_POINTS = 10
 
@@ -71,11 +71,12 @@ def reference_point_test(
     """
     check_choice("correction", correction, CORRECTIONS)
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
-    spaces, rows, n_dropped, _ = paired(x, y, metric, options, precomputed=False)
+    spaces, rows, n_dropped, _, options.strata = paired(x, y, metric, options, precomputed=False)
     if points is None:
         # A reference point would be nearest to itself in both x and y, which looks like dependence.
         chosen = _draw(len(rows), count, options.seed, spare=MIN_N)
         centres, rows = [space.values[rows[chosen]] for space in spaces], np.delete(rows, chosen)
+        options.strata = None if options.strata is None else np.delete(options.strata, chosen)
         _check_table(options.table, len(rows), count)
     else:
         if not isinstance(points, tuple | list) or len(points) != 2:
@@ -129,7 +130,7 @@ def reference_point_ksample_test(
     """
     check_choice("correction", correction, CORRECTIONS)
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
-    (space,), rows, n_dropped, labels = grouped(x, groups, metric, options, precomputed=False)
+    (space,), rows, n_dropped, labels, options.strata = grouped(x, groups, metric, options, precomputed=False)
     space = space.take(rows)
     if points is None:
         # Drawn by value, not by row: rows are often sorted by group, so a row number would reveal a label.
@@ -163,7 +164,7 @@ def _by_value(values: Floats) -> Array:
     return np.lexsort(values.T[::-1]) if (np.diff(values[order, 0]) == 0).any() else order
 
 
-def _check_table(table: NullTable | None, n: int, count: int) -> None:
+def _check_table(table: Null | None, n: int, count: int) -> None:
     if table and table.spec.n != n:
         raise TableMismatch(
             f"the table is for {table.spec.n:,} observations, but {n:,} remain after {count:,} become "
@@ -189,6 +190,6 @@ def _distances(space: Space, centres: Floats) -> Iterator[Floats]:
 
 def _test_each(
     samples: Iterable[tuple[Any, Any]], options: OneTestOptions, sizes: tuple[int, ...] | None
-) -> tuple[Result[NullTable], ...]:
+) -> tuple[Result[Any], ...]:
     with pinning_tables():
         return tuple(run_test(*sample, options, grouped=bool(sizes), meant=sizes) for sample in samples)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg._analyses.distance.metrics import Space, check_metric, check_metric_pair
-from hhg._data.groups import check_groups, with_groups
+from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
-from hhg._options import SampleOptions
+from hhg._data.strata import any_both_vary, as_strata, combined, nothing_to_permute
+from hhg._data.variables import as_labels
+from hhg._options import StrataOptions
 from hhg_core.arrays import Array
 
 
@@ -18,17 +20,30 @@ class Observations(NamedTuple):
     n_dropped: int
     groups: Array | None = None
     """Those rows' groups, numbered from 0."""
+    strata: Array | None = None
 
 
-def paired(x: Any, y: Any, metric: Any, options: SampleOptions, *, precomputed: bool) -> Observations:
+def paired(x: Any, y: Any, metric: Any, options: StrataOptions, *, precomputed: bool) -> Observations:
     on_x, on_y = check_metric_pair(metric, precomputed=precomputed)
     spaces = [Space.of(x, "x", on_x), Space.of(y, "y", on_y)]
-    rows, _, n_dropped = complete_rows(spaces[0].rows, spaces[1].rows, options.nan_policy)
-    return Observations(spaces, rows.keys, n_dropped)
+    given = [space.rows for space in spaces] + as_strata(options.strata, len(spaces[0].values))
+    (rows, _, *strata), n_dropped = complete_rows(given, options.nan_policy)
+    numbers = combined(strata)
+    if numbers is not None and not any_both_vary(
+        spaces[0].take(rows.keys).values, spaces[1].take(rows.keys).values, numbers
+    ):
+        raise nothing_to_permute("in each, x or y is constant")
+    return Observations(spaces, rows.keys, n_dropped, None, numbers)
 
 
-def grouped(x: Any, groups: Any, metric: Any, options: SampleOptions, *, precomputed: bool) -> Observations:
+def grouped(x: Any, groups: Any, metric: Any, options: StrataOptions, *, precomputed: bool) -> Observations:
     space = Space.of(x, "x", check_metric(metric, precomputed=precomputed))
-    rows, labels, n_dropped = with_groups(space.rows, groups, options.nan_policy)
+    given = [space.rows, as_labels(groups), *as_strata(options.strata, len(space.values))]
+    (rows, labels, *strata), n_dropped = complete_rows(given, options.nan_policy, f". {TWO_SAMPLES}")
     check_groups(labels, options.force)
-    return Observations([space], rows.keys, n_dropped, np.unique(labels.keys, return_inverse=True)[1])
+    numbers = combined(strata)
+    if numbers is not None and not any_both_vary(space.take(rows.keys).values, labels.keys, numbers):
+        raise nothing_to_permute("in each, x or the group is constant")
+    return Observations(
+        [space], rows.keys, n_dropped, np.unique(labels.keys, return_inverse=True)[1], numbers
+    )

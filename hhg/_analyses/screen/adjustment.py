@@ -36,12 +36,12 @@ class Adjustment:
         if method == "holm":
             adjusted = np.maximum.accumulate(self._pvalues * (self.n_tests - up_to + self._counts))
         else:
-            adjusted = np.minimum.accumulate((self._pvalues * (self._factor / up_to))[::-1])[::-1]
+            adjusted = np.minimum.accumulate((self._pvalues * (self.factor / up_to))[::-1])[::-1]
         # NaN sorts last, so an untested pair finds the NaN.
         self._qvalues = np.append(np.minimum(adjusted, 1), np.nan)
 
     @property
-    def _factor(self) -> float:
+    def factor(self) -> float:
         """What the smallest p-value is multiplied by."""
         return self.n_tests * (_harmonic(self.n_tests) if self.method == "by" else 1.0)
 
@@ -59,14 +59,15 @@ class Adjustment:
             return None
         count = sum(self.tally.at_floor[pvalue] for pvalue in held)
         # Under MinP such a pair still ranks behind the top replicates of the other columns.
-        alone = max(held) * (n_replicates + 1) * self._factor / alpha
+        alone = max(held) * (n_replicates + 1) * self.factor / alpha
         together = alone / (1 if self.method == "holm" else self.tally.at_floor.total())
         alone, together = (_round_up(max(needed, n_replicates + 2)) for needed in (alone, together))
         lone = f" if all are real, and {alone:,} for a lone one" if alone > together else ""
         return (
             f"the table's smallest p-values limit the discoveries: {count:,} of {self.n_tests:,} pairs beat "
             f"all {n_replicates:,} replicates, yet miss q <= {alpha:g}; about {together:,} replicates "
-            f"would do{lone} (n_replicates=, --replicates)"
+            f"would do{lone} (n_replicates=, --replicates), or with MinP a tail "
+            f"(min_pvalue={alpha / self.factor:.0e}, --min-pvalue)"
         )
 
 

@@ -38,3 +38,8 @@ class ScreenOptions(WorkOptions, TableOptions):
         super().__post_init__()
         if self.target is not None and self.groups is not None:
             raise InputError("a screen has a target or groups, not both; leave one out")
+
+    @property
+    def may_deepen(self) -> bool:
+        """Whether the screen may give its tables tails by itself: not if the caller fixed them."""
+        return self.table is None and self.n_replicates is None

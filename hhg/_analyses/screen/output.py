@@ -11,13 +11,11 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
-from hhg_core.arrays import Array
+from hhg._analyses.screen.spool import kept_until_done
 from hhg_core.errors import InputError
 
-ROWS_AT_ONCE = 2**16
 _FORMATS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
@@ -48,8 +46,13 @@ class Output:
         """The names as this format stores them."""
         return [str(name) if self.suffix == ".parquet" else _inert(name) for name in names]
 
-    def spool(self) -> IO[bytes]:
-        """A nameless scratch file beside the output: the system's temporary folder may be held in memory."""
+    def scratch_file(self, kept_as: str | None) -> contextlib.AbstractContextManager[IO[bytes]]:
+        """One beside the output, since the system's temporary folder may be held in memory.
+
+        If it is `kept_as` something, it outlasts an interruption; otherwise it has no name.
+        """
+        if self.path and kept_as:
+            return kept_until_done(self.path.with_name(f".{self.path.name[:200]}.{kept_as}.hhg-resume"))
         return tempfile.TemporaryFile(dir=self.path.parent if self.path else None)
 
     def write(self, frames: Iterable[pd.DataFrame], details: dict[str, Any]) -> None:
@@ -95,12 +98,6 @@ def _inert(name: Any) -> str:
     text = str(name)
     risky = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r", "\n"))
     return f"'{text}" if risky and isinstance(name, str) else text
-
-
-def read_spool(spool: IO[bytes], dtype: np.dtype) -> Iterator[Array]:
-    spool.seek(0)
-    while block := spool.read(ROWS_AT_ONCE * dtype.itemsize):
-        yield np.frombuffer(block, dtype)
 
 
 def _write_text(write: Callable[[bytes], Any], frames: Iterable[pd.DataFrame], suffix: str) -> None:

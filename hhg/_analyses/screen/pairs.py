@@ -1,6 +1,7 @@
 """Which pairs a screen has, in order, and the sample that each is left with. They are never all listed."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,3 +74,15 @@ class Pairs:
             batch = self.between(start, min(start + self.largest_batch, self.count))
             shapes.update({shape: len(positions) for shape, positions in self.by_shape(*batch).items()})
         return shapes
+
+
+def n_and_sizes(shape: Shape) -> tuple[int, tuple[int, ...] | None]:
+    return (sum(shape), shape) if isinstance(shape, tuple) else (shape, None)
+
+
+def lowered(keywords: Mapping[str, Any], n: int) -> dict[str, Any]:
+    """The keywords for a pair that has only n rows."""
+    return {
+        **keywords,
+        **{name: min(keywords[name], n) for name in ("n_atoms", "m_max") if keywords.get(name)},
+    }

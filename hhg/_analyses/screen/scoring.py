@@ -7,44 +7,36 @@ import numpy as np
 
 from hhg._analyses.screen.information import information_column
 from hhg._analyses.screen.pairs import Pairs, Shape
-from hhg_core.arrays import Array
+from hhg._analyses.screen.records import FROM_RESULT, untested
+from hhg_core.arrays import Array, Floats
 from hhg_core.sampling.encoding import encode_groups
 from hhg_core.spec import Spec, atom_edges
 from hhg_core.table.null_table import NullTable
+from hhg_core.table.ties import tie_floors
 
 if TYPE_CHECKING:  # Spares workers the import of pandas.
     from hhg._analyses.screen.variables import Variables
 
-RECORD = np.dtype(
-    [
-        ("x", np.int32),
-        ("y", np.int32),
-        ("n", np.int32),
-        ("statistic", np.float64),
-        ("pvalue", np.float64),
-        ("m", np.int32),  # 0 where there is no partition.
-        ("l", np.int32),
-        ("mutual_information", np.float64),
-        ("at_floor", np.bool_),
-    ]
-)
-
 
 class Scorer:
-    def __init__(self, variables: "Variables", pairs: Pairs, tables: Mapping[Shape, NullTable], combine: str):
+    def __init__(
+        self,
+        variables: "Variables",
+        pairs: Pairs,
+        tables: Mapping[Shape, NullTable],
+        combine: str,
+        is_exact: bool = False,
+    ):
         self.pairs, self.tables, self.combine = pairs, tables, combine
-        self.levels = None if pairs.is_complete.all() else variables.levels
+        self.levels = None if pairs.is_complete.all() or is_exact else variables.levels
         names = [str(name) for name in variables.names]
-        self.name_order = np.argsort(sorted(range(len(names)), key=names.__getitem__))
+        self.name_order = None if is_exact else np.argsort(sorted(range(len(names)), key=names.__getitem__))
         self.information = {shape: information_column(table.spec) for shape, table in tables.items()}
         self._whole_codes: dict[int, Array] = {}
 
-    def score(self, span: range) -> Array:
-        """The records of these pairs. A pair that cannot be tested has NaN."""
-        x, y = self.pairs.between(span.start, span.stop)
-        records = np.zeros(len(x), RECORD)
-        records["x"], records["y"] = x, y
-        records["statistic"] = records["pvalue"] = records["mutual_information"] = np.nan
+    def score(self, x: Array, y: Array) -> Array:
+        """The records of these pairs. One that cannot be tested has NaN."""
+        records = untested(x, y)
         for shape, positions in self.pairs.by_shape(x, y).items():
             records["n"][positions] = np.sum(shape)
             if shape in self.tables:
@@ -54,7 +46,9 @@ class Scorer:
     def _score_shape(self, shape: Shape, records: Array) -> Array:
         x, y = records["x"].astype(np.int64), records["y"].astype(np.int64)
         # Scoring (y, x) would differ in the last digit, and in which of two equal partitions is the best.
-        swapped = (self.name_order[x] > self.name_order[y]) & (self.pairs.groups is None)
+        swapped = np.zeros(len(x), bool)
+        if self.name_order is not None and self.pairs.groups is None:
+            swapped = self.name_order[x] > self.name_order[y]
         left, right = np.where(swapped, y, x), np.where(swapped, x, y)
         if shape == self.pairs.whole_shape:
             shared, tested = None, np.arange(len(x))
@@ -70,8 +64,10 @@ class Scorer:
 
         table, (information, column) = self.tables[shape], self.information[shape]
         rows = statistics(table.spec)
+        if self.name_order is None and self.pairs.groups is None:
+            swapped = turn_by_values(table.spec, rows)
         result = table.lookup(rows, self.combine)
-        for name in ("statistic", "pvalue", "at_floor"):
+        for name in FROM_RESULT:
             records[name][tested] = getattr(result, name)
         m, l = _partition_sizes(table.spec)[result.best_column].T
         records["m"][tested], records["l"][tested] = np.where(swapped[tested], (l, m), (m, l))
@@ -114,6 +110,19 @@ class Scorer:
         np.put_along_axis(kept, ranks, 1, axis=1)
         varies = self.levels[variables, ranks.min(axis=1)] != self.levels[variables, ranks.max(axis=1)]
         return np.take_along_axis(kept.cumsum(axis=1, dtype=np.int32), ranks, axis=1) - 1, varies
+
+
+def turn_by_values(spec: Spec, rows: Floats) -> Array:
+    """Exchange x and y in some rows, so that it no longer matters which was which; and say in which.
+
+    The spec must be its own transpose. Of a row and its transpose, the first to be clearly larger stands.
+    """
+    sizes = [spec.partition_of(column) for column in range(len(spec.columns))]
+    turned = rows[:, [sizes.index(size[::-1]) for size in sizes]]
+    ahead = (tie_floors(turned) > rows).astype(np.int8) - (tie_floors(rows) > turned)
+    is_turned = ahead[np.arange(len(rows)), (ahead != 0).argmax(axis=1)] > 0
+    rows[is_turned] = turned[is_turned]
+    return is_turned
 
 
 def _partition_sizes(spec: Spec) -> Array:

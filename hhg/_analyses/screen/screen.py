@@ -1,27 +1,37 @@
-"""A screen from start to end: rank, plan, score, adjust, deliver."""
+"""A screen from start to end: rank, plan, score, go further where that matters, adjust, deliver."""
 
 import contextlib
-from collections.abc import Iterator
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hhg._analyses.sample import warn_of_heavy_ties
 from hhg._analyses.screen.adjustment import ADJUSTMENTS, Adjustment, Tally
 from hhg._analyses.screen.options import ScreenOptions
-from hhg._analyses.screen.output import Output, read_spool
+from hhg._analyses.screen.output import Output
 from hhg._analyses.screen.pairs import Pairs
-from hhg._analyses.screen.plan import Plan
-from hhg._analyses.screen.scoring import RECORD, Scorer
+from hhg._analyses.screen.passes import Further, Plan, score_again, score_span
+from hhg._analyses.screen.plan import TablePlan
+from hhg._analyses.screen.spool import FileSpool, Spool
+from hhg._analyses.screen.staged_plan import StagedPlan
 from hhg._analyses.screen.variables import describe_skipped, rank_variables
 from hhg_core.arrays import Array
 from hhg_core.cost import admit
 from hhg_core.display.progress import counted, progress_bar
-from hhg_core.errors import warn
+from hhg_core.display.text import listing
+from hhg_core.errors import TooExpensive, warn
+from hhg_core.table.null_table import NullTable
+from hhg_core.tails.plan import DEEPEST
 from hhg_core.version import __version__
 from hhg_dask.executors.executor import spans
 
-_BATCH_STATISTICS = 2**19
+RESUMED_FROM_SECONDS = 5.0
+"""A shorter screen leaves nothing behind."""
 
 
 class Screen:
@@ -29,8 +39,16 @@ class Screen:
 
     def __init__(self, data: Any, options: ScreenOptions) -> None:
         self.options, self.variables = options, rank_variables(data, options)
-        self.pairs = Pairs(self.variables)
-        self.plan = Plan(self.pairs, options)
+        self.pairs = pairs = Pairs(self.variables)
+        if options.ties == "exact":
+            self.plan: Plan = StagedPlan(self.variables, pairs, options)
+        else:
+            self.plan = plan = TablePlan(self.variables, pairs, options, pairs.shapes())
+            if tied := self.variables.heavily_tied:
+                warn_of_heavy_ties(
+                    next(iter(plan.specs.values())),
+                    f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}",
+                )
         if skipped := self.variables.skipped:
             warn(
                 f"{len(skipped):,} variable{'s were' if len(skipped) > 1 else ' was'} left out. "
@@ -38,30 +56,38 @@ class Screen:
             )
 
     def to_frame(self) -> pd.DataFrame:
-        records = np.concatenate(list(self._batches()))
-        result = self._frame(records, pd.Index(self.variables.names, tupleize_cols=False))
+        self._run(lambda *_: Spool())
+        result = self._frame(
+            np.concatenate(list(self.records())), pd.Index(self.variables.names, tupleize_cols=False)
+        )
         result.attrs = self.details()
         return result
 
     def to_file(self, output: Output) -> None:
         # No q-value is known before the last p-value, so the records wait on disk.
-        with output.spool() as spool:
-            for records in self._batches():
-                spool.write(records.tobytes())
+        with contextlib.ExitStack() as files:
+
+            def open_spool(name: str, identity: Any, seconds: float) -> Spool:
+                self._is_long |= seconds > RESUMED_FROM_SECONDS
+                file = files.enter_context(output.scratch_file(name if self._is_long else None))
+                return FileSpool(file, self._digest(identity))
+
+            self._is_long = False
+            self._run(open_spool)
             names = pd.Index(output.labels(self.variables.names))
-            output.write(
-                (self._frame(records, names) for records in read_spool(spool, RECORD)), self.details()
-            )
+            output.write((self._frame(records, names) for records in self.records()), self.details())
 
     def details(self) -> dict[str, Any]:
         """What a methods section needs, as JSON values."""
-        options = self.options
+        options, strata = self.options, self.variables.strata
         return {
             "combine": options.combine,
             "adjust": options.adjust,
             "n_tests": self.adjustment.n_tests,
             "seed": options.seed,
-            "tables": [f"{table.spec}: {table.origin}" for table in self.tables.values()],
+            "ties": options.ties,
+            "n_strata": None if strata is None else int(strata.max()) + 1,
+            "tables": self.plan.origins,
             "skipped": self.variables.skipped,
             "version": __version__,
         }
@@ -71,44 +97,124 @@ class Screen:
         method = ADJUSTMENTS[found.method]
         return f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"
 
-    def _batches(self) -> Iterator[Array]:
-        options, count, executor = self.options, self.pairs.count, self.options.executor
+    def records(self) -> Iterator[Array]:
+        return iter(self._spool)
+
+    def is_held_back(self, records: Array) -> Array:
+        return records["at_floor"] & (self.adjustment.qvalues(records["pvalue"]) > self.options.alpha)
+
+    @property
+    def needed_pvalue(self) -> float:
+        return max(self.options.alpha / max(self.adjustment.factor, 1), 10.0**-DEEPEST)
+
+    def _run(self, open_spool: Callable[[str, Any, float], Spool]) -> None:
+        options, count, plan = self.options, self.pairs.count, self.plan
         seconds = admit(
-            self.plan.scoring_cost,
+            plan.scoring_cost,
             f"screening {count:,} pairs",
             "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster",
             cores=options.working_cores,
             force=options.force,
         )
-        self.tables = self.plan.tables(options.threads)
-        scorer = Scorer(self.variables, self.pairs, self.tables, options.combine)
-        n_columns = max(len(table.spec.columns) for table in self.tables.values())
-        limits = (
-            executor.batch_seconds * count / self.plan.scoring_cost.seconds,
-            _BATCH_STATISTICS / n_columns,
-            count / executor.cores,
-            self.pairs.largest_batch,
-        )
-        batches, tally = executor.map(scorer.score, spans(count, max(1, int(min(limits))))), Tally()
-        with (
-            contextlib.closing(batches),
-            progress_bar(count, "screening", options.progress, "pairs", seconds) as bar,
-        ):
-            for records in counted(batches, bar):
-                tally.add(records["pvalue"], records["at_floor"])
-                yield records
-        self.adjustment = Adjustment(tally, options.adjust)
+        work = partial(score_span, plan.scorer(), self.pairs)
+        spool = open_spool("first", plan.identity, seconds)
+        batches = spans(count, self._batch_size(count, plan.scoring_cost.seconds), spool.count)
+        self._fill(spool, work, batches, "screening", seconds)
+        if further := plan.further(self):
+            self._go_further(further, open_spool)
         if untested := count - self.adjustment.n_tests:
             warn(
                 f"{untested:,} of {count:,} pairs have no p-value, and do not count in the adjustment: "
-                "they share too few rows, or a variable is constant on those"
+                "they share too few rows, or a variable is constant on "
+                f"those{' in each stratum' * (options.strata is not None)}"
             )
-        if notice := self.adjustment.floor_notice(options.alpha, self._floor_replicates):
+        if notice := self.adjustment.floor_notice(options.alpha, plan.floor_replicates):
             warn(notice)
 
-    @property
-    def _floor_replicates(self) -> int:
-        return min((table.n_replicates for table in self.tables.values() if not table.exact), default=0)
+    def _go_further(self, further: Further, open_spool: Callable[[str, Any, float], Spool]) -> None:
+        options, n_chosen = (
+            self.options,
+            sum(int(further.choose(part).sum()) for part in self.records()),
+        )
+        job, alternative = (
+            f"going below the floor for {n_chosen:,} pairs",
+            "fix n_replicates, which keeps the floor",
+        )
+        try:
+            seconds = admit(
+                further.cost,
+                job,
+                alternative,
+                cores=options.working_cores,
+                force=options.force,
+                long_seconds=RESUMED_FROM_SECONDS,
+            )
+        except TooExpensive as error:  # The work so far is worth having.
+            warn(str(error))
+            return
+        spool = open_spool(
+            "second", [further.identity, options.adjust, options.alpha, options.min_pvalue], seconds
+        )
+        parts = self._parts(further, self._batch_size(n_chosen, further.cost.seconds), spool.count)
+        self._fill(spool, partial(score_again, further.scorer), parts, "deepening", seconds)
+
+    def _parts(self, further: Further, size: int, done: int) -> Iterator[tuple[Array, Array]]:
+        """The records beyond those `done`, in parts of which at most `size` are chosen."""
+        for records in self.records():
+            records, done = records[done:], max(done - len(records), 0)
+            chosen = further.choose(records)
+            ends = np.flatnonzero(chosen)[size::size]
+            yield from (
+                zip(np.split(records, ends), np.split(chosen, ends), strict=True) if len(records) else ()
+            )
+
+    def _batch_size(self, count: int, seconds: float) -> int:
+        executor = self.options.executor
+        limits = (
+            executor.batch_seconds * count / max(seconds, 1e-9),
+            count / executor.cores,
+            self.plan.largest_batch,
+        )
+        return max(1, int(min(limits)))
+
+    def _fill(
+        self, spool: Spool, work: Callable[[Any], Array], items: Iterable[Any], doing: str, seconds: float
+    ) -> None:
+        options, count = self.options, self.pairs.count
+        if spool.count:
+            warn(
+                f"going on from an interrupted screen: {doing} is done for {spool.count:,} of {count:,} pairs"
+            )
+        with (
+            contextlib.closing(options.executor.map(work, items)) as batches,
+            progress_bar(count - spool.count, doing, options.progress, "pairs", seconds) as bar,
+        ):
+            for records in counted(batches, bar):
+                spool.append(records)
+        self._spool, tally = spool, Tally()
+        self._has_tails = options.min_pvalue is not None
+        for records in spool:
+            tally.add(records["pvalue"], records["at_floor"])
+            self._has_tails |= bool(records["from_tail"].any())
+        self.adjustment = Adjustment(tally, options.adjust)
+
+    def _digest(self, identity: Any) -> bytes:
+        """Of all that a pass's records depend on."""
+        options, variables = self.options, self.variables
+        settings = [
+            options.combine,
+            options.seed,
+            options.ties,
+            options.n_replicates,
+            options.min_pvalue,
+            dict(options.spec_keywords),
+        ]
+        shape = [variables.names, variables.is_ordered, variables.has_target, variables.ranks.shape]
+        digest = hashlib.sha256(json.dumps([__version__, identity, settings, shape], default=str).encode())
+        given = [options.table.values] if isinstance(options.table, NullTable) else []
+        for array in (variables.ranks, variables.levels, variables.groups, variables.strata, *given):
+            digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
+        return digest.digest()
 
     def _frame(self, records: Array, names: pd.Index) -> pd.DataFrame:
         def sizes(name: str) -> Any:
@@ -126,5 +232,11 @@ class Screen:
                 **({"l": sizes("l")} if self.variables.groups is None else {}),
                 "mutual_information": records["mutual_information"],
                 "at_floor": records["at_floor"],
+                **(
+                    {"n_replicates": records["n_replicates"].astype(np.int64)}
+                    if self.options.ties == "exact"
+                    else {}
+                ),
+                **{name: records[name] for name in ("from_tail", "standard_error") if self._has_tails},
             }
         )

@@ -11,9 +11,11 @@ import pyarrow.compute as pc
 
 from hhg._data.files import numbers
 from hhg._data.files.cells import NUMBER, MissingWords, tidy
+from hhg._data.strata import in_bins
 from hhg._data.variables import as_variable
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError
+from hhg_core.options import check_int
 
 _NAMES_SHOWN = 8
 _DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{1,4}\b")
@@ -68,6 +70,38 @@ def numeric_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     if marks is None or (marks == ".," and not decimal) or (marks and decimal and decimal not in marks):
         raise InputError(f"column {column.name!r} is not numeric: {why_not_numeric(column, decimal)}")
     return pd.Series(numbers.to_numbers(cells, decimal or marks), column.index, name=column.name)
+
+
+def numbers_or_categories(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """As `numeric_column`, but text passes too, unless it looks like numbers with a fault."""
+    column = find_column(frame, name)
+    return numeric_column(frame, name) if has_faulty_numbers(column) else column
+
+
+def named_stratum(frame: pd.DataFrame, text: Any) -> tuple[Any, pd.Series]:
+    """The name of the column that `text` means, and its labels. "depth:10" bins the column "depth"."""
+    binned = (
+        isinstance(text, str)
+        and not matching_names(frame.columns, text)
+        and re.fullmatch(r"(.+):(\d{1,6})", text)
+    )
+    if not binned:
+        return (column := find_column(frame, text)).name, column
+    column, n_bins = (
+        numeric_column(frame, binned[1]),
+        check_int(f"the number of bins in {text!r}", int(binned[2]), 2),
+    )
+    return column.name, pd.Series(
+        in_bins(as_variable(column, binned[1]), n_bins), column.index, name=column.name
+    )
+
+
+def has_faulty_numbers(column: pd.Series) -> bool:
+    return (
+        not isinstance(column.dtype, pd.CategoricalDtype)
+        and not is_ordered(column)
+        and has_some_numbers(column)
+    )
 
 
 def is_ordered(column: pd.Series) -> bool:

@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 from typing import Any
 
 from hhg_core.errors import InputError
-from hhg_core.table.null_table import NullTable
 from hhg_storage.errors import DamagedTable, UnsupportedFormat
 from hhg_storage.format import names, zarr_group
 from hhg_storage.format.sealed import FORMAT_VERSION, digest_of, seal, sha256, unseal
@@ -27,10 +26,9 @@ class Manifest:
     """The size and SHA-256 of each object of the group."""
 
     @classmethod
-    def of(cls, name: str, table: NullTable, objects: Mapping[str, bytes]) -> "Manifest":
+    def of(cls, name: str, attributes: Mapping[str, Any], objects: Mapping[str, bytes]) -> "Manifest":
         sums = {path: {"size": len(data), "sha256": sha256(data)} for path, data in objects.items()}
-        details = zarr_group.attributes(table)
-        del details["format_version"]
+        details = {name: value for name, value in attributes.items() if name != "format_version"}
         return cls(name, datetime.now(UTC).isoformat(timespec="seconds"), details, sums)
 
     @classmethod
@@ -69,14 +67,19 @@ class Manifest:
             raise DamagedTable(f"table {self.name} is damaged: {path} {problem}; {REMEDY}")
         return data
 
-    def open(self, objects: Mapping[str, bytes]) -> NullTable:
-        """The table in checked objects."""
+    def open(self, objects: Mapping[str, bytes]) -> Any:
+        """The table, or the tail, in checked objects."""
         try:
-            table = zarr_group.decode(objects, self.name)
+            if names.is_tail(self.name):
+                found: Any = zarr_group.decode_tail(objects)
+                is_as_named = found.name == self.name
+            else:
+                found = zarr_group.decode(objects, self.name)
+                is_as_named = self.name.startswith(f"{found.spec.key}.b{found.n_replicates}.")
         except InputError as error:
             raise UnsupportedFormat(
                 f"table {self.name} cannot be used by this hhg-tables ({error}); upgrade hhg-tables"
             ) from None
-        if (table.spec.key, table.n_replicates) != (names.key_of(self.name), names.replicates_of(self.name)):
+        if not is_as_named:
             raise DamagedTable(f"table {self.name} holds another table than its name says; {REMEDY}")
-        return table
+        return found

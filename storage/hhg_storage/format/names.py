@@ -1,4 +1,8 @@
-"""Table names, `KEY.bREPLICATES.ORIGIN[.COMPRESSION]`: a listing alone tells which table is best."""
+"""Names, from which a listing alone tells which table and which tail are best.
+
+A table is `KEY.bREPLICATES.ORIGIN[.COMPRESSION]`, and a tail `KEY.tDIGITS.kISLANDS.sSEED`. A table with a
+tail is the table's name, "+", and the tail's without its key.
+"""
 
 import difflib
 import re
@@ -7,11 +11,14 @@ from collections.abc import Iterable
 from hhg_core.errors import InputError
 from hhg_core.spec import FAMILY_NAME, Spec
 from hhg_core.table.null_table import miscount
+from hhg_core.tails.plan import TailPlan
 from hhg_storage.errors import TableNotFound
 
 KEY = rf"{FAMILY_NAME}-n\d+-[0-9a-f]{{16}}"
 NAME = KEY + r"\.b\d+\.(?:exact|s\d+|i[0-9a-f]{8})(?:\.(?:none|two-resolution[0-9e_-]*))?"
 _NAME = re.compile(NAME)
+TAIL = KEY + r"\.t(\d+)\.k(\d+)\.s(\d+)"
+_TAIL = re.compile(TAIL)
 
 
 def table_name(spec: Spec, n_replicates: int, origin: str, compression: str = "default") -> str:
@@ -22,6 +29,32 @@ def table_name(spec: Spec, n_replicates: int, origin: str, compression: str = "d
 
 def is_name(text: object) -> bool:
     return isinstance(text, str) and _NAME.fullmatch(text) is not None
+
+
+def is_tail(text: object) -> bool:
+    return isinstance(text, str) and _TAIL.fullmatch(text) is not None
+
+
+def is_entry(text: object) -> bool:
+    return is_name(text) or is_tail(text)
+
+
+def tail_name(spec: Spec, plan: TailPlan) -> str:
+    return f"{spec.key}.{plan.label}"
+
+
+def plan_of(tail: str) -> TailPlan:
+    return TailPlan(*(int(part[1:]) for part in tail.split(".")[1:]))
+
+
+def joined(table: str, tail: str | None) -> str:
+    return f"{table}+{tail.partition('.')[2]}" if tail else table
+
+
+def split(name: str) -> tuple[str, str | None]:
+    """The names of a table and of its tail, if it has one."""
+    table, _, label = name.partition("+")
+    return table, f"{key_of(table)}.{label}" if label else None
 
 
 def key_of(name: str) -> str:
@@ -37,8 +70,11 @@ def origin_of(name: str) -> str:
 
 
 def series_of(name: str) -> str:
-    """KEY/ORIGIN. Tables of one series are made of the same replicates, as far as each reaches."""
-    return f"{key_of(name)}/{origin_of(name)}"
+    """KEY/ORIGIN. Tables of one series are made of the same replicates, as far as each reaches.
+
+    A tail is a series of its own.
+    """
+    return name if is_tail(name) else f"{key_of(name)}/{origin_of(name)}"
 
 
 def is_exact(name: str) -> bool:
@@ -51,8 +87,18 @@ def suffices(name: str, n_replicates: int) -> bool:
 
 def best(spec: Spec, names: Iterable[str]) -> str | None:
     """An exact table, else the one with the most replicates; among equals, the first by name."""
-    sound = (name for name in names if not (is_exact(name) and miscount(spec, replicates_of(name))))
+    sound = (
+        name
+        for name in filter(is_name, names)
+        if not (is_exact(name) and miscount(spec, replicates_of(name)))
+    )
     return max(sorted(sound), key=lambda name: (is_exact(name), replicates_of(name)), default=None)
+
+
+def best_tail(names: Iterable[str], wanted: TailPlan | None = None) -> str | None:
+    """The deepest that covers what is `wanted`; then the one with the most islands, and the first by name."""
+    tails = [name for name in sorted(names) if is_tail(name) and (not wanted or plan_of(name).covers(wanted))]
+    return max(tails, key=lambda name: (plan_of(name).digits, plan_of(name).n_islands), default=None)
 
 
 def completed(text: str, candidates: Iterable[str], kind: str, command: str) -> str:

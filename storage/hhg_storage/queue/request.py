@@ -34,7 +34,9 @@ class Request(Summarised):
         ticket = queue.tickets().get(self.id)
         status = queue.status(ticket) if ticket else {"id": self.id, "state": "cancelled", "progress": 0.0}
         # Asked second: a table is published before its request is marked done.
-        if table := self._reader.catalogue.best(self._wanted.spec, self._wanted.n_replicates):
+        if table := self._reader.catalogue.best(
+            self._wanted.spec, self._wanted.n_replicates, self._wanted.tail
+        ):
             return {**status, "state": "done", "progress": 1.0, "reason": None, "table": table}
         return status
 
@@ -58,7 +60,7 @@ class Request(Summarised):
                     bar.set_description_str("waiting for a service" if state == "queued" else state, False)
                     bar.update(round(status["progress"] * self._wanted.n_replicates) - bar.n)
                     if state == "done":
-                        return self._reader.get(self._wanted.spec, self._wanted.n_replicates)
+                        return self._reader.get(status["table"], self._wanted.n_replicates)
                     if state in ("failed", "cancelled"):
                         ending = f"failed: {status['reason']}" if state == "failed" else "was cancelled"
                         raise RequestFailed(f"request {self.id} {ending}")

@@ -20,6 +20,7 @@ from hhg_core.options import check_int, check_seed
 from hhg_core.registry import spec_from_dict
 from hhg_core.spec import Spec
 from hhg_core.table.ranking import MAX_REPLICATES
+from hhg_core.tails.plan import TailPlan
 from hhg_storage.format import names
 from hhg_storage.format.sealed import FORMAT_VERSION
 from hhg_storage.stores.backends import Entry
@@ -27,7 +28,8 @@ from hhg_storage.stores.store import Store
 
 LEASE_SECONDS = 60.0
 _OBJECT = re.compile(r"requests/([^./][^/]*)\.(json|outcome|lease-(\d{1,9}))")
-_LARGEST_DOCUMENT = 2**20
+_WITH_TAIL = 2
+_LARGEST_DOCUMENT = 2**24  # A spec with many strata is long.
 _OUTCOMES = ("done", "failed", "cancelled")
 
 
@@ -36,16 +38,19 @@ class Wanted:
     spec: Spec
     n_replicates: int
     seed: int
+    tail: TailPlan | None = None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "n_replicates", check_int("n_replicates", self.n_replicates, 1, MAX_REPLICATES)
-        )
-        object.__setattr__(self, "seed", check_seed(self.seed))
+    @classmethod
+    def create(
+        cls, spec: Spec, n_replicates: Any, seed: Any, min_pvalue: Any = None, n_islands: Any = None
+    ) -> "Wanted":
+        count = check_int("n_replicates", n_replicates, 1, MAX_REPLICATES)
+        return cls(spec, count, check_seed(seed), TailPlan.beyond(count, min_pvalue, n_islands, seed))
 
     @property
     def id(self) -> str:
-        return names.table_name(self.spec, self.n_replicates, f"s{self.seed}")
+        table = names.table_name(self.spec, self.n_replicates, f"s{self.seed}")
+        return names.joined(table, names.tail_name(self.spec, self.tail) if self.tail else None)
 
 
 @dataclass
@@ -85,6 +90,9 @@ class Queue:
         """File a request, or join an equal one. One that has ended is queued afresh."""
         ticket = self.tickets().get(wanted.id)
         fields = {"spec": wanted.spec.to_dict(), "n_replicates": wanted.n_replicates, "seed": wanted.seed}
+        if wanted.tail:  # An older service then asks for its own upgrade.
+            depth = {"min_pvalue": 10.0**-wanted.tail.digits, "n_islands": wanted.tail.n_islands}
+            fields |= {"format_version": _WITH_TAIL, **depth}
         path, data = f"requests/{wanted.id}.json", _encode(fields)
         if ticket and not ticket.outcome:
             return
@@ -99,11 +107,12 @@ class Queue:
         fields = self._document(ticket.request)
         if not {"format_version", "spec", "n_replicates", "seed"} <= fields.keys():
             raise InputError("malformed request: not JSON with format_version, spec, n_replicates and seed")
-        if fields["format_version"] != FORMAT_VERSION:
+        if fields["format_version"] not in (FORMAT_VERSION, _WITH_TAIL):
             raise InputError(
                 f"the request has format version {fields['format_version']!r}; upgrade the service"
             )
-        wanted = Wanted(spec_from_dict(fields["spec"]), fields["n_replicates"], fields["seed"])
+        given = map(fields.get, ("n_replicates", "seed", "min_pvalue", "n_islands"))
+        wanted = Wanted.create(spec_from_dict(fields["spec"]), *given)
         if wanted.id != ticket.id:
             raise InputError(f"malformed request: what it asks for has the ID {wanted.id}; file it again")
         return wanted

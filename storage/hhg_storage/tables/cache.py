@@ -66,7 +66,7 @@ class Cache:
         with contextlib.suppress(StorageError):
             name = (self._store.read(f"{self._folder}/{key}.best") or b"").decode(errors="replace")
             checksum, _, name = name.partition(" ")
-            if names.is_name(name) and checksum == sha256(name.encode()):
+            if names.is_entry(name) and checksum == sha256(name.encode()):
                 return name
         return None
 

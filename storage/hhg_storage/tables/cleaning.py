@@ -57,7 +57,7 @@ def _line(path: str, size: int, age: float, state: str) -> dict[str, Any]:
 def _unfinished_builds(staged: list[Entry]) -> list[_Leftover]:
     found = defaultdict(list)
     for entry in staged:
-        if names.is_name(name := entry.path.split("/")[1]):  # Strangers' files are left alone.
+        if names.is_entry(name := entry.path.split("/")[1]):  # Strangers' files are left alone.
             found[name].append(entry)
     return [_Leftover(staging.folder_of(name), found[name], names.series_of(name), True) for name in found]
 
@@ -80,7 +80,7 @@ def _unpublished_groups(catalogue: Catalogue, stored: list[Entry]) -> list[_Left
     found = []
     for marker in (entry for entry in stored if entry.path.endswith(".pending")):
         group = marker.path.removesuffix(".pending") + ".zarr"
-        if names.is_name(name := group.rpartition("/")[2].rsplit(".", 2)[0]):
+        if names.is_entry(name := group.rpartition("/")[2].rsplit(".", 2)[0]):
             if _may_be_published(catalogue, name, group):
                 found.append(_Leftover(marker.path, [marker], names.series_of(name)))
             else:

@@ -1,7 +1,7 @@
 """The list of a store's tables; and index.json and index.html, which give it to a plain web server."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hhg_core.display.html import Link, page_html
@@ -13,13 +13,14 @@ from hhg_storage.stores.store import Store
 from hhg_storage.tables.catalogue import INDEX, Catalogue
 
 _TRIES = 5
+_WIDEST = 60
 HEADER = ("name", "statistic", "replicates", "size")
 _INTRODUCTION = """To use them, give hhg-tables this page's folder as the repository:
 <code>hhg.independence_test(x, y, repository="URL")</code> or <code>hhg test --repo URL</code>.
 Programs read <a href="index.json">index.json</a>."""
 
 
-def summaries(catalogue: Catalogue) -> list[dict[str, Any]]:
+def summaries(catalogue: Catalogue, kind: Callable[[str], bool] = names.is_entry) -> list[dict[str, Any]]:
     def summary(name: str) -> dict[str, Any] | None:
         try:
             return catalogue.manifest(name).summary()
@@ -28,13 +29,13 @@ def summaries(catalogue: Catalogue) -> list[dict[str, Any]]:
         except TableNotFound:  # Removed since the listing.
             return None
 
-    ordered = sorted(catalogue.names(), key=_natural_order)
+    ordered = sorted(filter(kind, catalogue.entries()), key=_natural_order)
     return [found for found in catalogue.store.map(summary, ordered) if found]
 
 
 def _natural_order(name: str) -> tuple[Any, ...]:
     family, n, digest = names.key_of(name).split("-")
-    return family, int(n[1:]), digest, names.replicates_of(name), name
+    return family, int(n[1:]), digest, names.is_tail(name), int(name.split(".")[1][1:]), name
 
 
 def describe_spec(fields: Mapping[str, Any]) -> str:
@@ -48,12 +49,18 @@ def describe_spec(fields: Mapping[str, Any]) -> str:
 
 
 def _compact(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    if not isinstance(value, list):
+        return str(value)
+    text = (";" if value and isinstance(value[0], list) else ",").join(map(_compact, value[:_WIDEST]))
+    return text if len(text) <= _WIDEST else f"{text[:_WIDEST]}..."
 
 
 def row_of(summary: Mapping[str, Any]) -> tuple[str, str, str, str]:
     if "problem" in summary:
         return summary["name"], summary["problem"], "", ""
+    if "tail" in summary:
+        reach = f"tail to {summary['min_pvalue']:.0e}"
+        return summary["name"], describe_spec(summary["spec"]), reach, format_bytes(summary["bytes"])
     replicates = f"{summary['n_replicates']:,}{' (exact)' if summary['exact'] else ''}"
     return summary["name"], describe_spec(summary["spec"]), replicates, format_bytes(summary["bytes"])
 
@@ -64,14 +71,16 @@ def write_index(store: Store, summaries: Sequence[Mapping[str, Any]]) -> None:
         name, *cells = row_of(summary)
         rows.append([Link(name, f"{summary['path']}/zarr.json") if "path" in summary else name, *cells])
     store.write("index.html", page_html("HHG null tables", _INTRODUCTION, HEADER, rows).encode())
-    store.write(INDEX, seal({"tables": list(summaries)}))
+    tails = [summary for summary in summaries if names.is_tail(summary["name"])]
+    tables = [summary for summary in summaries if names.is_name(summary["name"])]
+    store.write(INDEX, seal({"tables": tables, **({"tails": tails} if tails else {})}))
 
 
 def rewrite(catalogue: Catalogue) -> None:
     for _ in range(_TRIES):  # A racing writer may have published since our listing.
         listed = summaries(catalogue)
         write_index(catalogue.store, listed)
-        if sorted(summary["name"] for summary in listed) == catalogue.names():
+        if sorted(summary["name"] for summary in listed) == catalogue.entries():
             return
 
 

@@ -2,6 +2,7 @@
 
 from hhg_core.spec import Spec
 from hhg_core.table.null_table import NullTable, miscount
+from hhg_core.tails.tail import Tail
 from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
 from hhg_storage.format import names, zarr_group
 from hhg_storage.format.blocks import Blocks
@@ -13,13 +14,23 @@ from hhg_storage.tables.catalogue import Catalogue
 
 def put(catalogue: Catalogue, table: NullTable) -> NullTable:
     """Publish a table, unless a sound one has its name, and return the one that stands."""
+    tail, table = table.tail, table.with_tail(None)
     objects = zarr_group.encode(table)
     origin = "exact" if table.exact else f"i{sha256(b''.join(objects.values()))[:8]}"
     name = table.name or names.table_name(table.spec, table.n_replicates, origin, table.compression)
     fits = names.is_name(name) and name.startswith(f"{table.spec.key}.b{table.n_replicates}.")
     if not fits or names.is_exact(name) != table.exact:
         name = names.table_name(table.spec, table.n_replicates, origin)
-    manifest, standing = catalogue.publish(Manifest.of(name, table, objects), objects)
+    manifest, standing = catalogue.publish(Manifest.of(name, zarr_group.attributes(table), objects), objects)
+    index.refresh(catalogue)
+    return manifest.open(standing).with_tail(tail and put_tail(catalogue, tail))
+
+
+def put_tail(catalogue: Catalogue, tail: Tail) -> Tail:
+    objects = zarr_group.encode_tail(tail)
+    manifest, standing = catalogue.publish(
+        Manifest.of(tail.name, zarr_group.tail_attributes(tail), objects), objects
+    )
     index.refresh(catalogue)
     return manifest.open(standing)
 
@@ -31,6 +42,8 @@ def problem_of(catalogue: Catalogue, name: str) -> str | None:
         table = manifest.open(catalogue.objects(manifest, whole=True))
     except (DamagedTable, UnsupportedFormat, TableNotFound) as error:
         return str(error)
+    if names.is_tail(name):
+        return None
     if table.exact and (problem := miscount(table.spec, table.n_replicates)):
         return f"{problem}, so no test picks it; take it out with 'hhg remove'"
     return None if catalogue.store.is_web else _problem_of_kept(catalogue, table.spec, names.origin_of(name))
@@ -48,9 +61,16 @@ def _problem_of_kept(catalogue: Catalogue, spec: Spec, origin: str) -> str | Non
 
 
 def remove(catalogue: Catalogue, name: str) -> None:
+    """Kept replicates go with the last table of their series, and tails with the last table of their spec."""
     store, series = catalogue.store, names.series_of(name)
     catalogue.remove(name)
-    is_last = series not in map(names.series_of, catalogue.names(names.key_of(name)))
+    if names.is_tail(name):
+        return
+    left = catalogue.entries(names.key_of(name))
+    for tail in left if all(map(names.is_tail, left)) else ():
+        catalogue.remove(tail)
     # A build that is growing the table stands on its replicates.
-    if is_last and not staging.any_is_live(store, staging.builds_of_series(store, name)):
+    if series not in map(names.series_of, left) and not staging.any_is_live(
+        store, staging.builds_of_series(store, name)
+    ):
         store.delete_tree(f"replicates/{series}")

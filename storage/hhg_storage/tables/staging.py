@@ -66,7 +66,7 @@ def shows_life(entries: Iterable[Entry], now: float) -> bool:
 
 def builds_of_series(store: Store, name: str) -> list[str]:
     """The unfinished builds whose blocks serve for this table too, its own included."""
-    found = filter(names.is_name, store.children("staging"))
+    found = filter(names.is_entry, store.children("staging"))
     return [other for other in found if names.series_of(other) == names.series_of(name)]
 
 

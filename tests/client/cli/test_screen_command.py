@@ -42,7 +42,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("name", ["out.csv", "out.tsv", "OUT.CSV.GZ", "out.parquet"])
 def test_streamed_files_hold_the_frame(frame, source, name, tmp_path, monkeypatch):
-    monkeypatch.setattr("hhg._analyses.screen.output.ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("hhg._analyses.screen.spool.ROWS_AT_ONCE", 4)
     expected = hhg.pairwise(frame, **KEYWORDS)
     assert screen(source, "--output", tmp_path / name) == 0
     assert_same(read(tmp_path / name), expected)

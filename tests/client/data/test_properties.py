@@ -101,7 +101,7 @@ def test_an_order_of_its_own_is_kept(values, order, library):
 @given(st.lists(st.tuples(st.none() | INTEGERS, st.none() | INTEGERS)))
 def test_omitting_keeps_just_the_complete_rows(rows):
     x, y = (as_variable([row[side] for row in rows], "x") for side in (0, 1))
-    x, y, n_dropped = complete_rows(x, y, "omit")
+    (x, y), n_dropped = complete_rows([x, y], "omit")
     complete = [row for row in rows if None not in row]
     assert (list(zip(x.values, y.values, strict=True)), n_dropped) == (complete, len(rows) - len(complete))
 
@@ -117,5 +117,5 @@ def test_reordered_labels_are_aligned_in_a_screen_and_pointed_out_in_a_test(both
     second = first.iloc[[both[0].index(label) for label in both[1]]]
     assert along_rows(second, first.to_frame(), "target", True).tolist() == first.tolist()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        _, paired, _ = complete_rows(as_variable(first, "x"), as_variable(second, "y"), "raise")
+        (_, paired), _ = complete_rows([as_variable(first, "x"), as_variable(second, "y")], "raise")
     assert (len(caught), paired.keys.tolist()) == (both[0] != both[1], second.tolist())

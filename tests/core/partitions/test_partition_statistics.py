@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import hhg
 from hhg_core.independence import adp_lr, adp_lr_series
+from hhg_core.partitions.weights import Cuts
 from hhg_core.sampling.random_tables import random_tables
 from tests import naive
 
@@ -224,6 +225,7 @@ def test_the_series_and_the_table_agree(n, n_atoms):
     spec = hhg.IndependenceSpec(n, n_atoms=n_atoms)
     counts = random_tables(np.diff(spec._edges), np.diff(spec._edges), 1, 0, 3)
     by_table, by_series = np.empty((2, 3, len(spec.columns)))
-    adp_lr.Scorer(spec._edges, spec.partition_sizes, False)(counts, by_table)
+    cuts = Cuts(spec._edges, spec.partition_sizes)
+    adp_lr.Scorer(cuts, cuts, False)(counts, by_table)
     adp_lr_series.Scorer(spec._edges, spec.partition_sizes, False)(counts, by_series)
     assert_allclose(by_series, by_table, rtol=1e-9)

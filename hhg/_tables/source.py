@@ -1,27 +1,30 @@
-"""Where every analysis gets its specs and null tables: given, found, built in the cache, or requested."""
+"""An analysis's specs and null tables: given, found, built in the cache, or requested."""
 
 import contextlib
 import functools
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 from hhg._options import TableOptions
-from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
+from hhg._tables.repositories import build_in_cache, open_repository, own_caches
+from hhg._tables.tails import with_tails
+from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, admit, refuse_if_excessive
 from hhg_core.display.text import format_duration
 from hhg_core.errors import TableMismatch, warn
+from hhg_core.margins.nulls import MOST_LISTED, listed_null, sampled_null
 from hhg_core.registry import make_spec
 from hhg_core.spec import Spec, check_fits
+from hhg_core.table.null import Null
 from hhg_core.table.null_table import NullTable, miscount
+from hhg_core.tails.plan import TailPlan
 from hhg_dask.executors import Threads
-from hhg_storage import settings
 from hhg_storage.errors import StorageError, TableNotFound
-from hhg_storage.format.sealed import sha256
-from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository
+from hhg_storage.repository import DEFAULT_REPLICATES, Repository
 
 LOCAL_REPLICATES = 9_999
-_pinned: ContextVar[dict[Any, NullTable] | None] = ContextVar("pinned tables", default=None)
+_MOST_BYTES_ON_THE_SPOT = 400 * 10**6
+_pinned: ContextVar[dict[Any, Any] | None] = ContextVar("pinned tables", default=None)
 
 
 @contextlib.contextmanager
@@ -35,12 +38,22 @@ def pinning_tables() -> Iterator[None]:
         _pinned.reset(token)
 
 
+def is_first_time(what: str) -> bool:
+    """False if this has been asked before among tests that share their tables: they are one analysis."""
+    pinned = _pinned.get()
+    return pinned is None or pinned.setdefault(what, token := object()) is token
+
+
 class TableSource:
     def __init__(self, options: TableOptions) -> None:
         self._options, table, wanted = options, options.table, options.n_replicates
         if table is None:
             return
-        if problem := table.exact and miscount(table.spec, table.n_replicates):
+        if (
+            problem := isinstance(table, NullTable)
+            and table.exact
+            and miscount(table.spec, table.n_replicates)
+        ):
             warn(
                 f"this table's p-values are too small: {problem}; tabulate its rows again without exact=True"
             )
@@ -70,11 +83,11 @@ class TableSource:
             spec.count_arrangements(self.replicates_to_make) or self.replicates_to_make
         ) * spec.cost.seconds
 
-    def tables(self, specs: Sequence[Spec], threads: int | None = None) -> list[NullTable]:
-        """Each spec's table, found or made as `if_missing` says."""
+    def tables(self, specs: Sequence[Spec], threads: int | None = None) -> list[Any]:
+        """Each spec's table, and any tail that `min_pvalue` asks for, found or made as `if_missing` says."""
         options, pinned = self._options, _pinned.get()
         if options.table is not None:
-            return [options.table] * len(specs)
+            return self.deepened([options.table] * len(specs), options.min_pvalue, threads)
         known = {} if pinned is None else pinned
         keys = {
             spec: (spec, self._repository.url, options.n_replicates, options.if_missing) for spec in specs
@@ -85,11 +98,39 @@ class TableSource:
         self._warn_if_small(list(stored.values()))
         made = dict(zip(missing, self._make(missing, len(specs), threads), strict=True)) if missing else {}
         known.update({keys[spec]: table for spec, table in (stored | made).items()})
-        return [known[keys[spec]] for spec in specs]
+        tables = self.deepened([known[keys[spec]] for spec in specs], options.min_pvalue, threads)
+        known.update(zip(keys.values(), tables, strict=True))
+        return tables
 
-    def existing(self, spec: Spec) -> NullTable | None:
+    def deepened(self, tables: list[Any], min_pvalue: float | None, threads: int | None) -> list[Any]:
+        if min_pvalue is None:
+            return tables
+        return with_tails(tables, min_pvalue, self._options, Threads(threads))
+
+    def null_given_ties(self, spec: Spec) -> Null:
+        """The listed null if there is one, else a stored table, else one made on the spot and not stored."""
+        options, count = self._options, self.replicates_to_make
+        if options.table is None and (listed := listed_null(spec, MOST_LISTED)):
+            return listed
+        if (
+            options.table
+            or options.if_missing != "build"
+            or 16 * count * len(spec.columns) > _MOST_BYTES_ON_THE_SPOT
+        ):
+            return self.tables([spec])[0]
+        stored, threads = self._look_up(spec), Threads()
+        if isinstance(stored, NullTable) and stored.n_replicates >= count:
+            return self.deepened([stored], options.min_pvalue, None)[0]
+        plan = TailPlan.beyond(count, options.min_pvalue, options.n_islands, options.seed)
+        cost = Cost(count * spec.cost.seconds + (plan.cost(spec).seconds if plan else 0), spec.cost.memory)
+        limits = {"force": options.force, "max_seconds": MAX_INCIDENTAL_SECONDS}
+        admit(cost, f"the null of {spec}", spec.cheaper_alternative, cores=threads.cores, **limits)
+        mapper = threads.map if cost.seconds > threads.batch_seconds else map
+        return sampled_null(spec, options.seed, count, plan, mapper)
+
+    def existing(self, spec: Spec) -> Null | None:
         found = self._options.table or self._look_up(spec)
-        return found if isinstance(found, NullTable) else None
+        return found if isinstance(found, Null) else None
 
     @functools.cached_property
     def _repository(self) -> Repository:
@@ -98,7 +139,7 @@ class TableSource:
     def _look_up(self, spec: Spec) -> NullTable | TableNotFound:
         """The repository's table or, for "build", an earlier local build; else why there is none."""
         shared, may_build = self._repository, self._options.if_missing == "build"
-        caches = [_local(), _in_memory()] if may_build else []
+        caches = own_caches() if may_build else []
         absence = TableNotFound()
         if all(cache.url != shared.url for cache in caches):
             try:
@@ -117,8 +158,8 @@ class TableSource:
             table = min(small, key=lambda table: table.n_replicates)
             warn(
                 f"the table {table.name} has only {table.n_replicates:,} replicates, so no p-value is below "
-                f"{table.min_pvalue:.2g}; n_replicates={LOCAL_REPLICATES} (--replicates) asks for a larger "
-                f"one, and n_replicates={table.n_replicates} accepts this"
+                f"{table.floor:.2g} without a tail; n_replicates={LOCAL_REPLICATES} (--replicates) asks for "
+                f"a larger one, and n_replicates={table.n_replicates} accepts this"
             )
 
     def _make(
@@ -139,7 +180,6 @@ class TableSource:
 
     def _build_locally(self, specs: Sequence[Spec], threads: Threads) -> list[NullTable]:
         """Build tables in the user's cache, never in a shared repository, and say so."""
-        from hhg._build import run_jobs
         from hhg_dask.build.job import Job
 
         jobs, force = [Job.create(spec, self.replicates_to_make) for spec in specs], self._options.force
@@ -162,32 +202,4 @@ class TableSource:
             f"({size}, about {format_duration(max(cost.seconds / threads.cores, 1))}). For smaller p-values, "
             "raise n_replicates"
         )
-        try:
-            built = run_jobs(jobs, _local(), threads, None, force=True)
-        except StorageError as error:
-            warn(f"{error}. Until then, tables last only for this process")
-            built = run_jobs(jobs, _in_memory(), threads, None, force=True)
-        return [table for table, _ in built]
-
-
-def open_repository(repository: Location) -> Repository:
-    """One Repository for each location, so that repeated tests share the tables it has in memory."""
-    if isinstance(repository, Repository):
-        return repository
-    location = settings.default_repository() if repository is None else repository
-    if not isinstance(location, str | os.PathLike):
-        return Repository(location)  # Which explains what a repository is.
-    return _remembered(os.fspath(location), os.getcwd(), str(settings.cache_folder()))
-
-
-@functools.lru_cache(maxsize=8)
-def _remembered(url: str, *_surroundings: str) -> Repository:
-    return Repository(url)
-
-
-def _local() -> Repository:
-    return open_repository(settings.local_repository())
-
-
-def _in_memory() -> Repository:
-    return open_repository(f"memory://hhg-tables/{sha256(settings.local_repository().encode())}")
+        return build_in_cache(jobs, threads)

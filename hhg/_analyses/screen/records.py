@@ -1,0 +1,31 @@
+"""What a screen keeps of each pair until the q-values are known."""
+
+import numpy as np
+
+from hhg_core.arrays import Array
+
+RECORD = np.dtype(
+    [
+        ("x", np.int32),
+        ("y", np.int32),
+        ("n", np.int32),
+        ("statistic", np.float64),
+        ("pvalue", np.float64),
+        ("m", np.int32),  # 0 where there is no partition.
+        ("l", np.int32),
+        ("mutual_information", np.float64),
+        ("at_floor", np.bool_),
+        ("n_replicates", np.int32),
+        ("standard_error", np.float64),
+        ("from_tail", np.bool_),
+    ]
+)
+FROM_RESULT = ("statistic", "pvalue", "at_floor", "n_replicates", "standard_error", "from_tail")
+
+
+def untested(x: Array, y: Array) -> Array:
+    records = np.zeros(len(x), RECORD)
+    records["x"], records["y"] = x, y
+    for name in ("statistic", "pvalue", "mutual_information", "standard_error"):
+        records[name] = np.nan
+    return records

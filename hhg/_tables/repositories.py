@@ -1,0 +1,46 @@
+"""The repositories that an analysis reads, and the user's own cache, in which alone it builds."""
+
+import functools
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from hhg_core.errors import warn
+from hhg_dask.executors import Executor
+from hhg_storage import settings
+from hhg_storage.errors import StorageError
+from hhg_storage.format.sealed import sha256
+from hhg_storage.repository import Location, Repository
+
+
+def open_repository(repository: Location) -> Repository:
+    """One Repository for each location, so that repeated tests share the tables it has in memory."""
+    if isinstance(repository, Repository):
+        return repository
+    location = settings.default_repository() if repository is None else repository
+    if not isinstance(location, str | os.PathLike):
+        return Repository(location)  # Which explains what a repository is.
+    return _remembered(os.fspath(location), os.getcwd(), str(settings.cache_folder()))
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered(url: str, *_surroundings: str) -> Repository:
+    return Repository(url)
+
+
+def own_caches() -> list[Repository]:
+    """The user's cache, and what stands in for it where that cannot be written."""
+    folder = settings.local_repository()
+    return [open_repository(folder), open_repository(f"memory://hhg-tables/{sha256(folder.encode())}")]
+
+
+def build_in_cache(jobs: Sequence[Any], executor: Executor) -> list[Any]:
+    from hhg._build import run_jobs
+
+    on_disk, in_memory = own_caches()
+    try:
+        built = run_jobs(jobs, on_disk, executor, None, force=True)
+    except StorageError as error:
+        warn(f"{error}. Until then, tables last only for this process")
+        built = run_jobs(jobs, in_memory, executor, None, force=True)
+    return [table for table, _ in built]

@@ -1,0 +1,1 @@
+"""The null given the ties, and within strata: count tables with the data's own margins."""

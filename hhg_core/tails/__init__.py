@@ -1,0 +1,1 @@
+"""Deep tails: p-values far below a table's floor, by multilevel splitting."""
