@@ -15,6 +15,7 @@ SPECS = [
     hhg.KSampleSpec((9, 9)),
     hhg.KSampleSpec((9, 9), aggregation="max"),
     hhg.NeighbourSpec(12),
+    hhg.MarginSpec((9, 2), (4, 7), score="pearson"),
 ]
 
 

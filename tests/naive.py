@@ -1,9 +1,11 @@
 """Naive twins of the partition statistics and the p-values, written from their definitions."""
 
 import math
-from itertools import combinations, pairwise
+from collections import Counter
+from itertools import combinations, pairwise, permutations, product
 
 import numpy as np
+from scipy import stats
 
 
 def ranks(values):
@@ -113,3 +115,61 @@ def assert_same_table(first, second):
     assert first.spec == second.spec
     for name in ("ranks", "values", "tail_rows", "minp_counts", "fisher"):
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
+
+
+def tied_atoms(values, n_atoms):
+    """Each value's atom, when cuts fall only between distinct values."""
+    distinct, n = np.unique(values), len(values)
+    gaps = [int(np.sum(values <= value)) for value in distinct[:-1]]
+    if len(distinct) > n_atoms:
+        gaps = sorted(
+            {min(gaps, key=lambda gap: (abs(gap - i * n // n_atoms), gap)) for i in range(1, n_atoms)}
+        )
+    return np.array([sum(gap < np.sum(values <= value) for gap in gaps) for value in values])
+
+
+def merged_tables(table, m, l):
+    """The table under each partition into m x l; an axis whose size is None is left as it is."""
+
+    def starts(atoms, size):
+        return (
+            [range(atoms)]
+            if size is None
+            else [[0, *cuts] for cuts in combinations(range(1, atoms), size - 1)]
+        )
+
+    for rows in starts(table.shape[0], m):
+        for columns in starts(table.shape[1], l):
+            counts = np.add.reduceat(np.add.reduceat(table, rows), columns, axis=1)
+            yield counts, np.outer(counts.sum(1), counts.sum(0)) / table.sum()
+
+
+def given_ties(spec, table):
+    """The statistics of a MarginSpec, from the count table of its atoms."""
+    sizes, (rows, columns) = range(spec.m_min, spec.m_max + 1), table.shape
+    pairs = [(m, m) for m in sizes] if spec.square else [(m, l) for m in sizes for l in sizes]
+    partitions = {
+        "both": sorted({(min(m, rows), min(l, columns)) for m, l in pairs}),
+        "x": sorted({(min(m, rows), None) for m in sizes}),
+        "neither": [(None, None)],
+    }[spec.ordered]
+    threshold = 2 if spec.ordered == "both" else 0
+    return [
+        aggregate(list(merged_tables(table, *size)), table.sum(), spec.score, spec.aggregation, threshold)
+        for size in partitions
+    ]
+
+
+def law_of_tables(x, y, strata):
+    """Each count table's probability, from every way to permute y within the strata."""
+    members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    law, order = Counter(), np.concatenate(members)
+    for arrangement in product(*(set(permutations(y[rows])) for rows in members)):
+        law[tuple(cross_tabulate(x[order], np.concatenate(arrangement))[0].flat)] += 1
+    return {table: count / law.total() for table, count in law.items()}
+
+
+def assert_level(pvalues, alphas, *, sharp):
+    for alpha in alphas:
+        low, high = stats.binom(len(pvalues), alpha).interval(0.999)
+        assert (low if sharp else 0) <= np.sum(np.array(pvalues) <= alpha) <= high

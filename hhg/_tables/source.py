@@ -12,7 +12,8 @@ from hhg._tables.tails import with_tails
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, admit, refuse_if_excessive
 from hhg_core.display.text import format_duration
 from hhg_core.errors import TableMismatch, warn
-from hhg_core.margins.nulls import MOST_LISTED, listed_null, sampled_null
+from hhg_core.margins.nulls import MOST_LISTED, listed_null, sampled_null, turned_to
+from hhg_core.margins.spec import MarginSpec
 from hhg_core.registry import make_spec
 from hhg_core.spec import Spec, check_fits
 from hhg_core.table.null import Null
@@ -107,20 +108,21 @@ class TableSource:
             return tables
         return with_tails(tables, min_pvalue, self._options, Threads(threads))
 
-    def null_given_ties(self, spec: Spec) -> Null:
+    def null_given_ties(self, spec: MarginSpec) -> Null:
         """The listed null if there is one, else a stored table, else one made on the spot and not stored."""
-        options, count = self._options, self.replicates_to_make
-        if options.table is None and (listed := listed_null(spec, MOST_LISTED)):
-            return listed
-        if (
-            options.table
-            or options.if_missing != "build"
-            or 16 * count * len(spec.columns) > _MOST_BYTES_ON_THE_SPOT
-        ):
+        options, count, threads = self._options, self.replicates_to_make, Threads()
+        if options.table:
             return self.tables([spec])[0]
-        stored, threads = self._look_up(spec), Threads()
-        if isinstance(stored, NullTable) and stored.n_replicates >= count:
-            return self.deepened([stored], options.min_pvalue, None)[0]
+        if listed := listed_null(spec, MOST_LISTED):
+            return listed
+        may_build = options.if_missing == "build"
+        stored = [found for found in map(self._look_up, spec.ways_round) if isinstance(found, NullTable)]
+        largest = max(stored, key=lambda table: table.n_replicates, default=None)
+        if largest and (largest.n_replicates >= count or not may_build):
+            self._warn_if_small([largest])
+            return turned_to(spec, self.deepened([largest], options.min_pvalue, None)[0])
+        if not may_build or 16 * count * len(spec.columns) > _MOST_BYTES_ON_THE_SPOT:
+            return self.tables([spec])[0]
         plan = TailPlan.beyond(count, options.min_pvalue, options.n_islands, options.seed)
         cost = Cost(count * spec.cost.seconds + (plan.cost(spec).seconds if plan else 0), spec.cost.memory)
         limits = {"force": options.force, "max_seconds": MAX_INCIDENTAL_SECONDS}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Floats
+from hhg_core.margins.spec import MarginSpec
 from hhg_core.spec import Spec
 from hhg_core.table.listed import ListedNull
 from hhg_core.table.null_table import NullTable
@@ -66,6 +67,22 @@ def sampled_null(
         return table
     return table.with_tail(
         remembered((spec.key, plan), lambda: replace(make_tail(spec, plan, map), spec=table.spec))
+    )
+
+
+def turned_to(spec: MarginSpec, table: NullTable) -> NullTable:
+    """A table of the spec or of its transpose, as one of the spec."""
+    if table.spec == spec:
+        return table
+    tail, columns = table.tail, spec.twin[1]
+    if tail:
+        curves = [0, *(1 + column for column in columns)]
+        arrays = {name: getattr(tail, name)[:, curves] for name in ("estimates", "errors", "pvalues")}
+        tail = replace(
+            tail, spec=spec, thresholds=tail.thresholds[:, columns], peaks=tail.peaks[columns], **arrays
+        )
+    return replace(
+        table, spec=spec, values=table.values[columns], tail_rows=table.tail_rows[columns], tail=tail
     )
 
 

@@ -165,6 +165,11 @@ class MarginSpec(Spec):
         """The spec with x and y exchanged; they must both be ordered, or neither."""
         return replace(self, x_counts=self.y_counts, y_counts=self.x_counts)
 
+    @property
+    def ways_round(self) -> list["MarginSpec"]:
+        """The specs under which a table of this null may have been stored."""
+        return [self] if self.ordered == "x" else list(dict.fromkeys([self, self.transposed()]))
+
     @cached_property
     def is_upright(self) -> bool:
         """Of a spec and its transpose, only the upright one computes. So both have the very same null."""
@@ -176,7 +181,7 @@ class MarginSpec(Spec):
         )
 
     @cached_property
-    def _upright(self) -> tuple["MarginSpec", list[int]]:
+    def twin(self) -> tuple["MarginSpec", list[int]]:
         """The transposed spec, and where it has each of these columns."""
         other = self.transposed()
         return other, [other._partitions.index(size and size[::-1]) for size in self._partitions]
@@ -201,7 +206,7 @@ class MarginSpec(Spec):
         if min(self.table_shape) == 1:
             return np.zeros((len(tables), len(self.columns)))
         if not self.is_upright:
-            other, columns = self._upright
+            other, columns = self.twin
             return other.score_tables(np.ascontiguousarray(tables.transpose(0, 2, 1))).take(columns, axis=1)
         x, y = (cuts.sizes for cuts in self.cuts)
         is_picked = self.square and self.aggregation == "sum"
@@ -223,7 +228,7 @@ class MarginSpec(Spec):
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         if not self.is_upright:
-            other, columns = self._upright
+            other, columns = self.twin
             return other.sampled_rows(seed, start, stop).take(columns, axis=1)
 
         def score(first: int, last: int) -> Floats:

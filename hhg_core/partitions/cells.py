@@ -82,8 +82,15 @@ def weigh_grid(
             weight, row = x_weights[m, i], grid[i]
             for j in range(length):
                 partial[j] += weight * row[j]
-        for l in range(m if square else 0, m + 1 if square else n_sizes):
-            total = 0.0
+        l, stop = (m, m + 1) if square else (0, n_sizes)
+        while l < stop:  # Three sums at once, since each addition waits for the one before.
+            rows = y_weights[l], y_weights[min(l + 1, stop - 1)], y_weights[min(l + 2, stop - 1)]
+            first = second = third = 0.0
             for j in range(length):
-                total += partial[j] * y_weights[l, j]
-            out[m if square else m * n_sizes + l] = max(total, 0.0)
+                first += partial[j] * rows[0][j]
+                second += partial[j] * rows[1][j]
+                third += partial[j] * rows[2][j]
+            for total in (first, second, third):
+                if l < stop:
+                    out[m if square else m * n_sizes + l] = max(total, 0.0)
+                l += 1

@@ -83,12 +83,13 @@ def fixed_point_xlogx(n: int, n_atoms: int) -> tuple[Array, float]:
     Integer sums are exact, so symmetric samples tie exactly. Partial sums may wrap around; a folded
     total stays below (n_atoms + 2) n ln n, which fits.
     """
-    return _xlogx_in_bits(n, 62 - math.ceil(math.log2((n_atoms + 2) * n * math.log(n))))
+    unit = 2.0 ** (math.ceil(math.log2((n_atoms + 2) * n * math.log(n))) - 62)
+    return xlogx_in_units(n, unit), unit
 
 
-@functools.lru_cache(maxsize=4)
-def _xlogx_in_bits(n: int, bits: int) -> tuple[Array, float]:
-    return np.rint(np.ldexp(xlogx(n), bits)).astype(np.int64), 2.0**-bits
+@functools.lru_cache(maxsize=8)
+def xlogx_in_units(n: int, unit: float) -> Array:
+    return np.rint(xlogx(n) / unit).astype(np.int64)
 
 
 def folded_margin(table: Array, edges: Array) -> Array:

@@ -11,7 +11,7 @@ from hhg_storage.repository import catalogue_of
 from hhg_storage.tables import maintenance
 
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:.*building in the local cache", "ignore:.*limit the discov"
+    "error", "ignore:.*so many ties", "ignore:.*building in the local cache", "ignore:.*limit the discov"
 )
 
 X, Y = np.random.default_rng(0).normal(size=(2, 24))

@@ -21,6 +21,7 @@ from hhg_core.cost import Cost
 from hhg_core.display.text import format_duration
 from hhg_core.errors import TableMismatch, warn
 from hhg_core.margins.atoms import base_spec, check_supported
+from hhg_core.margins.nulls import turned_to
 from hhg_core.margins.spec import MarginSpec
 from hhg_core.margins.stages import LAST_STAGE, MEAN_REPLICATES
 from hhg_core.table.null_table import NullTable
@@ -142,16 +143,23 @@ class StagedPlan:
         except StorageError as error:  # The screen needs nothing from there.
             warn(f"stored nulls given the ties were not looked for: {error}")
             keys = set()
+
+        def find(spec: MarginSpec) -> NullTable | None:
+            for way in spec.ways_round:
+                if way.key in keys:
+                    with contextlib.suppress(TableNotFound):
+                        return turned_to(spec, repository.get(way, self.floor_replicates))
+            return None
+
         for records in first.records() if keys else ():
             last = records[
                 (records["n_replicates"] == self.floor_replicates)
                 & ~self._scorer.uses_table(records["x"], records["y"])
             ]
             for x, y, number in zip(last["x"], last["y"], self._number(last), strict=True):
-                if (spec := self._scorer.pair(x, y).spec) and spec.key in keys:
-                    with contextlib.suppress(TableNotFound):
-                        stored[spec.key] = repository.get(spec, self.floor_replicates)
-                        numbers.append(number)
+                if (spec := self._scorer.pair(x, y).spec) and (table := find(spec)):
+                    stored[spec.key] = table
+                    numbers.append(number)
         return stored, numbers
 
     @property

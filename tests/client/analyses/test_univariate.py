@@ -9,10 +9,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import hhg
 from tests import naive
+from tests.naive import assert_level
 
 N = 60
 X, NOISE = np.random.default_rng(0).normal(size=(2, N))
@@ -187,12 +187,6 @@ def test_tie_breaking_is_seeded(table):
     assert (
         statistics(rng=np.random.default_rng(3)) == statistics(rng=np.random.default_rng(3)) != statistics()
     )
-
-
-def assert_level(pvalues, alphas, *, sharp):
-    for alpha in alphas:
-        low, high = stats.binom(len(pvalues), alpha).interval(0.999)
-        assert (low if sharp else 0) <= np.sum(np.array(pvalues) <= alpha) <= high
 
 
 @pytest.mark.parametrize("kind", ["continuous", "binary", "sorted by x", "binary and sorted"])

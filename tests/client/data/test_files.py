@@ -18,7 +18,7 @@ from hhg._cli.file_flags import add_file_flags, read_from_arguments
 from hhg._data.files import find_column, numeric_column, read_data
 from hhg_core.errors import HHGWarning, InputError
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*so many ties")
 
 CLEAN = "group,größe,count\ntraité,1.5,1200\ncontrôle,-2.25,3\ntraité,0.125,NA\ncontrôle,1234.5,7\n"
 HEADER, ROWS = CLEAN.split("\n", 1)

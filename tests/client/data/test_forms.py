@@ -18,7 +18,7 @@ import xarray as xr
 import hhg
 from hhg._cli.main import main
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*so many ties")
 
 # Grades 0..5 with gaps. Whatever a container hides in the gaps, or its words' spelling, must not matter.
 N = 42
@@ -176,6 +176,11 @@ AS_GROUPS = {
     "power_study, groups": lambda g: studied(
         functools.partial(hhg.ksample_test, table=table(True)), OTHER, g
     ),
+    "mutual_information, strata": lambda s: hhg.mutual_information(OTHER, HALVES, strata=s, **OMIT),
+    "multivariate_test, strata": lambda s: tuple(
+        hhg.multivariate_test(OTHER, OTHER[::-1], 19, strata=s, **OMIT)
+    ),
+    "pairwise, strata": lambda s: hhg.pairwise({"a": OTHER > 0.5, "b": HALVES}, strata=s, **OMIT).pvalue,
     "plot.groups": lambda g: drawn(hhg.plot.groups, OTHER, g),
 }
 ENTRY_POINTS = AS_VALUES | AS_POINTS | AS_GROUPS

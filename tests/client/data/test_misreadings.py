@@ -17,7 +17,7 @@ A, B = np.random.default_rng(0).normal(size=(2, 60))
 HALVES = np.arange(60) % 2
 QUICK = {"n_atoms": 6, "m_max": 3, "n_replicates": 99}
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:.*building in the local cache", "ignore:.*limit the discov"
+    "error", "ignore:.*so many ties", "ignore:.*building in the local cache", "ignore:.*limit the discov"
 )
 
 

@@ -83,7 +83,7 @@ def test_bad_requests_fail_alone_with_their_reason(repo):
         "list": (b"[1]", "malformed"),
         "deep": (b"[" * 100_000, "malformed"),
         "misnamed": (document(), "has the ID"),
-        "newer": (document(format_version=2), "upgrade"),
+        "newer": (document(format_version=3), "upgrade"),
         "family": (document(spec={"family": "builtins.eval"}), "unknown spec family"),
         "count": (document(n_replicates="many"), "whole number"),
     }
