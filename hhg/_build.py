@@ -181,7 +181,7 @@ def estimate(job: AnyJob, repository: Repository) -> dict[str, Any]:
     exists = catalogue_of(repository).is_published(job.name)
     store = catalogue_of(repository).store
     if isinstance(job, TailJob):
-        stored = job.checkpoints(store).count() * job.plan.statistics_each()
+        stored = job.checkpoints(store).count() * job.plan.statistics_each(job.spec)
         missing = 0 if exists else max(job.n_replicates - stored, 0)
     else:
         missing = 0 if exists and not job.keep_replicates else sum(map(len, job.survey(store)[1]))

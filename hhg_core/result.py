@@ -186,7 +186,9 @@ class Result(Summarised, Generic[Table]):
         if self.table.exact:
             return f"{self.pvalue:.4g} (exact{end})"
         if self.from_tail:
-            end = "; at its end, a smaller min_pvalue may lower it" if self.at_floor else end
+            end = (
+                "; at its end, a smaller min_pvalue or more n_islands may lower it" if self.at_floor else end
+            )
             return f"{self.pvalue:.2g} (from the tail, standard error {self.standard_error:.2g}{end})"
         if self.at_floor and self.combine == "fisher" and getattr(self.table, "tail", None):
             return f"{self.pvalue:.4g} (at this table's floor: Fisher's rule has no tail, but MinP has)"

@@ -3,9 +3,12 @@
 import functools
 import threading
 
+import numpy as np
 import pytest
 
 import hhg
+from hhg_core.tails.plan import TailPlan
+from hhg_core.tails.tail import ARRAYS, make_tail
 from hhg_dask.build.driver import build
 from hhg_dask.build.job import Job
 from hhg_dask.errors import Stopped
@@ -28,6 +31,17 @@ HARMS = {
 def reference(n_replicates, spec=SPEC):
     """The table of seed 0, made without Dask or a store."""
     return hhg.NullTable.from_statistics(spec, hhg.simulate(spec, n_replicates))
+
+
+@functools.cache
+def reference_tail(digits, spec=SPEC, n_islands=8):
+    return make_tail(spec, TailPlan(digits, n_islands))
+
+
+def assert_same_tail(first, second):
+    assert (first.spec, first.plan, first.is_complete) == (second.spec, second.plan, second.is_complete)
+    for name in ARRAYS:
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 
 def stage(repo, n_replicates, stop_at, **options):

@@ -73,18 +73,21 @@ class TailPlan:
     def covers(self, wanted: "TailPlan") -> bool:
         return self.digits >= wanted.digits and self.n_islands >= wanted.n_islands
 
-    def n_chains(self, state_size: int) -> int:
-        """Errors add up over the levels, so a deeper tail has more chains; memory permitting."""
-        return max(
-            4, min(max(8 * self.digits, 24), 160, _POPULATION_BYTES // (4 * state_size * CHAIN_LENGTH))
-        )
+    def n_chains(self, spec: Spec, state_size: int = 1) -> int:
+        """Errors add up over the levels, so a deeper tail has more chains; memory permitting.
 
-    def statistics_each(self) -> int:
+        The far tail of a small count table is a few separate peaks, and each needs chains of its own.
+        """
+        is_peaked = self.digits >= 10 and math.prod(getattr(spec, "table_shape", [math.inf])) <= 64
+        wanted = min(max(8 * self.digits, 24), 160) * (4 if is_peaked else 1)
+        return max(4, min(wanted, _POPULATION_BYTES // (4 * state_size * CHAIN_LENGTH)))
+
+    def statistics_each(self, spec: Spec) -> int:
         """What the pilot, or one island, computes."""
-        return self.n_levels * self.n_chains(1) * CHAIN_LENGTH
+        return self.n_levels * self.n_chains(spec) * CHAIN_LENGTH
 
     def cost(self, spec: Spec) -> Cost:
-        count = (self.n_islands + 1) * self.statistics_each()
+        count = (self.n_islands + 1) * self.statistics_each(spec)
         return Cost(
             count * (spec.cost.seconds + 2e-6), spec.cost.memory + 2 * _POPULATION_BYTES * (spec.n > 10**4)
         )

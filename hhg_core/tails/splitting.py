@@ -55,7 +55,7 @@ class _Population:
     def __init__(self, spec: Spec, plan: TailPlan, who: str) -> None:
         self._walk = spec.walk()
         self._seed = int.from_bytes(hashlib.sha256(f"tail {plan.seed} {who}".encode()).digest()[:8]) >> 1
-        self._n_chains, self._most_swaps = plan.n_chains(self._walk.state_size), 2.0 * spec.n
+        self._n_chains, self._most_swaps = plan.n_chains(spec, self._walk.state_size), 2.0 * spec.n
         self._streams_used = size = self._n_chains * CHAIN_LENGTH
         self._states = self._walk.fresh(self._seed, size)
         self.rows = np.concatenate([self._walk.score(part) for part in np.split(self._states, CHAIN_LENGTH)])

@@ -29,7 +29,7 @@ class TailJob:
     @property
     def n_replicates(self) -> int:
         """About how many statistics it computes."""
-        return (self.plan.n_islands + 1) * self.plan.statistics_each()
+        return (self.plan.n_islands + 1) * self.plan.statistics_each(self.spec)
 
     @property
     def cost(self) -> Cost:
@@ -57,7 +57,7 @@ class TailJob:
         tasks: dict[str, Any] = {}
         add, each, stored = (
             task_adder(tasks),
-            self.plan.statistics_each(),
+            self.plan.statistics_each(self.spec),
             self.checkpoints(requirements.store),
         )
         known = stored.ladder()

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import hhg
 from hhg.plot._data import mean_residuals
 from tests import naive
-from tests.tables import reference
+from tests.tables import reference, reference_tail
 
 matplotlib.use("agg")
 AWKWARD = r"_cost $\oops{$"
@@ -103,3 +103,14 @@ def test_without_matplotlib_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         hhg.plot.dependence(X, Y)
+
+
+def test_the_plots_show_a_tail_and_its_error():
+    table = reference(200, PAIRS).with_tail(tail := reference_tail(9, PAIRS))
+    result = hhg.independence_test(X, Y, table=table)
+    ax = hhg.plot.null_distribution(result)
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert band.min() < ax.lines[1].get_ydata().min() == tail.estimates[-1, 0] < 1e-9
+    assert ax.get_ylim()[0] < result.pvalue < table.floor
+    grid = hhg.plot.pvalue_grid(result).collections[0]
+    assert grid.norm.vmin == result.marginal_pvalues.min() and "tail, ±" in grid.colorbar.ax.get_ylabel()

@@ -77,7 +77,7 @@ class StagedPlan:
     def _estimate(self) -> None:
         """From a few pairs, and as if all were independent."""
         picked = np.unique(np.linspace(0, self.pairs.count - 1, _SAMPLED_PAIRS).astype(np.int64)).tolist()
-        specs = [
+        self._sampled = specs = [
             spec
             for index in picked
             if (spec := self._scorer.pair(*np.ravel(self.pairs.between(index, index + 1))).spec)
@@ -127,7 +127,7 @@ class StagedPlan:
         seconds = by_table.cost.seconds if by_table else 0.0
         if n_tails:
             self._tail = plan = TailPlan.reaching(min(filter(None, depths)), options.n_islands, options.seed)
-            seconds += n_tails * (plan.n_islands + 1) * plan.statistics_each() * (self._seconds_each + 2e-6)
+            seconds += n_tails * float(np.mean([plan.cost(spec).seconds for spec in self._sampled] or [0]))
         untied: Any = by_table.scorer if by_table else scorer.untied
         self._scorer = replace(scorer, untied=untied, tail=self._tail, stored=stored)
         return Further(self._scorer, choose, Cost(seconds + len(numbers) * _SECONDS_TO_SET_UP), self.origins)

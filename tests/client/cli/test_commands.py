@@ -221,3 +221,27 @@ def test_penguin_mass_by_species(run, real_data):
     found = run("test --groups Species --nan-policy omit --json --x", "Body Mass (g)", path)
     assert (found["pvalue"], found["n"], found["n_dropped"]) == (1 / 2001, 342, 2)
     assert found["statistics"] == result.statistics.tolist()
+
+
+def test_a_tail_from_the_dry_run_to_its_removal(run, tmp_path):
+    build, tail = "build ksample --sizes 20,30 --m-max 3 --replicates 500", "--min-pvalue 1e-6 --islands 8"
+    planned = run(f"{build} {tail} --dry-run --json")
+    assert [each["name"].rpartition(".s0")[0].partition(".")[2] for each in planned] == ["b500", "t6.k8"]
+    assert planned[1]["core_hours"] > planned[0]["core_hours"] > 0 and not (tmp_path / "repo").exists()
+    table, name = (each["name"] for each in planned)
+    run(build)
+    run(f"build --table {table} {tail}")
+    assert [each["exists"] for each in run(f"{build} {tail} --dry-run --json")] == [True, True]
+    assert name in run("list") and name in run("verify") and "8 islands" in run("show", name)
+    assert [each["name"] for each in run("list --json")] == [table]
+    pd.DataFrame({"v": range(50), "g": ["a"] * 20 + ["b"] * 30}).to_csv("data.csv", index=False)
+    test = "test data.csv --x v --groups g --json --table"
+    deep, plain = run(test, f"{table}+t6.k8.s0"), run(test, table)
+    assert deep["from_tail"] and deep["pvalue"] < 1e-6 and not plain["from_tail"] and plain["at_floor"]
+    run("remove", name)
+    assert "makes it again" in run(test, f"{table}+t6.k8.s0", fails=True)
+    assert "at least 1e-50" in run(f"{build} --min-pvalue 0", fails=True)
+    settings = ["replicates = 500", "min_pvalue = 1e-6", "n_islands = 8", "[[table]]", 'test = "ksample"']
+    (tmp_path / "plan.toml").write_text("\n".join([*settings, "sizes = [20, 30]", "m_max = 3"]))
+    run("build --plan plan.toml")
+    assert run(test, f"{table}+t6.k8.s0") == deep

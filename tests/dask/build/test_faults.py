@@ -13,10 +13,10 @@ import dask
 import pytest
 
 import hhg
-from hhg_dask.build import driver as build
+from hhg_dask.build import driver as build, tails
 from tests.naive import assert_same_table
 from tests.servers import BIN, SeaweedFS, free_ports, local_cluster, running, wait_for
-from tests.tables import blocks, paths, reference, reopened
+from tests.tables import assert_same_tail, blocks, paths, reference, reference_tail, reopened
 
 SPEC = hhg.IndependenceSpec(100, m_max=3)
 FLAGS = ["independence", "--n", "100", "--m-max", "3"]
@@ -232,3 +232,31 @@ def test_a_cluster_without_workers_is_reported_and_a_lost_scheduler_ends_the_bui
         wait_for(lambda: "has no workers" in caplog.text)
     with pytest.raises(hhg.ClusterError, match="scheduler"):
         building.result()
+
+
+@pytest.mark.parametrize("moment", ["island-5", r"\.k8\..*thresholds/c", r"\.k8\.s0\.json"])
+def test_sigkill_while_a_tail_is_made_leaves_the_table_and_the_finished_islands(moment, bucket, monkeypatch):
+    table = hhg.build_table(SPEC, 200, bucket)
+    flags = [
+        "--table",
+        table.name,
+        "--min-pvalue",
+        "1e-5",
+        "--islands",
+        8,
+        "--threads",
+        1,
+        "--repo",
+        bucket.url,
+    ]
+    with running([*DOOMED, moment, "build", *flags]) as process:
+        assert process.wait(120) == -signal.SIGKILL
+    assert bucket.get(SPEC).tail is None and bucket.tails() == []
+    stored = {int(path[-6]) for path in paths(bucket, "staging") if "island" in path}
+    redone, plain = [], tails.island
+    monkeypatch.setattr(tails, "island", lambda *given: (redone.append(given[-1]), plain(*given))[1])
+    monkeypatch.setattr(tails, "climb", None)
+    hhg.add_tail(table, 1e-5, bucket, n_islands=8)
+    assert sorted([*stored, *redone]) == list(range(8)) and (len(stored) == 8) == (moment != "island-5")
+    assert_same_tail(reopened(bucket).get(SPEC).tail, reference_tail(5, SPEC))
+    assert paths(bucket, "staging") == [] and set(bucket.verify().values()) == {None}

@@ -19,7 +19,7 @@ from hhg_storage.queue.tickets import Lease, Queue
 from hhg_storage.stores.store import Store
 from tests.naive import assert_same_table
 from tests.servers import BIN, free_ports, is_listening, running, wait_for
-from tests.tables import SPEC, blocks, paths, reference, reopened
+from tests.tables import SPEC, assert_same_tail, blocks, paths, reference, reference_tail, reopened
 
 SLOW = hhg.IndependenceSpec(100, m_max=2)
 
@@ -209,3 +209,17 @@ def test_the_command_logs_reports_its_health_and_stops_cleanly_on_sigterm(s3):
     assert slow.status()["state"] == "queued" and blocks(repo)
     assert f"'{quick.id}': done" in log and "finished blocks are kept" in log and "has stopped" in log
     assert s3.options["secret"] not in log
+
+
+def test_a_tail_is_requested_within_the_cost_limit(repo, cluster_client):
+    table, options = hhg.build_table(SPEC, 300, repo), {"min_pvalue": 1e-5, "n_islands": 8}
+    dear = repo.request(SPEC, 300, min_pvalue=1e-50, n_islands=10_000)
+    with serving(repo, Cluster(cluster_client), max_core_hours=0.1):
+        data, keywords = (np.arange(50), np.arange(50) < 20), {"n_atoms": 10, "m_max": 4, "n_replicates": 300}
+        result = hhg.ksample_test(*data, repository=repo, if_missing="request", **keywords, **options)
+        with pytest.raises(hhg.RequestFailed, match="core-hours"):
+            dear.wait()
+    assert result.table.name == f"{table.name}+t5.k8.s0" and result.pvalue < 1e-5
+    assert_same_tail(result.table.tail, reference_tail(5))
+    assert repo.request(SPEC, 100, min_pvalue=1e-4, n_islands=8).status()["state"] == "done"
+    assert hhg.Repository().tails() == []
