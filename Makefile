@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint kernels bench
+.PHONY: demo test lint kernels bench azurite floors
 
 demo: $(INSTALLED)
 	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
@@ -22,6 +22,19 @@ lint: $(INSTALLED)-dev
 
 kernels: $(INSTALLED)-dev
 	$(BIN)/python -m tests.compile_kernels
+
+# Azure's emulator, without which its tests are skipped.
+azurite: | $(BIN)/python
+	npm install --silent --no-fund --no-audit --prefix .venv/azurite azurite@3
+
+# The tests, on the oldest versions that pyproject.toml allows of what users install.
+floors: $(INSTALLED)-dev
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/floors
+	$(BIN)/python -m tests.floors > .venv/floors/pins.txt
+	$(BIN)/uv pip install --quiet --python .venv/floors --constraints .venv/floors/pins.txt --editable '.[dev]'
+	.venv/floors/bin/python -m tests.compile_kernels
+	.venv/floors/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels

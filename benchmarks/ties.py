@@ -95,27 +95,19 @@ def replicate(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
 
 
 def depth(genes: pd.DataFrame, cells: pd.DataFrame, count: int = 1000) -> None:
-    rng, depths = np.random.default_rng(0), cells.n_counts.to_numpy(float)
-    pvalues, replicates = [], []
+    """Independent Poisson genes, with the real genes' means and the real cells' depths."""
+    rng, depths = np.random.default_rng(0), cells.n_counts.to_numpy(float)[:, None]
+    rates = np.expm1(genes.to_numpy()).mean(axis=0) / 1e4
+    binnings, rejected = [None, pd.qcut(depths[:, 0], 10), pd.qcut(depths[:, 0], 30)], np.zeros((2, 3))
     for seed in range(count):
-        counts = rng.poisson(np.outer(depths / depths.mean(), np.exp(rng.uniform(-2, 1, 2))))
-        pair = np.log1p(1e4 * counts / depths[:, None])
-        found = [
-            hhg.pairwise(
-                pair,
-                ties="exact",
-                strata=strata,
-                n_replicates=19_999 if strata is not None else 199,
-                rng=seed,
-            )
-            for strata in (None, pd.qcut(depths, 10))
-        ]
-        pvalues.append([each.pvalue[0] for each in found])
-        replicates.append(found[1].n_replicates[0])
-    for alpha in (0.05, 0.005):
-        plain, within = np.mean(np.array(pvalues) <= alpha, axis=0)
-        print(f"{count} independent pairs, p <= {alpha}: {plain:.3f}; within depth deciles {within:.3f}")
-    print(f"  replicates a pair, within deciles: {np.mean(replicates):.0f}")
+        counts = rng.poisson(depths * rng.choice(rates, 2))
+        test = partial(hhg.independence_test, ties="exact", n_replicates=999, rng=seed)
+        for row, pair in zip(rejected, (counts, np.log1p(1e4 * counts / depths)), strict=True):
+            row += [test(*pair.T, strata=strata).pvalue <= 0.05 for strata in binnings]
+    shares = [[f"{share:.3f}" for share in row / count] for row in rejected]
+    header, names = ["Values", "No strata", "10 bins of depth", "30 bins"], ["Counts", "Log-normalised"]
+    rows = [[name, *row] for name, row in zip(names, shares, strict=True)]
+    print_table(f"Share of {count:,} pairs of independent genes rejected at 0.05", header, rows)
 
 
 def timed_screen(what: str, data: pd.DataFrame, **options) -> pd.DataFrame:

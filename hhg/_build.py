@@ -4,8 +4,9 @@ import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from hhg_core.cost import LONG_SECONDS, Cost, on_cores
 from hhg_core.display.progress import progress_bar
-from hhg_core.errors import InputError
+from hhg_core.errors import InputError, warn
 from hhg_core.spec import Spec
 from hhg_core.table.null_table import NullTable
 from hhg_core.tails.plan import TailPlan
@@ -13,6 +14,7 @@ from hhg_dask.build.driver import AnyJob, Built, build_all
 from hhg_dask.build.job import Job
 from hhg_dask.build.tails import TailJob
 from hhg_dask.executors import Executor, choose_executor
+from hhg_storage.format.manifest import Remarks
 from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository, as_repository, catalogue_of
 
 
@@ -32,6 +34,8 @@ def build_table(
     task_size: int | None = None,
     progress: bool | None = None,
     force: bool = False,
+    author: str | None = None,
+    note: str | None = None,
 ) -> NullTable:
     """Build a null table, publish it in a repository and return it.
 
@@ -65,6 +69,8 @@ def build_table(
         By default a bar appears in a terminal or a notebook.
     force : bool
         Run even a build that would take days or exhaust memory.
+    author, note : str, optional
+        Stored with the table, and shown in its `made`.
 
     Examples
     --------
@@ -73,7 +79,7 @@ def build_table(
     """
     options: dict[str, Any] = {"compression": compression, "exact": exact, "keep_replicates": keep_replicates}
     options |= {"min_pvalue": min_pvalue, "n_islands": n_islands, "task_size": task_size}
-    options |= {"threads": threads, "progress": progress, "force": force}
+    options |= {"threads": threads, "progress": progress, "force": force, "author": author, "note": note}
     return build_tables([spec], n_replicates, repository, seed, client, **options)[0]
 
 
@@ -87,6 +93,8 @@ def build_tables(
     threads: int | None = None,
     progress: bool | None = None,
     force: bool = False,
+    author: str | None = None,
+    note: str | None = None,
     **options: Any,
 ) -> list[NullTable]:
     """`build_table` for each spec, sharing the cluster. One that fails does not stop the others."""
@@ -94,7 +102,8 @@ def build_tables(
         raise InputError("build_tables takes a list of specs; for one, use build_table")
     wanted = [jobs_for(spec, n_replicates, seed=seed, **options) for spec in specs]
     jobs = [job for pair in wanted for job in pair]
-    built = iter(run_jobs(jobs, as_repository(repository), choose_executor(client, threads), progress, force))
+    executor, remarks = choose_executor(client, threads), Remarks.checked(author, note)
+    built = iter(run_jobs(jobs, as_repository(repository), executor, progress, force, remarks))
     return [next(built).table.with_tail(next(built).table if pair[1:] else None) for pair in wanted]
 
 
@@ -109,6 +118,8 @@ def add_tail(
     threads: int | None = None,
     progress: bool | None = None,
     force: bool = False,
+    author: str | None = None,
+    note: str | None = None,
 ) -> NullTable:
     """Give an existing table, an imported one too, a tail that reaches `min_pvalue`.
 
@@ -124,7 +135,9 @@ def add_tail(
     repository = as_repository(repository)
     table = repository.get(table) if isinstance(table, str) else table
     jobs = tail_jobs(table, min_pvalue, n_islands, seed)
-    built = run_jobs(jobs, repository, choose_executor(client, threads), progress, force)
+    built = run_jobs(
+        jobs, repository, choose_executor(client, threads), progress, force, Remarks.checked(author, note)
+    )
     return table.with_tail(built[0].table) if built else table
 
 
@@ -150,11 +163,20 @@ def run_jobs(
     executor: Executor,
     progress: bool | None,
     force: bool = False,
+    remarks: Remarks = Remarks(),
+    *,
+    announce: bool = True,
 ) -> list[Built]:
-    distinct, cores = {job.name: job for job in jobs}, executor.cores
-    for job in distinct.values():
-        if not catalogue_of(repository).is_published(job.name):
-            job.refuse_if_excessive(cores, force)
+    distinct, cores, catalogue = (
+        {job.name: job for job in jobs},
+        executor.most_cores,
+        catalogue_of(repository),
+    )
+    lacking = [job for job in distinct.values() if not catalogue.is_published(job.name)]
+    for job in lacking:
+        job.refuse_if_excessive(cores, force)
+    if announce:
+        _announce(lacking, executor.cores if any(executor.threads_by_process()) else None)
     stored: dict[str, int] = {}
     lock = threading.Lock()
     with progress_bar(sum(job.n_replicates for job in distinct.values()), "simulating", progress) as bar:
@@ -170,10 +192,20 @@ def run_jobs(
                 if bar.n == bar.total:
                     bar.set_description_str("ranking")
 
-        tables = build_all(list(distinct.values()), catalogue_of(repository), executor, advance)
+        tables = build_all(list(distinct.values()), catalogue_of(repository), executor, advance, remarks)
         bar.set_description_str("done", refresh=False)
     by_name = dict(zip(distinct, tables, strict=True))
     return [by_name[job.name] for job in jobs]
+
+
+def _announce(jobs: list[AnyJob], cores: int | None) -> None:
+    seconds = sum(job.cost.seconds for job in jobs)
+    if seconds / (cores or 1) > LONG_SECONDS:
+        what = jobs[0].name if len(jobs) == 1 else f"these {len(jobs):,} tables"
+        wall = f": {on_cores(Cost(seconds), cores)}" if cores else ""
+        warn(
+            f"building {what} takes about {seconds / 3600:,.3g} core-hours{wall}, less what is stored already"
+        )
 
 
 def estimate(job: AnyJob, repository: Repository) -> dict[str, Any]:

@@ -242,7 +242,7 @@ class WorkOptions(StrataOptions):
     @property
     def working_cores(self) -> int:
         """For estimates: threads beyond the cores add nothing."""
-        return self.executor.cores if self.client else min(self.executor.cores, Threads().cores)
+        return self.executor.most_cores if self.client else min(self.executor.cores, Threads().cores)
 
 
 def check_level(name: str, level: Any) -> float:

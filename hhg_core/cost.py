@@ -40,7 +40,7 @@ def refuse_if_excessive(
         return
     excesses = []
     if cost.seconds / cores > max_seconds:
-        excesses.append(f"take about {_on_cores(cost, cores)}")
+        excesses.append(f"take about {on_cores(cost, cores)}")
     if cost.memory > MAX_BYTES:
         excesses.append(f"need about {format_bytes(cost.memory)} of memory")
     if excesses:
@@ -63,9 +63,9 @@ def admit(
     refuse_if_excessive(cost, job, alternative, cores=cores, **limits)
     if cost.seconds / cores > (long_seconds or LONG_SECONDS):
         memory = f" and {format_bytes(cost.memory)} of memory" if cost.memory > 10**8 else ""
-        warn(f"{job} will take about {_on_cores(cost, cores)}{memory}. For less, {alternative}")
+        warn(f"{job} will take about {on_cores(cost, cores)}{memory}. For less, {alternative}")
     return cost.seconds / cores
 
 
-def _on_cores(cost: Cost, cores: int) -> str:
+def on_cores(cost: Cost, cores: int) -> str:
     return f"{format_duration(cost.seconds / cores)} on {'one core' if cores == 1 else f'{cores} cores'}"

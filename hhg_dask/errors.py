@@ -13,3 +13,7 @@ class ClusterError(BuildError):
 
 class Stopped(BuildError):
     """The build was told to stop."""
+
+
+class UnfitWorker(ClusterError):
+    """A worker that joined after the cluster was checked lacks the library, its version or the store."""

@@ -1,7 +1,9 @@
 """A small table and ways to harm it, for the storage and build tests."""
 
+import contextlib
 import functools
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from hhg_dask.build.driver import build
 from hhg_dask.build.job import Job
 from hhg_dask.errors import Stopped
 from hhg_dask.executors import Threads
+from hhg_dask.service.loop import Service
 from hhg_storage.repository import catalogue_of
 
 SPEC = hhg.KSampleSpec((20, 30), n_atoms=10, m_max=4)
@@ -74,3 +77,22 @@ def paths(repo, folder):
 def blocks(repo, folder="staging"):
     """Each stored block's path, with the time it was written."""
     return {entry.path: entry.modified for entry in repo._store.walk(folder) if entry.path.endswith(".block")}
+
+
+@contextlib.contextmanager
+def serving(repo, runner=None, **options):
+    stop, service = (
+        threading.Event(),
+        Service(reopened(repo), runner or Threads(1), poll_seconds=0.05, **options),
+    )
+    with ThreadPoolExecutor(1) as pool:
+        ended = pool.submit(service.run, stop)
+        try:
+            yield service
+        finally:
+            stop.set()
+        ended.result(60)
+
+
+def work_off(repo, runner=None, **options):
+    Service(repo, runner or Threads(1), poll_seconds=0.02, **options).run(threading.Event(), until_idle=True)

@@ -9,7 +9,18 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"hhg": ROOT, "hhg_core": ROOT, "hhg_dask": ROOT, "hhg_storage": ROOT / "storage"}
-OTHER_LIBRARIES = {"_getframe", "_replace", "_fields", "_asdict", "_repr_html_", "_cache"}
+OTHER_LIBRARIES = {
+    "_exit",
+    "_adaptive",
+    "_pipe_file",
+    "_request",
+    "_getframe",
+    "_replace",
+    "_fields",
+    "_asdict",
+    "_repr_html_",
+    "_cache",
+}
 
 
 def is_private(name):

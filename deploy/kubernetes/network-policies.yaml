@@ -14,10 +14,8 @@ spec:
   podSelector: {}
   policyTypes: [Egress]
   egress:
-    - to:
-        - namespaceSelector:
-            matchLabels: {kubernetes.io/metadata.name: kube-system}
-      ports:
+    # To any address: a node-local cache, as on GKE, is no pod that a selector could match.
+    - ports:
         - {protocol: UDP, port: 53}
         - {protocol: TCP, port: 53}
 ---

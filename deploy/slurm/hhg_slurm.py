@@ -6,6 +6,7 @@ python hhg_slurm.py --jobs 8 --cores 16 --memory 32GB -- build independence --n 
 import argparse
 import asyncio
 import contextlib
+import getpass
 import logging
 import shlex
 import shutil
@@ -97,6 +98,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--host", type=one_line, default=socket.gethostname(), help="this machine, as the nodes reach it")
     add("--folder", type=existing_folder, default=".", help="for logs and keys; the nodes must see it (.)")
     add("--patience", type=positive, default=3600, help="give up after so many seconds with no worker (3600)")
+    add("--poll", type=positive, default=60, help="seconds between asking Slurm which jobs have ended (60)")
     add("--print-job-script", action="store_true", help="show what would be submitted, and stop")
     add("command", nargs="*", help="after --: build or serve, with its flags")
     arguments = parser.parse_args()
@@ -154,15 +156,38 @@ def dask_settings(run: Path) -> dict[str, Any]:
     }
 
 
+async def listed_jobs() -> set[str] | None:
+    """The IDs of this user's queued and running jobs; None if Slurm does not say."""
+    command = ["squeue", "--noheader", "--format=%i", f"--user={getpass.getuser()}"]
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        return set((await asyncio.to_thread(subprocess.check_output, command, text=True, timeout=30)).split())
+    return None
+
+
+async def forget_ended_jobs(cluster: SLURMCluster) -> None:
+    """Dask replaces only a job whose worker it has seen. It submits these again once they are forgotten."""
+    jobs = dict(cluster.workers)
+    listed = await listed_jobs()
+    connected = {str(worker.name) for worker in cluster.scheduler.workers.values()}
+    for name, job in jobs.items():
+        if listed is not None and job.job_id not in {None, *listed} and str(name) not in connected:
+            print(f"job {job.job_id} has ended; submitting another", file=sys.stderr)
+            await job.close()
+            cluster.workers.pop(name, None)
+
+
 async def keep_jobs(cluster: SLURMCluster, arguments: argparse.Namespace, ready: asyncio.Event) -> NoReturn:
-    """Submit the jobs, and replace those whose worker is lost, as at the time limit."""
+    """Submit the jobs, and replace those that end, as at the time limit or on a faulty node."""
     cluster.scale(jobs=arguments.jobs)
-    last_seen = time.monotonic()
+    last_seen = last_asked = time.monotonic()
     while time.monotonic() - last_seen < arguments.patience:
         await asyncio.shield(cluster)  # Cancelled halfway, it would forget jobs that it has submitted.
         if cluster.scheduler.workers:
             last_seen = time.monotonic()
             ready.set()
+        if time.monotonic() - last_asked > arguments.poll:
+            await forget_ended_jobs(cluster)
+            last_asked = time.monotonic()
         await asyncio.sleep(1)
     raise Failure(
         f"no worker for {arguments.patience} s; see the workers' logs, --host, and whether the queue is full"

@@ -42,6 +42,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from hhg._build import estimate, jobs_for, run_jobs, tail_jobs
     from hhg_dask.executors import choose_executor
+    from hhg_storage.format.manifest import Remarks
     from hhg_storage.repository import catalogue_of
 
     def jobs_of(spec: Any, options: dict[str, Any]) -> list[Any]:
@@ -65,7 +66,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     with flags.client_of(arguments) as client:
         executor = choose_executor(client, arguments.threads)
-        built = run_jobs(jobs, repository, executor, arguments.progress, arguments.force)
+        remarks = Remarks.checked(arguments.author, arguments.note)
+        built = run_jobs(jobs, repository, executor, arguments.progress, arguments.force, remarks)
     before = [existed for _, existed in built]
     if arguments.json:
         summaries = (catalogue_of(repository).manifest(job.name).summary() for job in jobs)

@@ -119,3 +119,8 @@ def duration(text: str) -> float:
     if match := re.fullmatch(r"(\d+(?:\.\d+)?)([smhd]?)", text):
         return float(match[1]) * _SECONDS[match[2] or "s"]
     raise argparse.ArgumentTypeError(f"expected a duration such as 90s, 30m, 12h or 7d, not {text!r}")
+
+
+def add_remark_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--author", metavar="TEXT", help="who made it; stored with the table")
+    parser.add_argument("--note", metavar="TEXT", help="one line that is stored with the table")

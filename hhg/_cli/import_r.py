@@ -23,6 +23,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add("--name", metavar="OBJECT", help="the R object to take, if the file holds several")
     add("--compression", default="none", help="none (the default), default or two-resolution")
     add("--force", action="store_true", help="skip the comparison with a short simulation")
+    flags.add_remark_flags(parser)
     shape = parser.add_argument_group("for a bare matrix, with the flags of its statistic")
     either = shape.add_mutually_exclusive_group()
     either.add_argument("--n", type=flags.count, help="the sample size of a test of independence")
@@ -40,6 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
         name=arguments.name,
         compression=arguments.compression,
         force=arguments.force,
+        author=arguments.author,
+        note=arguments.note,
     )
     flags.print_text(repr(table))
 

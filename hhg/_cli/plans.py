@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from hhg._cli.flags import count
+from hhg._cli.flags import add_remark_flags, count
 from hhg._cli.spec_flags import add_spec_flags, spec_keywords
 from hhg_core.errors import InputError, warn
 
@@ -47,6 +47,7 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
         help="add a tail, so that p-values reach this far, as in 1e-12",
     )
     add("--islands", dest="n_islands", type=count, metavar="COUNT", help="the tail's effort (default 20)")
+    add_remark_flags(parser)
     add_spec_flags(parser)
 
 

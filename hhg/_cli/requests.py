@@ -35,7 +35,7 @@ def _request(arguments: argparse.Namespace) -> None:
     def wanted_of(spec: Any, options: dict[str, Any]) -> dict[str, Any]:
         if extra := sorted(options.keys() - {"replicates", "seed", "min_pvalue", "n_islands"}):
             raise InputError(f"a request cannot set {', '.join(extra)}; leave that out, or use 'hhg build'")
-        wanted = {"spec": spec, "seed": 0, **options}
+        wanted = {"spec": spec, "seed": 0, "author": arguments.author, "note": arguments.note, **options}
         wanted["n_replicates"] = wanted.pop("replicates")
         Wanted.create(**wanted)  # All are checked before any is filed.
         return wanted
@@ -62,7 +62,9 @@ def _print(statuses: list[dict[str, Any]], as_json: bool) -> None:
 
 def _detail(status: dict[str, Any]) -> str:
     if status["state"] == "running":
-        return f"{status['progress']:.0%} on {status['service']}"
+        return f"{status['progress']:.0%} on {status['service']}" + (
+            f": {status['reason']}" if status["reason"] else ""
+        )
     return " ".join((status.get("reason") or status.get("table") or "").split())
 
 

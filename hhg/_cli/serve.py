@@ -3,11 +3,15 @@
 import argparse
 import contextlib
 import logging
+import os
 import signal
 import threading
+import time
 from typing import Any
 
 from hhg._cli import flags
+
+_SHUTDOWN_SECONDS = 20
 
 
 def register(commands: Any) -> None:
@@ -34,9 +38,17 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     stop = threading.Event()
+
+    def shut_down() -> None:
+        stop.set()
+        time.sleep(_SHUTDOWN_SECONDS)
+        # Something waits for a frozen store or cluster. Leases end by themselves, and blocks are whole.
+        logging.getLogger("hhg").warning("not done after %d s; leaving all the same", _SHUTDOWN_SECONDS)
+        os._exit(0)
+
     for number in (signal.SIGTERM, signal.SIGINT):
         # From another thread: setting an event inside a handler can deadlock with the wait it interrupts.
-        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+        signal.signal(number, lambda *_: threading.Thread(target=shut_down, daemon=True).start())
 
     from hhg_core.options import check_int
     from hhg_dask.executors import choose_executor

@@ -21,7 +21,9 @@ def register(commands: Any) -> None:
     )
     flags.add_json_flag(parser)
 
-    parser = flags.add_command(commands, "verify", _verify, "check every stored object of the tables")
+    parser = flags.add_command(
+        commands, "verify", _verify, "check the tables' objects and content, and the index"
+    )
     parser.add_argument("tables", metavar="NAME", nargs="*", help="default: all")
     flags.add_json_flag(parser)
 
@@ -68,7 +70,10 @@ def _show(arguments: argparse.Namespace) -> None:
     if names.is_tail(arguments.table):
         manifest = catalogue.manifest(arguments.table)
         tail, summary = manifest.open(catalogue.objects(manifest)), manifest.summary()
-        title, fields = "Tail", [("spec", tail.spec), ("tail", f"{tail.name} ({tail})")]
+        title, fields = (
+            "Tail",
+            [("spec", tail.spec), ("tail", f"{tail.name} ({tail})"), ("made, when", summary["created"])],
+        )
     else:
         table = repository.get(arguments.table)
         summary = catalogue.manifest(names.split(str(table.name))[0]).summary()
@@ -82,7 +87,7 @@ def _show(arguments: argparse.Namespace) -> None:
     if arguments.json:
         flags.print_json(summary)
     else:
-        flags.print_text(fields_text(title, [*fields, ("created", summary["created"]), ("stored", stored)]))
+        flags.print_text(fields_text(title, [*fields, ("stored", stored)]))
 
 
 def _verify(arguments: argparse.Namespace) -> None:
@@ -92,8 +97,10 @@ def _verify(arguments: argparse.Namespace) -> None:
     else:
         lines = [f"BAD {name}: {problem}" if problem else f"ok  {name}" for name, problem in problems.items()]
         flags.print_text("\n".join(lines) or "there are no tables")
+    if problems.pop("index.json", None) and not any(problems.values()):
+        raise HHGError("the tables are sound, but the index is not; run 'hhg index'")
     if bad := sum(map(bool, problems.values())):
-        raise HHGError(f"{bad} of {len(problems)} tables are damaged or unreadable")
+        raise HHGError(f"{bad} of {len(problems)} tables are damaged, wrong or unreadable")
 
 
 def _copy(arguments: argparse.Namespace) -> None:

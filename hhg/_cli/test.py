@@ -30,7 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     from hhg._data.files.columns import find_column, named_stratum, numbers_or_categories, numeric_column
     from hhg._options import OneTestOptions
 
-    frame, grouped = read_from_arguments(arguments), arguments.groups is not None
+    grouped = arguments.groups is not None
+    needed = [arguments.x, arguments.groups if grouped else arguments.y, *(arguments.strata or ())]
+    frame = read_from_arguments(arguments, needed=needed)
     options = options_of(arguments, OneTestOptions)
     if arguments.strata:
         options.strata = [named_stratum(frame, name)[1] for name in arguments.strata]

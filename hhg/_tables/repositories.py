@@ -39,8 +39,8 @@ def build_in_cache(jobs: Sequence[Any], executor: Executor) -> list[Any]:
 
     on_disk, in_memory = own_caches()
     try:
-        built = run_jobs(jobs, on_disk, executor, None, force=True)
+        built = run_jobs(jobs, on_disk, executor, None, force=True, announce=False)
     except StorageError as error:
         warn(f"{error}. Until then, tables last only for this process")
-        built = run_jobs(jobs, in_memory, executor, None, force=True)
+        built = run_jobs(jobs, in_memory, executor, None, force=True, announce=False)
     return [table for table, _ in built]

@@ -55,6 +55,8 @@ class NullTable(Null):
     compression : str
     provenance : mapping
         JSON values that say where the table came from.
+    made : mapping
+        Of a stored table: `when`, `how` and with which `version` it was published; any `author` and `note`.
     name : str or None
         Its name in a repository. That of its tail, if it has one, follows a "+".
     tail : Tail or None
@@ -73,6 +75,10 @@ class NullTable(Null):
     provenance: Mapping[str, Any] = field(default_factory=dict)
     name: str | None = None
     tail: Tail | None = None
+    made: Mapping[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"made": {}, **state})  # Version 0.1 pickled none.
 
     def __post_init__(self) -> None:
         for name, dtype in ARRAY_TYPES.items():
@@ -260,6 +266,10 @@ class NullTable(Null):
                 ("stored ranks", f"{len(self.ranks):,} ({self.compression}), {format_bytes(self.nbytes)}"),
                 ("smallest p-value", f"{self.min_pvalue:.3g}"),
                 *self.provenance.items(),
+                *(
+                    (f"made, {name}" if name in ("when", "how", "version") else name, text)
+                    for name, text in self.made.items()
+                ),
             ],
         )
 

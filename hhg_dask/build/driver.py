@@ -9,33 +9,40 @@ from typing import Any, NamedTuple
 
 from hhg_core.errors import HHGError
 from hhg_core.version import __version__
-from hhg_dask.build.fitness import Requirements, UnfitWorker
+from hhg_dask.build.fitness import Requirements
 from hhg_dask.build.graph import Context, build_graph
 from hhg_dask.build.job import Job, count_rows
 from hhg_dask.build.memory import tasks_at_once
 from hhg_dask.build.tails import TailJob
-from hhg_dask.errors import BuildError, ClusterError, Stopped
+from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
 from hhg_dask.executors import Cluster, Executor
 from hhg_dask.executors.cluster import WorkersLost
 from hhg_dask.executors.executor import Graph
 from hhg_storage.errors import StorageError, StoreUnreachable
 from hhg_storage.format.blocks import DamagedBlock
+from hhg_storage.format.manifest import Remarks
+from hhg_storage.stores import retry
 from hhg_storage.tables import index, maintenance, staging
 from hhg_storage.tables.catalogue import Catalogue
+from hhg_storage.tables.choice import audit
 
 logger = logging.getLogger("hhg.build")
 
-RETRY_PAUSES = (0, 1, 2, 4, 8, 15, 30, 60)
-"""Seconds before each further try. The count starts again whenever a try gets further than any before."""
 _BUILDS_AT_ONCE = 16
+_MISHAPS = (DamagedBlock, WorkersLost, UnfitWorker)
 AnyJob = Job | TailJob
 Progress = Callable[[int], None]
 """Is told how many replicates of the table are stored so far."""
 
 
 def published(job: AnyJob, catalogue: Catalogue) -> Any:
-    standing = catalogue.intact(job.name)
-    return standing[0].open(standing[1]) if standing else None
+    if (standing := catalogue.intact(job.name)) is None:
+        return None
+    if problem := audit(standing[0], table := standing[0].open(standing[1])):
+        raise BuildError(
+            f"{job.name} exists, but {problem}; take it out with 'hhg remove', and build it again"
+        )
+    return table
 
 
 class Built(NamedTuple):
@@ -45,22 +52,24 @@ class Built(NamedTuple):
 
 
 def build(
-    job: AnyJob, catalogue: Catalogue, executor: Executor, progress: Progress, stop: threading.Event
+    job: AnyJob,
+    catalogue: Catalogue,
+    executor: Executor,
+    progress: Progress,
+    stop: threading.Event,
+    remarks: Remarks = Remarks(),
+    on_trouble: Callable[[Exception], None] = lambda _: None,
 ) -> Built:
-    """The job's table, doing only what the repository still lacks."""
+    """The job's table, doing only what the repository still lacks. `on_trouble` hears of each failed try."""
     store = catalogue.store
-    table = standing = published(job, catalogue)
-    if table is None or job.keep_replicates:
-        heartbeat = staging.Heartbeat(store, job.name)
-        with heartbeat.beating():
-            table = _Attempts(job, catalogue, executor, progress, stop, heartbeat, standing).run()
+    table, standing = _Attempts(job, catalogue, executor, progress, stop, remarks).run(on_trouble)
     with contextlib.suppress(StorageError):  # The table stands; `hhg clean` can see to the rest.
         unfinished = staging.builds_of_series(store, job.name)
         if standing and job.name in unfinished:
             index.refresh(catalogue)  # Its builder died, perhaps just after publishing.
         staging.clear_after(store, job.name, unfinished)
     progress(job.n_replicates)
-    return Built(table, standing is not None)
+    return Built(table, standing)
 
 
 class _Attempts:
@@ -71,37 +80,48 @@ class _Attempts:
         executor: Executor,
         progress: Progress,
         stop: threading.Event,
-        heartbeat: staging.Heartbeat,
-        standing: Any,
+        remarks: Remarks,
     ) -> None:
-        """With a `standing` table, only its replicates are still wanted."""
-        self._standing = standing
-        self._job, self._catalogue = job, catalogue
-        self._requirements = Requirements(__version__, catalogue.store, heartbeat.path)
-        self._executor, self._progress, self._stop, self._heartbeat = executor, progress, stop, heartbeat
-        self._stored = 0
+        self._job, self._catalogue, self._made = job, catalogue, {"how": "built", **remarks.given}
+        self._heartbeat = staging.Heartbeat(catalogue.store, job.name)
+        self._requirements = Requirements(__version__, catalogue.store, self._heartbeat.path)
+        self._executor, self._progress, self._stop = executor, progress, stop
+        self._stored, self._furthest = 0, -1
         self._recheck = job.keep_replicates  # Replicates that are to last must be sound, all of them.
         self._table: Any = None
 
-    def run(self) -> Any:
-        furthest, failures = -1, 0
-        while True:
-            try:
-                return self._attempt()
-            except (DamagedBlock, StoreUnreachable, WorkersLost, UnfitWorker) as error:
-                self._recheck |= isinstance(error, DamagedBlock)
-                failures = 0 if self._stored > furthest else failures + 1
-                furthest = max(furthest, self._stored)
-                if failures == len(RETRY_PAUSES):
-                    kind = StoreUnreachable if isinstance(error, StoreUnreachable) else BuildError
-                    raise kind(f"{error} (finished blocks are kept: run again to go on)") from None
-                logger.warning("%s: %s; trying again in %d s", self._job.name, error, RETRY_PAUSES[failures])
-                if self._stop.wait(RETRY_PAUSES[failures]):
-                    raise Stopped("the build was stopped") from None
+    def run(self, on_trouble: Callable[[Exception], None]) -> Built:
+        def before_pause(error: Exception, seconds: float) -> None:
+            logger.warning("%s: %s; trying again in %d s", self._job.name, error, seconds)
+            on_trouble(error)
+
+        def patiently(step: Callable[[], Any]) -> Any:
+            hooks: dict[str, Any] = {"has_advanced": self._take_stock, "before_pause": before_pause}
+            return retry.retrying(step, retry.LONG, also=_MISHAPS, stop=self._stop, **hooks)
+
+        try:
+            # With a standing table, only its replicates may still be wanted.
+            self._standing = patiently(lambda: published(self._job, self._catalogue))
+            if self._standing and not self._job.keep_replicates:
+                return Built(self._standing, True)
+            with contextlib.ExitStack() as stack:
+                patiently(lambda: stack.enter_context(self._heartbeat.beating()))
+                return Built(patiently(self._attempt), bool(self._standing))
+        except (StoreUnreachable, *_MISHAPS) as error:
+            if self._stop.is_set():
+                raise Stopped("the build was stopped") from None
+            kind = StoreUnreachable if isinstance(error, StoreUnreachable) else BuildError
+            raise kind(f"{error} (finished blocks are kept: run again to go on)") from None
+
+    def _take_stock(self, error: Exception) -> bool:
+        """Whether this try got further than any before."""
+        self._recheck |= isinstance(error, DamagedBlock)
+        before, self._furthest = self._furthest, max(self._furthest, self._stored)
+        return self._furthest > before
 
     def _attempt(self) -> Any:
         if self._table is None:  # Otherwise only publishing failed.
-            self._heartbeat.beat()
+            self._heartbeat.ensure()
             if table := self._published_by_another():
                 return table
             try:
@@ -110,16 +130,15 @@ class _Attempts:
                 # A racing builder that has won clears the staging folder, and the probe with it.
                 if table := self._published_by_another():
                     return table
-                self._heartbeat.beat()
+                self._heartbeat.ensure()
                 self._executor.check(self._requirements)
             graph, self._stored = self._plan()
             self._advance(0)
-            self._table = self._executor.run(graph, self._advance, self._stop)
+            self._table = self._executor.run(graph, self._requirements, self._advance, self._stop)
         if self._standing:
             return self._standing
-        if isinstance(self._job, TailJob):
-            return maintenance.put_tail(self._catalogue, self._table)
-        return maintenance.put(self._catalogue, self._table)
+        put: Any = maintenance.put_tail if isinstance(self._job, TailJob) else maintenance.put
+        return put(self._catalogue, self._table, self._made)
 
     def _plan(self) -> tuple[Graph, int]:
         """The tasks that remain, and how many replicates are stored already."""
@@ -144,7 +163,11 @@ class _Attempts:
 
 
 def build_all(
-    jobs: Sequence[AnyJob], catalogue: Catalogue, executor: Executor, progress: Callable[[AnyJob, int], None]
+    jobs: Sequence[AnyJob],
+    catalogue: Catalogue,
+    executor: Executor,
+    progress: Callable[[AnyJob, int], None],
+    remarks: Remarks,
 ) -> list[Built]:
     """Build several tables. On a cluster they overlap, so that it stays busy while one is ranked.
 
@@ -156,7 +179,7 @@ def build_all(
         try:
             if stop.is_set():
                 raise Stopped("the build was stopped")
-            return build(job, catalogue, executor, lambda stored: progress(job, stored), stop)
+            return build(job, catalogue, executor, lambda stored: progress(job, stored), stop, remarks)
         except HHGError as error:
             if isinstance(error, StorageError | ClusterError):
                 stop.set()

@@ -2,26 +2,25 @@
 
 import contextlib
 import itertools
-import logging
 import os
 import pickle
 import queue
 import threading
-import time
+import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
-from typing import Any
+from concurrent.futures import CancelledError, wait
+from typing import Any, NamedTuple
 
 from hhg_core import version
 from hhg_core.errors import InputError
-from hhg_dask.errors import BuildError, ClusterError, Stopped
+from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
 from hhg_dask.executors.executor import Demands, Graph, Result, in_order
+from hhg_dask.executors.sealing import opener, sealed, sealed_tasks
+from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, worker_problem
 from hhg_storage.stores.redaction import public_url
 
-logger = logging.getLogger("hhg.build")
-
-_SECONDS_BETWEEN_LOOKS = 60
+_ASSUMED_CORES = 1000  # Of a cluster that has no workers yet, and does not say how far it grows.
 
 
 class WorkersLost(BuildError):
@@ -35,6 +34,13 @@ def version_problem(drivers: str) -> str | None:
         f"has hhg-tables {version.__version__}, but this process has {drivers}; "
         "install the same version everywhere"
     )
+
+
+class _Version(NamedTuple):
+    drivers: str
+
+    def problem(self) -> str | None:
+        return version_problem(self.drivers)
 
 
 def _apply(function: Callable[[Any], Result], drivers_version: str, item: Any) -> Result:
@@ -56,56 +62,53 @@ class Cluster:
         return self._client.status == "running"
 
     def threads_by_process(self) -> list[int]:
-        with self._reaching_scheduler():
-            return list(self._client.nthreads().values())
+        self.insist_on_connection()
+        return list(ask_scheduler(self._client.nthreads).values())
 
     @property
     def cores(self) -> int:
         return max(sum(self.threads_by_process()), 1)
 
+    @property
+    def most_cores(self) -> int:
+        threads = self.threads_by_process()
+        most_workers = getattr(getattr(self._client.cluster, "_adaptive", None), "maximum", 0)
+        if not threads or most_workers > _ASSUMED_CORES:
+            return max(sum(threads), _ASSUMED_CORES)
+        return max(sum(threads), int(most_workers) * max(threads))
+
     def check(self, demands: Demands) -> None:
-        payload = pickle.dumps(demands)
+        self.insist_on_connection()
+        if problem := worker_problem(self._client, demands):
+            raise ClusterError(problem)
 
-        def inspect() -> str | None:  # Local, so that it travels by value to workers without the library.
-            import pickle
-
-            try:
-                return pickle.loads(payload).problem()
-            except (ImportError, AttributeError) as error:
-                return f"lacks this version of hhg-tables ({error}); install it there"
-
-        with self._reaching_scheduler():
-            answers = self._client.run(inspect, on_error="ignore")  # A dying worker is no obstacle.
-        for worker, problem in answers.items():
-            if problem:
-                raise ClusterError(f"worker {worker} {problem}")
-
-    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> Any:
+    def run(
+        self, graph: Graph, demands: Demands, on_rows: Callable[[int], None], stop: threading.Event
+    ) -> Any:
         from distributed import KilledWorker
 
-        next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        watch = Watch(self._client, demands, graph.tasks.__contains__)
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         with self._reaching_scheduler():
-            futures = self._client.get(graph.tasks, [*graph.rows, graph.result], sync=False)
+            futures = self._client.get(sealed_tasks(graph.tasks), [*graph.rows, graph.result], sync=False)
         try:
             for future in futures:
                 future.add_done_callback(ended.put)
             while not stop.is_set():
+                self.insist_on_connection()
+                watch.look()
                 try:
                     future = ended.get(timeout=0.2)
                 except queue.Empty:
-                    self.insist_on_connection()
-                    if time.monotonic() > next_look:
-                        next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
-                        if not self.threads_by_process():
-                            logger.warning("the cluster has no workers; waiting for one")
                     continue
                 if future.key == graph.result or future.status in ("error", "cancelled"):
-                    result = future.result()
+                    result = self._result(future, watch)
                     if future.key == graph.result:
                         return result
                 on_rows(graph.rows[future.key])
             raise Stopped("the build was stopped")
+        except ImportError as error:
+            raise UnfitWorker(str(error)) from None
         except (KilledWorker, CancelledError) as error:
             self.insist_on_connection()
             raise WorkersLost(
@@ -116,28 +119,26 @@ class Cluster:
                 future.release()
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
-        import cloudpickle
         from distributed import KilledWorker
 
-        try:
-            payload = cloudpickle.dumps(function)
-        except (pickle.PicklingError, TypeError) as error:
-            raise ClusterError(
-                f"the work cannot be sent to the cluster ({error}); let custom statistics hold no open "
-                "files or locks, or use threads"
-            ) from None
+        payload, run_sealed = sealed(function), opener()
+        run = uuid.uuid4().hex
+        watch = Watch(self._client, _Version(version.__version__), lambda key: run in str(key))
         # Unlike scattered data, a task's result is made again if the workers that hold it die.
         with warnings.catch_warnings(), self._reaching_scheduler():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared, urgency = self._client.submit(pickle.loads, payload, pure=False), itertools.count(0, -1)
-
-        def submit(item: Any) -> Any:
-            return self._client.submit(
-                _apply, shared, version.__version__, item, pure=False, priority=next(urgency)
+            shared, urgency = (
+                self._client.submit(pickle.loads, payload, key=f"work-{run}"),
+                itertools.count(0, -1),
             )
 
+        def submit(item: Any) -> Any:
+            rank = next(urgency)
+            parts = (sealed(_apply), None, sealed(version.__version__), sealed(item))
+            return self._client.submit(run_sealed, parts, shared, key=f"batch-{run}{-rank:x}", priority=rank)
+
         try:
-            yield from in_order(submit, items, self)
+            yield from in_order(submit, items, self, lambda future: self._result(future, watch))
         except (KilledWorker, CancelledError, ImportError, OSError) as error:
             raise ClusterError(
                 f"the cluster lost the work ({type(error).__name__}: {error}); check that its workers have "
@@ -145,6 +146,13 @@ class Cluster:
             ) from None
         finally:
             shared.release()
+
+    def _result(self, future: Any, watch: Watch) -> Any:
+        fetched = in_background(future.result)  # Even a finished task's worker may freeze before it answers.
+        while not wait([fetched], timeout=1).done:
+            self.insist_on_connection()
+            watch.look()
+        return fetched.result()
 
     def insist_on_connection(self) -> None:
         if not self.is_connected:

@@ -31,12 +31,18 @@ class Executor(Protocol):
     @property
     def cores(self) -> int: ...
 
+    @property
+    def most_cores(self) -> int:
+        """What it may grow to, for judging whether a job is feasible."""
+
     def threads_by_process(self) -> list[int]: ...
 
     def check(self, demands: Demands) -> None:
         """Raise ClusterError unless every worker meets them."""
 
-    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> Any: ...
+    def run(
+        self, graph: Graph, demands: Demands, on_rows: Callable[[int], None], stop: threading.Event
+    ) -> Any: ...
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
         """`function` of each item, in order and a few at a time. Closing the generator drops the rest.
@@ -50,7 +56,7 @@ def spans(count: int, size: int, first: int = 0) -> Iterable[range]:
 
 
 def in_order(
-    submit: Callable[[Any], Any], items: Iterable[Any], executor: Executor
+    submit: Callable[[Any], Any], items: Iterable[Any], executor: Executor, result_of: Callable[[Any], Any]
 ) -> Generator[Any, None, None]:
     """The results of the futures that `submit` makes."""
     pending: deque[Any] = deque()
@@ -60,9 +66,9 @@ def in_order(
                 window = _AHEAD * executor.cores
             pending.append(submit(item))
             while len(pending) > window:
-                yield pending.popleft().result()
+                yield result_of(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result_of(pending.popleft())
     finally:
         for future in pending:
             getattr(future, "release", future.cancel)()  # Dask drops a task that nobody holds.

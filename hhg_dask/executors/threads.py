@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from hhg_core.options import check_int
@@ -17,7 +17,9 @@ class Threads:
     batch_seconds = 0.1  # Short enough for Ctrl-C, and for an early stop to waste little.
 
     def __init__(self, count: int | None = None) -> None:
-        self.cores = available_cores() if count is None else check_int("threads", count, 1, _MOST_THREADS)
+        self.cores = self.most_cores = (
+            available_cores() if count is None else check_int("threads", count, 1, _MOST_THREADS)
+        )
 
     def threads_by_process(self) -> list[int]:
         return [self.cores]
@@ -25,7 +27,9 @@ class Threads:
     def check(self, demands: Demands) -> None:
         """Threads share the driver's version and view of the store."""
 
-    def run(self, graph: Graph, on_rows: Callable[[int], None], stop: threading.Event) -> Any:
+    def run(
+        self, graph: Graph, demands: Demands, on_rows: Callable[[int], None], stop: threading.Event
+    ) -> Any:
         import dask.threaded
 
         def after_task(key: str, *_: Any) -> None:
@@ -43,4 +47,4 @@ class Threads:
             yield from map(function, items)
             return
         with ThreadPoolExecutor(self.cores) as pool:
-            yield from in_order(lambda item: pool.submit(function, item), items, self)
+            yield from in_order(lambda item: pool.submit(function, item), items, self, Future.result)

@@ -7,7 +7,7 @@ import threading
 import time
 import traceback
 import uuid
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from hhg_core.cost import MAX_BYTES
@@ -23,15 +23,45 @@ from hhg_dask.executors import Cluster, Executor
 from hhg_dask.service.monitoring import Metrics
 from hhg_storage.errors import StorageError
 from hhg_storage.format import names
+from hhg_storage.format.blocks import DamagedBlock
 from hhg_storage.queue.tickets import LEASE_SECONDS, Lease, Queue, Ticket, Wanted
 from hhg_storage.repository import Repository, catalogue_of
 from hhg_storage.stores.backends import TEMPORARY_PREFIX
 from hhg_storage.tables import staging
+from hhg_storage.tables.choice import answer
 
 logger = logging.getLogger("hhg.service")
 
 _MOST_TAKEOVERS = 5  # A request that has outlived so many services is probably what kills them.
 _SHORTEST_BACKOFF = 5.0
+_QUIET_SECONDS = 90.0
+
+
+def _in_few_words(error: Exception) -> str:
+    """For whoever may ask for the service's health; the log has the details."""
+    return "the store fails" if isinstance(error, StorageError | DamagedBlock) else "the cluster fails"
+
+
+@dataclass
+class _Work:
+    """A request that this service has taken up."""
+
+    ticket: Ticket
+    lease: Lease
+    halt: threading.Event = field(default_factory=threading.Event)
+    is_over: threading.Event = field(default_factory=threading.Event)
+    advanced: float = field(default_factory=time.monotonic)
+    longest_step: float = 0.0
+    """The estimated seconds of the longest stretch without news."""
+    trouble: str | None = None
+
+    def note_stall(self, has_workers: bool) -> str | None:
+        """Why it is not progressing, if it is not. The lease's next renewal tells `status`."""
+        idle = time.monotonic() - self.advanced
+        is_overdue = idle > _QUIET_SECONDS + 5 * self.longest_step
+        silence = f"nothing has progressed for {format_duration(idle)}" if is_overdue else None
+        self.lease.stalled = "the cluster has no workers" if not has_workers else self.trouble or silence
+        return self.lease.stalled
 
 
 @dataclass
@@ -50,7 +80,7 @@ class Service:
         self._catalogue = catalogue_of(self.repository)
         self._store = self._catalogue.store
         self._queue = Queue(self._store)
-        self._working: dict[str, tuple[Future[None], threading.Event]] = {}
+        self._working: dict[str, _Work] = {}
         self._setback: HHGError | None = None
 
     def run(self, stop: threading.Event, *, until_idle: bool = False) -> None:
@@ -66,13 +96,13 @@ class Service:
                         max(self.poll_seconds, _SHORTEST_BACKOFF) if self._setback else self.poll_seconds
                     )
             finally:
-                for _, halt in self._working.values():
-                    halt.set()
+                for work in self._working.values():
+                    work.halt.set()
         logger.info("%s has stopped", self.name)
 
     def _check_surroundings(self) -> None:
         probe = f"staging/{TEMPORARY_PREFIX}{uuid.uuid4().hex}"
-        self._store.write(probe, b"a service is checking its workers\n", durable=False)
+        self._store.create(probe, b"a service is checking its workers\n")
         try:
             self.executor.check(Requirements(__version__, self._store, probe))
         finally:
@@ -80,7 +110,7 @@ class Service:
 
     def _poll(self, pool: ThreadPoolExecutor, until_idle: bool) -> int | None:
         """Take up what is free, and return how many requests are open; None if that is unknown."""
-        self._working = {id: work for id, work in self._working.items() if not work[0].done()}
+        self._working = {id: work for id, work in self._working.items() if not work.is_over.is_set()}
         if isinstance(self.executor, Cluster):
             self.executor.insist_on_connection()  # A client never reconnects: leave, and be restarted.
         if self._setback and until_idle:
@@ -94,10 +124,12 @@ class Service:
             for ticket in waiting:
                 if len(self._working) < self.parallel and ticket.id not in self._working:
                     self._take_up(ticket, pool)
+            has_workers = not self._working or any(self.executor.threads_by_process())
         except (StorageError, ClusterError) as error:
             self._note_setback(error)
             return None
-        self.metrics.problem = None
+        stalls = [work.note_stall(has_workers) for work in self._working.values()]
+        self.metrics.problem = next(filter(None, stalls), None)
         self.metrics.open.set(len(waiting))
         return len(waiting) + len(self._working)
 
@@ -105,18 +137,25 @@ class Service:
         if str(error) != str(self._setback):
             logger.error("%s; requests stay queued", error)
         self._setback = error
-        self.metrics.problem = "the store fails" if isinstance(error, StorageError) else "the cluster fails"
+        self.metrics.problem = _in_few_words(error)
 
     def _take_up(self, ticket: Ticket, pool: ThreadPoolExecutor) -> None:
-        if self._queue.live_lease(ticket, self._store.now()) is not None:
+        # A lease of our own is one whose writing seemed to fail, or that we could not hand back.
+        holder = self._queue.live_lease(ticket, self._store.now())
+        is_ours = holder is not None and holder.get("service") == self.name
+        if holder is not None and not is_ours:
             return
-        lease = Lease(self._queue, ticket.id, ticket.generation + 1, self.name, self.lease_seconds)
-        if lease.take():
+        lease = Lease(
+            self._queue, ticket.id, ticket.generation + (not is_ours), self.name, self.lease_seconds
+        )
+        if lease.renew() if is_ours else lease.take():
             logger.info("%r: %s", ticket.id, "taken over after a lease ended" if ticket.leases else "started")
-            halt = threading.Event()
-            self._working[ticket.id] = pool.submit(self._work, ticket, lease, halt), halt
+            self._working[ticket.id] = work = _Work(ticket, lease)
+            pool.submit(self._work, work)
 
-    def _work(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> None:
+    def _work(self, work: _Work) -> None:
+        ticket, lease, halt = work.ticket, work.lease, work.halt
+
         def renew() -> None:
             if not lease.renew():
                 halt.set()
@@ -124,7 +163,7 @@ class Service:
         started = time.monotonic()
         try:
             with self.metrics.running.track_inprogress(), staging.repeating(renew, min(lease.seconds / 4, 2)):
-                state, details = self._outcome_of(ticket, lease, halt)
+                state, details = self._outcome_of(work)
             if self._queue.finish(ticket.id, state, **details):
                 self.metrics.ended.labels(state).inc()
             took = format_duration(time.monotonic() - started)
@@ -137,21 +176,23 @@ class Service:
         finally:
             with contextlib.suppress(StorageError):
                 lease.release()
+            work.is_over.set()
 
-    def _outcome_of(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> tuple[str, dict[str, str]]:
+    def _outcome_of(self, work: _Work) -> tuple[str, dict[str, str]]:
         """How the request ends. Troubles that are not its own fault are raised instead."""
         try:
-            return "done", {"table": self._fulfil(ticket, lease, halt)}
+            return "done", {"table": self._fulfil(work)}
         except (Stopped, StorageError, ClusterError):
             raise
         except HHGError as error:
             reason = str(error)
         except Exception as error:
-            logger.error("%r: %s", ticket.id, self._store.redact(traceback.format_exc()))
+            logger.error("%r: %s", work.ticket.id, self._store.redact(traceback.format_exc()))
             reason = f"unexpected {type(error).__name__}: {error}"
         return "failed", {"reason": self._store.redact(reason)[:2000]}
 
-    def _fulfil(self, ticket: Ticket, lease: Lease, halt: threading.Event) -> str:
+    def _fulfil(self, work: _Work) -> str:
+        ticket = work.ticket
         wanted = self._queue.wanted(ticket)
         jobs = self._jobs_for(wanted)
         if jobs and ticket.generation > _MOST_TAKEOVERS:
@@ -165,26 +206,39 @@ class Service:
         def progress(stored: int) -> None:
             nonlocal before
             self.metrics.replicates.inc(0 if before is None else max(stored - before, 0))
-            before, lease.progress = stored, (done + stored) / total
+            before, work.lease.progress = stored, (done + stored) / total
+            work.advanced, work.trouble = time.monotonic(), None
+
+        def on_trouble(error: Exception) -> None:
+            work.trouble = _in_few_words(error)
 
         for job in jobs:
-            build(job, self._catalogue, self.executor, progress, halt)
+            steps = job.ranking_seconds if isinstance(job, Job) else job.cost.seconds / job.plan.n_islands
+            work.longest_step = max(steps, job.spec.cost.seconds, job.cost.seconds / 20_000)
+            build(job, self._catalogue, self.executor, progress, work.halt, wanted.remarks, on_trouble)
             done, before = done + job.n_replicates, None
-        return self._catalogue.best(wanted.spec, wanted.n_replicates, wanted.tail) or wanted.id
+        return (
+            answer(self._catalogue, wanted.spec, wanted.n_replicates, wanted.tail).name(wanted.tail)
+            or wanted.id
+        )
 
     def _jobs_for(self, wanted: Wanted) -> list[AnyJob]:
         """What the repository lacks of it, or holds only damaged."""
-        entries, table = (
-            self._catalogue.entries(wanted.spec.key),
-            Job.create(wanted.spec, wanted.n_replicates, seed=wanted.seed),
-        )
-        name = names.best(wanted.spec, entries)
-        stands = name and names.suffices(name, wanted.n_replicates) and self._catalogue.intact(name)
-        jobs: list[AnyJob] = [] if stands else [table]
-        if wanted.tail and not (names.is_exact(name) if name and stands else table.exact):
-            tail = names.best_tail(entries, wanted.tail)
-            if not (tail and self._catalogue.intact(tail)):
-                jobs.append(TailJob(wanted.spec, names.plan_of(tail) if tail else wanted.tail))
+        spec, found = wanted.spec, answer(self._catalogue, wanted.spec, wanted.n_replicates, wanted.tail)
+        table = Job.create(spec, wanted.n_replicates, seed=wanted.seed)
+        jobs: list[AnyJob] = [] if found.table else [table]
+        for name in found.damaged:
+            jobs.append(
+                TailJob(spec, names.plan_of(name))
+                if names.is_tail(name)
+                else Job.create(spec, **names.recipe_of(name) or {})
+            )
+        if (
+            wanted.tail
+            and not found.tail
+            and not (names.is_exact(found.table) if found.table else table.exact)
+        ):
+            jobs.append(TailJob(spec, wanted.tail))
         return jobs
 
     def _refuse_above_limits(self, jobs: list[AnyJob]) -> None:

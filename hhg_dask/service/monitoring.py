@@ -23,7 +23,9 @@ class Metrics:
         self.replicates = Counter(
             "hhg_replicates", "Replicates that this service simulated", registry=registry
         )
-        healthy = Gauge("hhg_healthy", "1 if the store and the cluster answer", registry=registry)
+        healthy = Gauge(
+            "hhg_healthy", "1 if the store and the cluster answer, and work progresses", registry=registry
+        )
         healthy.set_function(lambda: self.problem is None)
         for state in ("done", "failed"):
             self.ended.labels(state)

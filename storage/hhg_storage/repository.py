@@ -14,20 +14,23 @@ from hhg_core.display.text import grid_text
 from hhg_core.errors import HHGError, InputError, warn
 from hhg_core.options import check_int, check_seed
 from hhg_core.spec import Spec, check_spec
+from hhg_core.table.audit import content_problem
 from hhg_core.table.null_table import NullTable, miscount
 from hhg_storage import settings
 from hhg_storage.errors import StorageError, TableNotFound
 from hhg_storage.format import names
 from hhg_storage.format.blocks import Blocks
+from hhg_storage.format.manifest import Remarks
 from hhg_storage.queue.request import Request
 from hhg_storage.queue.tickets import Queue, Wanted
 from hhg_storage.stores.store import Store
-from hhg_storage.tables import cleaning, index, maintenance
-from hhg_storage.tables.catalogue import Catalogue
+from hhg_storage.tables import choice, cleaning, index, maintenance
+from hhg_storage.tables.catalogue import INDEX, Catalogue
 from hhg_storage.tables.reader import Reader
 
 DEFAULT_REPLICATES = 10**6
 DEFAULT_IDLE_SECONDS = 7 * 86_400
+R_SOURCE = "R package HHG"
 
 
 class Repository:
@@ -82,13 +85,20 @@ class Repository:
             check_spec(spec)
         return self._reader.get(spec, n_replicates)
 
-    def put(self, table: NullTable) -> NullTable:
-        """Publish a table that is in memory, and return it as stored. A sound table is never replaced."""
+    def put(self, table: NullTable, *, author: str | None = None, note: str | None = None) -> NullTable:
+        """Publish a table that is in memory, and return it as stored. A sound table is never replaced.
+
+        One whose values do not fit its spec is stored with a warning, and opens only by its name.
+        """
         if not isinstance(table, NullTable):
             raise InputError(f"expected a NullTable, not {type(table).__name__}")
         if table.exact and (problem := miscount(table.spec, table.n_replicates)):
             raise InputError(f"{problem}; tabulate its rows again without exact=True")
-        return maintenance.put(self._catalogue, table)
+        how = "imported from R" if table.provenance.get("source") == R_SOURCE else "put from memory"
+        made = {"how": how, **table.made, **Remarks.checked(author, note).given}
+        if problem := content_problem(table):
+            warn(f"{problem}, {choice.NEVER_PICKED}")
+        return maintenance.put(self._catalogue, table, made)
 
     def list(self) -> builtins.list[dict[str, Any]]:
         """Each table's name, spec, replicates, size and origin; for an unreadable one, its `problem`."""
@@ -109,10 +119,17 @@ class Repository:
         raise TableNotFound(f"{self.url} keeps no replicates of {spec}; build with keep_replicates=True")
 
     def verify(self, tables: Iterable[str] = ()) -> dict[str, str | None]:
-        """Check every object of the named tables, or of all. Maps each name to its problem, or to None."""
+        """Check the objects and the content of the named tables, or of all and of the index.
+
+        Maps each name to its problem, or to None. "index.json" appears only if it has one.
+        """
         if self._store.is_absent_folder:
             raise StorageError(f"the folder {self.url} does not exist; check the repository's location")
-        return {name: maintenance.problem_of(self._catalogue, name) for name in self._selected(tables)}
+        given = [tables] if isinstance(tables, str) else builtins.list(tables)
+        problems = {name: maintenance.problem_of(self._catalogue, name) for name in self._selected(given)}
+        return problems | (
+            {INDEX: problem} if not given and (problem := index.problem_of(self._catalogue)) else {}
+        )
 
     def copy(
         self, destination: Repository | str | os.PathLike[str], tables: Iterable[str] = ()
@@ -159,13 +176,15 @@ class Repository:
         seed: int = 0,
         min_pvalue: float | None = None,
         n_islands: int | None = None,
+        author: str | None = None,
+        note: str | None = None,
     ) -> Request:
-        """Ask the repository's service for a table, unless one with enough replicates exists.
+        """Ask the repository's service for a table, unless a sound one with enough replicates exists.
 
         With `min_pvalue`, it needs a tail that deep too; see `hhg.build_table`.
         """
-        wanted = Wanted.create(check_spec(spec), n_replicates, seed, min_pvalue, n_islands)
-        if not self._catalogue.best(spec, wanted.n_replicates, wanted.tail):
+        wanted = Wanted.create(check_spec(spec), n_replicates, seed, min_pvalue, n_islands, author, note)
+        if not choice.answer(self._catalogue, spec, wanted.n_replicates, wanted.tail).name(wanted.tail):
             Queue(self._store).submit(wanted)
         return Request(self._reader, wanted)
 

@@ -89,7 +89,7 @@ def test_a_sample_cannot_pass_for_an_exact_table(spec, count, tmp_path):
     with pytest.raises(hhg.InputError, match="not 10"):
         repo.put(false)
 
-    name = maintenance.put(catalogue_of(repo), false).name  # As version 0.1 allowed.
+    name = maintenance.put(catalogue_of(repo), false, {}).name  # As version 0.1 allowed.
     assert repo.get(name).n_replicates == 10
     assert "not 10" in repo.verify()[name]
     assert repo.request(spec, 10**6).status()["state"] == "queued"

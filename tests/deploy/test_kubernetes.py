@@ -117,3 +117,10 @@ def test_a_requested_table_is_built(s3, tmp_path, openssl, kernels, assert_equal
         host["service"].process.terminate()
         assert host["service"].process.wait(120) == 0
     assert_equals_threaded_build(table, spec, 2000, 5)
+
+
+def test_every_pod_may_ask_a_name_server_at_any_address():
+    policies = yaml.safe_load_all((DEPLOY / "kubernetes" / "network-policies.yaml").read_text())
+    dns = next(policy["spec"] for policy in policies if policy["metadata"]["name"] == "dns")
+    assert dns["podSelector"] == {}
+    assert dns["egress"] == [{"ports": [{"protocol": "UDP", "port": 53}, {"protocol": "TCP", "port": 53}]}]

@@ -1,5 +1,6 @@
 """deploy/slurm: the job script that would be submitted. No test needs Slurm."""
 
+import os
 import runpy
 import shlex
 import subprocess
@@ -105,3 +106,23 @@ def test_a_machine_without_slurm_is_named(script, tmp_path):
     message, _ = script("--folder", tmp_path, "--", "serve")
     assert "sbatch is not on the PATH" in message
     assert not list(tmp_path.iterdir())
+
+
+def test_a_job_that_dies_before_connecting_is_replaced_and_a_queued_one_is_not(tmp_path):
+    """Slurm is three scripts here. Job 1 stays queued, and the others are gone at once."""
+    commands = {
+        "sbatch": f"n=1; until mkdir {tmp_path}/$n 2>&-; do n=$((n + 1)); done; echo $n",
+        "squeue": "echo 1",
+        "scancel": ":",
+    }
+    for name, body in commands.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    flags = [*SIZE, "--jobs", "2", "--poll", "1", "--patience", "6", "--folder", tmp_path, "--", "serve"]
+    command, path = (
+        [sys.executable, DEPLOY / "slurm" / "hhg_slurm.py", *flags],
+        f"{tmp_path}:{os.environ['PATH']}",
+    )
+    ended = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert "job 3 has ended; submitting another" in ended.stderr and "job 1 has" not in ended.stderr
+    assert ended.stderr.splitlines()[-1].startswith("hhg_slurm.py: error: no worker for 6 s")

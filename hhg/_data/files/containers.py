@@ -6,7 +6,9 @@ import os
 import sys
 import zipfile
 from pathlib import Path
+from typing import Any
 
+from hhg._data.files.room import insist_on_room
 from hhg_core.errors import InputError
 
 _MAX_LAYERS = 3
@@ -57,9 +59,10 @@ def _read(source: str | os.PathLike[str]) -> bytes:
     if source == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("nothing is piped in; name a file, or pipe the data into the command")
-        return sys.stdin.buffer.read()
+        return _drained(sys.stdin.buffer)
     path = Path(source)
     try:
+        insist_on_room(path.stat().st_size, "reading it")
         return path.read_bytes()
     except FileNotFoundError:
         advice = "download it first" if "://" in os.fspath(source) else "check the path"
@@ -71,18 +74,27 @@ def _read(source: str | os.PathLike[str]) -> bytes:
         raise InputError(cause) from None
 
 
+def _drained(stream: Any) -> bytes:
+    """All of a stream of unknown length. Whatever is read needs as much room again to be parsed."""
+    content = io.BytesIO()
+    while part := stream.read(10**6):
+        content.write(part)
+        insist_on_room(content.tell(), "going on with it")
+    return content.getvalue()
+
+
 def _decompress(content: bytes) -> bytes | None:
     if content.startswith(b"\x28\xb5\x2f\xfd"):
         import pyarrow as pa
 
-        return pa.CompressedInputStream(pa.BufferReader(content), "zstd").read()
+        return _drained(pa.CompressedInputStream(pa.BufferReader(content), "zstd"))
     found = {
         "gzip": content.startswith(b"\x1f\x8b"),
         "bz2": content.startswith(b"BZh") and content[4:10] in (b"1AY&SY", b"\x17rE8P\x90"),
         "lzma": content.startswith(b"\xfd7zXZ\0"),
     }
     module = next((name for name, matches in found.items() if matches), None)
-    return importlib.import_module(module).decompress(content) if module else None
+    return _drained(importlib.import_module(module).open(io.BytesIO(content))) if module else None
 
 
 def _only_member(archive: zipfile.ZipFile) -> bytes:
@@ -92,4 +104,4 @@ def _only_member(archive: zipfile.ZipFile) -> bytes:
     files = [name for name in names if not name.endswith(("/", ".DS_Store")) and "__MACOSX/" not in name]
     if len(files) != 1:
         raise InputError(f"this archive holds {len(files)} files; unpack it and name one")
-    return archive.read(files[0])
+    return _drained(archive.open(files[0]))

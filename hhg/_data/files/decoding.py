@@ -1,9 +1,11 @@
-"""From bytes to text. What the file marks is obeyed; a guess is announced."""
+"""From bytes to UTF-8. What the file marks is obeyed; a guess is announced."""
 
 import codecs
+import io
 import re
 import unicodedata
 
+from hhg._data.files.room import insist_on_room
 from hhg_core.errors import InputError, warn
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's.
@@ -15,20 +17,21 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's.
 )
 _LIKELY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"]
 _SAMPLE = 4096
+_CHARACTERS_AT_ONCE = 10**6
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
 
-def decode(content: bytes, encoding: str | None) -> str:
+def as_utf8(content: bytes, encoding: str | None) -> bytes:
     encoding = encoding or _marked(content)
     if encoding is None:
         _refuse_binary(content[:_SAMPLE].decode("latin-1"))
         try:
-            text = content.decode("utf-8")
+            text = content if content.isascii() else _transcoded(content, "utf-8")
         except UnicodeDecodeError as error:
             text = _legacy(content, error.start)
     else:
         try:
-            text = content.decode(encoding)
+            text = _transcoded(content, encoding)
         except LookupError:
             raise InputError(f"unknown --encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
         except UnicodeError as error:
@@ -37,9 +40,25 @@ def decode(content: bytes, encoding: str | None) -> str:
                 f"row {_row_after(before)} is not {encoding} text; name the right --encoding, "
                 "or save the file again as UTF-8"
             ) from None
-        _refuse_binary(text[:_SAMPLE])
-    # Joined files carry marks in the middle; DOS ended a file with Ctrl-Z; macOS splits accents off.
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+        _refuse_binary(text[:_SAMPLE].decode("utf-8", "ignore"))
+    return text.rstrip(b"\x1a")  # DOS ended a file with Ctrl-Z.
+
+
+def _transcoded(content: bytes, encoding: str) -> bytes:
+    """A part at a time, since Python's text takes up to four bytes a character."""
+    insist_on_room(len(content), "decoding it")
+    lines, text = io.TextIOWrapper(io.BytesIO(content), encoding, newline=""), io.BytesIO()
+    try:
+        while part := lines.readlines(_CHARACTERS_AT_ONCE):
+            text.write(_tidy("".join(part)))
+    except UnicodeError:
+        return _tidy(content.decode(encoding))  # Whose error says where in the file.
+    return text.getvalue()
+
+
+def _tidy(text: str) -> bytes:
+    # Joined files carry marks in the middle, and macOS splits accents off.
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode("utf-8", "replace")
 
 
 def _marked(content: bytes) -> str | None:
@@ -62,7 +81,7 @@ def _row_after(text: str) -> int:
     return len(re.findall("\r\n|\r|\n", text)) + 1
 
 
-def _legacy(content: bytes, first_bad: int) -> str:
+def _legacy(content: bytes, first_bad: int) -> bytes:
     row = _row_after(content[:first_bad].decode("utf-8"))
     words = set(re.findall(rb'[^\r\n\t,;"]*[\x80-\xff][^\r\n\t,;"]*', _foreign_lines(content)))
     # One label in two encodings would become two groups.
@@ -73,7 +92,7 @@ def _legacy(content: bytes, first_bad: int) -> str:
         )
     for encoding in _guesses(b"\n".join(sorted(words))):
         try:
-            text = content.decode(encoding)
+            text = _transcoded(content, encoding)
         except UnicodeDecodeError:
             continue
         example = min(words).decode(encoding, "replace")[:40]
@@ -86,7 +105,7 @@ def _legacy(content: bytes, first_bad: int) -> str:
 
 
 def _foreign_lines(content: bytes) -> bytes:
-    return b"\n".join(line for line in content.splitlines() if not line.isascii())
+    return b"\n".join(line for line in io.BytesIO(content) if not line.isascii())
 
 
 def _is_utf8(word: bytes) -> bool:

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hhg._data.files.cells import looks_numeric
-from hhg._data.files.grid import Grid
+from hhg._data.files.grid import Grid, PackedGrid, parts_of, unquoted_parts
+from hhg._data.files.room import insist_on_room
 from hhg_core.errors import InputError
 
 _SEPARATORS = "\t;|,"  # A comma is the likeliest to be part of a value, so it loses a draw.
@@ -20,23 +21,29 @@ _SAMPLE_CHARACTERS = 200_000
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
-def split(text: str, sep: str | None, header_row: int | None) -> Grid:
-    if text.startswith("```"):  # Copied from a README with its fence.
-        text = re.sub(r"(?m)^```\w*", "", text)
-    if declared := _DECLARATION.match(text):  # Excel's convention.
-        text, sep = text[declared.end() :], sep or declared[1]
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+def split(content: bytes, sep: str | None, header_row: int | None, *, packed: bool) -> Grid:
+    """`content` is UTF-8. A `packed` grid takes little room, but each of its columns a pass over all."""
+    if content.startswith(b"```"):  # Copied from a README with its fence.
+        content = re.sub(rb"(?m)^```\w*", b"", content)
+    first, head = max(header_row or 1, 1), content[:_SAMPLE_CHARACTERS].decode("utf-8", "ignore")
+    if declared := _DECLARATION.match(head):  # Excel's convention.
+        first, head, sep = max(first, 2), head[declared.end() :], sep or declared[1]
+    if re.match(r'\s*(\[\s*)?\{\s*"', head):
         raise InputError("this is JSON; save it as CSV, xlsx or Parquet")
-    first = max(header_row or 1, 1)
-    content = text.encode("utf-8", "replace")
     if sep is None:
         sep = _detect(_sample(_lines(content, first)))
     sep = _NAMES.get(sep, sep)
     if len(sep) != 1 or sep in '"\r\n':
         raise InputError(f"--sep must be one character, 'tab' or 'space', not {sep!r}")
+    if packed:
+        insist_on_room(len(content) + 100 * content.count(b"\n"), "splitting it")
+    else:
+        insist_on_room(2 * len(content) + 24 * content.count(sep.encode()), "reading all its columns")
     if sep != " " and b'"' not in content:
-        return Grid.from_unquoted(content, sep, first)
-    return Grid.from_rows(_rows(_lines(content, first), sep, first), sep)
+        parts = unquoted_parts(content, sep, first)
+    else:
+        parts = parts_of(_rows(_lines(content, first), sep, first), sep)
+    return PackedGrid.of(parts, sep) if packed else Grid.of(parts, sep)
 
 
 def _lines(content: bytes, first: int) -> Iterator[str]:

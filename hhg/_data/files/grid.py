@@ -1,7 +1,9 @@
 """A file's cells as trimmed text, before anything is known of headers or types."""
 
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+import pickle
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +13,10 @@ import pyarrow.compute as pc
 from hhg_core.arrays import Array
 
 _PADDING = " \t\r\n\0\xa0\u2009\u200b\u202f\u3000"
-_CELLS_AT_ONCE = 50_000
+_CELLS_AT_ONCE, _BYTES_AT_ONCE = 50_000, 10**6
+_LINE_END = re.compile(rb"\r\n?|\n")
+_BETWEEN = b"\xff"  # No UTF-8 text has this byte.
+_NO_TEXT = pa.array([""], pa.large_string())
 
 
 @dataclass(frozen=True)
@@ -29,37 +34,14 @@ class Grid:
     """None for a sheet, whose rows may stop short."""
 
     @classmethod
-    def from_rows(cls, rows: Iterable[tuple[int, Sequence[str]]], sep: str | None) -> "Grid":
-        """The grid of the (number, cells) rows that are not blank."""
-        numbers, widths, chunks = [], [], []
-        pending: list[str] = []
-        for number, row in itertools.chain(rows, [(0, [""])]):
-            numbers.append(number)
-            widths.append(len(row))
-            pending += row
-            if len(pending) >= _CELLS_AT_ONCE or number == 0:
-                chunks.append(pc.utf8_trim(pa.array(pending, pa.large_string()), _PADDING))
-                pending = []
-        return cls._without_blank_rows(pa.concat_arrays(chunks), np.array(widths), np.array(numbers), sep)
-
-    @classmethod
-    def from_unquoted(cls, content: bytes, sep: str, first: int) -> "Grid":
-        """The same for UTF-8 text without quotation marks, from its line `first` on, and much quicker."""
-        lines = (content + b"\n" * first).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        rows = pc.split_pattern(pa.array([lines], pa.large_string()), "\n").flatten()[first - 1 :]
-        del lines
-        rows = pc.split_pattern(rows, sep)
-        widths = pc.list_value_length(rows).to_numpy().astype(np.int64)
-        cells = pc.utf8_trim(rows.flatten(), _PADDING)
-        return cls._without_blank_rows(cells, widths, np.arange(len(widths)) + first, sep)
-
-    @classmethod
-    def _without_blank_rows(cls, cells: pa.Array, widths: Array, numbers: Array, sep: str | None) -> "Grid":
-        ends = np.cumsum(widths)
-        starts = ends - widths
-        filled = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])
-        grid = cls(cells, starts, widths, numbers, sep)
-        return grid.select(filled[ends] > filled[starts])
+    def of(cls, parts: Iterable["Grid"], sep: str | None) -> "Grid":
+        parts = list(parts)
+        offsets = np.cumsum([0, *(len(part.cells) for part in parts)])
+        starts = np.concatenate([part.starts + offset for part, offset in zip(parts, offsets, strict=False)])
+        widths, numbers = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("widths", "numbers")
+        )
+        return cls(pa.concat_arrays([part.cells for part in parts]), starts, widths, numbers, sep)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -77,3 +59,79 @@ class Grid:
         """The cells of a column or, for positions of shape (k, 1), of k columns one after another."""
         places = np.where(position < self.widths, self.starts + position, len(self.cells) - 1)
         return self.cells.take(places.ravel())
+
+
+@dataclass(frozen=True)
+class PackedGrid(Grid):
+    """`cells` holds whole rows, in chunks, and `starts` says which. It takes no more room than the text."""
+
+    @classmethod
+    def of(cls, parts: Iterable[Grid], sep: str | None) -> "PackedGrid":
+        chunks, widths, numbers = [], [], []
+        for part in parts:
+            bounds = np.column_stack([part.starts, part.starts + part.widths]).ravel()
+            spans = pa.LargeListArray.from_arrays(
+                np.append(bounds, len(part.cells)), part.cells.cast(pa.large_binary())
+            )
+            rows = spans.take(np.arange(0, len(bounds), 2))
+            joined = pc.binary_join(rows, pa.scalar(_BETWEEN, pa.large_binary()))
+            chunks.append(
+                pickle.loads(pickle.dumps(joined))
+            )  # Out of Arrow's pool, which keeps what it has had.
+            widths.append(part.widths)
+            numbers.append(part.numbers)
+        lines = pa.chunked_array(chunks)
+        return cls(lines, np.arange(len(lines)), np.concatenate(widths), np.concatenate(numbers), sep)
+
+    def row(self, position: int) -> list[str]:
+        return [cell.decode() for cell in self.cells[self.starts[position]].as_py().split(_BETWEEN)]
+
+    def column(self, position: int | Array) -> pa.Array:
+        positions, first = np.ravel(position), 0
+        pieces: list[list[pa.Array]] = [[_NO_TEXT[:0]] for _ in positions]
+        for chunk in self.cells.chunks:
+            rows = self.starts[slice(*np.searchsorted(self.starts, [first, first + len(chunk)]))] - first
+            first += len(chunk)
+            if len(rows):
+                split = pc.split_pattern(chunk.take(rows), _BETWEEN, max_splits=int(positions.max()) + 1)
+                offsets = split.offsets.to_numpy().astype(np.int64)
+                cells = pa.concat_arrays([split.flatten().view(pa.large_string()), _NO_TEXT])
+                part = Grid(cells, offsets[:-1], np.diff(offsets), rows, self.sep)
+                for found, each in zip(pieces, positions, strict=True):
+                    found.append(part.column(each))
+        return pa.concat_arrays([piece for found in pieces for piece in found])
+
+
+def parts_of(rows: Iterable[tuple[int, Sequence[str]]], sep: str | None) -> Iterator[Grid]:
+    """The (number, cells) rows that are not blank, as small grids."""
+    numbers, widths, pending = [], [], list[str]()
+    for number, row in itertools.chain(rows, [(0, [""])]):
+        numbers.append(number)
+        widths.append(len(row))
+        pending += row
+        if len(pending) >= _CELLS_AT_ONCE or number == 0:
+            yield _part(pa.array(pending, pa.large_string()), np.array(widths), np.array(numbers), sep)
+            numbers, widths, pending = [], [], []
+
+
+def unquoted_parts(content: bytes, sep: str, first: int) -> Iterator[Grid]:
+    """The same for UTF-8 text without quotation marks, from its line `first` on, and much quicker."""
+    start, number = 0, 1
+    while start <= len(content):
+        end = (
+            match.end() if (match := _LINE_END.search(content, start + _BYTES_AT_ONCE)) else len(content) + 1
+        )
+        lines = content[start:end].replace(b"\r\n", b"\n").replace(b"\r", b"\n").removesuffix(b"\n")
+        rows = pc.split_pattern(pa.array([lines], pa.large_string()), "\n").flatten()
+        numbers, skipped = number + np.arange(len(rows)), min(max(first - number, 0), len(rows))
+        start, number, rows = end, number + len(rows), pc.split_pattern(rows[skipped:], sep)
+        yield _part(
+            rows.flatten(), pc.list_value_length(rows).to_numpy().astype(np.int64), numbers[skipped:], sep
+        )
+
+
+def _part(cells: pa.Array, widths: Array, numbers: Array, sep: str | None) -> Grid:
+    cells, ends = pa.concat_arrays([pc.utf8_trim(cells, _PADDING), _NO_TEXT]), np.cumsum(widths)
+    starts = ends - widths
+    filled = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])
+    return Grid(cells, starts, widths, numbers, sep).select(filled[ends] > filled[starts])

@@ -5,12 +5,14 @@ from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
-from hhg._data.files import cells, layout, reshape
+from hhg._data.files import cells, layout, reshape, room
 from hhg._data.files.containers import load
-from hhg._data.files.decoding import decode
+from hhg._data.files.decoding import as_utf8
 from hhg._data.files.delimited import split
 from hhg._data.files.frame import make_frame
+from hhg._data.files.grid import PackedGrid
 from hhg_core.errors import InputError
 from hhg_core.options import check_choice, check_int
 
@@ -31,12 +33,14 @@ def read_data(
     labels: Collection[str] = (),
     exclude: Collection[str] = (),
     in_rows: bool = False,
+    needed: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """Read delimited text, Parquet or xlsx from a path, or from standard input for "-".
 
     The options are those of `hhg._cli.file_flags`. The columns named in `labels` keep their spelling,
     so that groups "1.1" and "1.10" stay apart; those in `exclude` are left out. With `in_rows`, each
-    row of the file becomes a column. The index holds each observation's place in the file.
+    row of the file becomes a column. The index holds each observation's place in the file. If only
+    some columns are `needed`, a large text file gives just those and its first three.
     """
     if decimal is not None:
         check_choice("decimal mark", decimal, (".", ","))
@@ -58,12 +62,18 @@ def read_data(
 
             grid = read_sheet(content, sheet, decimal)
         else:
-            grid = split(decode(content, encoding), sep, header_row)
+            content = as_utf8(content, encoding)
+            grid = split(content, sep, header_row, packed=bool(needed) and len(content) > room.SMALL_BYTES)
         del content
         words = cells.MissingWords.with_changes(na, not_na)
         body = layout.find_table(grid.without(skip_rows), header_row, words, in_rows=in_rows)
         body = reshape.without_columns(body, exclude)
-        return make_frame(reshape.transposed(body) if in_rows else body, words, decimal, labels)
+        if isinstance(grid, PackedGrid):
+            body = reshape.with_only(body, needed or ())
+        frame = make_frame(reshape.transposed(body) if in_rows else body, words, decimal, labels)
+        del grid, body
+        pa.default_memory_pool().release_unused()
+        return frame
     except InputError as error:
         name = "standard input" if source == "-" else os.fspath(source)
         raise InputError(f"{name}: {error}") from None

@@ -1,5 +1,6 @@
 """Leaving columns out, and turning a table whose variables are its rows."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hhg._data.files.cells import NUMBER, ROW_NAMES
-from hhg._data.files.columns import find_name
+from hhg._data.files.columns import find_name, matching_names
 from hhg._data.files.grid import Grid
 from hhg._data.files.layout import Body
 from hhg_core.display.text import listing
@@ -21,6 +22,17 @@ def without_columns(body: Body, names: Collection[str]) -> Body:
     if not kept:
         raise InputError("--exclude leaves no column; exclude fewer")
     return replace(body, names=kept)
+
+
+def with_only(body: Body, names: Collection[str]) -> Body:
+    """The first three columns stay too, since they show a row of totals. "depth:10" means "depth"."""
+    known = dict.fromkeys(body.names.values())
+    wanted = {
+        find_name(known, name if matching_names(known, name) else re.sub(r":\d+$", "", name))
+        for name in names
+    }
+    first = list(body.names)[:3]
+    return replace(body, names={j: name for j, name in body.names.items() if name in wanted or j in first})
 
 
 def transposed(body: Body) -> Body:

@@ -13,7 +13,7 @@ import openpyxl
 
 from hhg._data.files.cells import looks_numeric
 from hhg._data.files.columns import find_name
-from hhg._data.files.grid import Grid
+from hhg._data.files.grid import Grid, parts_of
 from hhg_core.errors import InputError
 
 _SAMPLE_ROWS = 200
@@ -27,7 +27,7 @@ def read_sheet(content: bytes, name: str | None, decimal: str | None) -> Grid:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheet = _choose(book.worksheets, name)
             blanks: set[tuple[int, int]] = set()
-            grid = Grid.from_rows(_rows(sheet, decimal, blanks), None)
+            grid = Grid.of(parts_of(_rows(sheet, decimal, blanks), None), None)
             if blanks:
                 _refuse_uncalculated(content, sheet.title, blanks)
             return grid

@@ -5,9 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from hhg_core.errors import InputError
+from hhg_core.version import __version__
 from hhg_storage.errors import DamagedTable, UnsupportedFormat
 from hhg_storage.format import names, zarr_group
 from hhg_storage.format.sealed import FORMAT_VERSION, digest_of, seal, sha256, unseal
@@ -16,19 +17,42 @@ REMEDY = "build or copy it again, which repairs it, or take it out with 'hhg rem
 _OBJECT_PATH = re.compile(r"(\w+/)*(\w+|zarr\.json)")
 
 
+class Remarks(NamedTuple):
+    """What the maker of a table may say of it."""
+
+    author: str | None = None
+    note: str | None = None
+
+    @classmethod
+    def checked(cls, author: Any, note: Any) -> "Remarks":
+        for name, text in (("author", author), ("note", note)):
+            if text is not None and not (isinstance(text, str) and text.isprintable() and len(text) <= 1000):
+                raise InputError(f"{name} must be one line of text, of at most 1,000 characters")
+        return cls(author, note)
+
+    @property
+    def given(self) -> dict[str, str]:
+        return {name: text for name, text in self._asdict().items() if text}
+
+
 @dataclass(frozen=True)
 class Manifest:
     name: str
     created: str
     details: dict[str, Any]
-    """The group's attributes, so that a listing need not open it."""
+    """The group's attributes, so that a listing need not open it; and how and by whom it was `made`."""
     objects: dict[str, dict[str, Any]]
     """The size and SHA-256 of each object of the group."""
 
     @classmethod
-    def of(cls, name: str, attributes: Mapping[str, Any], objects: Mapping[str, bytes]) -> "Manifest":
+    def of(
+        cls, name: str, attributes: Mapping[str, Any], objects: Mapping[str, bytes], made: Mapping[str, str]
+    ) -> "Manifest":
+        """What is said in `made` stays out of the group, so that equal tables have equal objects."""
         sums = {path: {"size": len(data), "sha256": sha256(data)} for path, data in objects.items()}
         details = {name: value for name, value in attributes.items() if name != "format_version"}
+        details["made"] = {**made, "version": __version__}
+        details["made"].pop("when", None)  # That is `created`.
         return cls(name, datetime.now(UTC).isoformat(timespec="seconds"), details, sums)
 
     @classmethod
@@ -74,7 +98,8 @@ class Manifest:
                 found: Any = zarr_group.decode_tail(objects)
                 is_as_named = found.name == self.name
             else:
-                found = zarr_group.decode(objects, self.name)
+                made = {**self.details.get("made", {}), "when": self.created}
+                found = zarr_group.decode(objects, self.name, made)
                 is_as_named = self.name.startswith(f"{found.spec.key}.b{found.n_replicates}.")
         except InputError as error:
             raise UnsupportedFormat(

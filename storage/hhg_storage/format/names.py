@@ -7,6 +7,7 @@ tail is the table's name, "+", and the tail's without its key.
 import difflib
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from hhg_core.errors import InputError
 from hhg_core.spec import FAMILY_NAME, Spec
@@ -85,20 +86,33 @@ def suffices(name: str, n_replicates: int) -> bool:
     return is_exact(name) or replicates_of(name) >= n_replicates
 
 
-def best(spec: Spec, names: Iterable[str]) -> str | None:
-    """An exact table, else the one with the most replicates; among equals, the first by name."""
+def ranked(spec: Spec, names: Iterable[str]) -> list[str]:
+    """The tables, best first: an exact one, then by replicates; among equals, by name."""
     sound = (
         name
         for name in filter(is_name, names)
         if not (is_exact(name) and miscount(spec, replicates_of(name)))
     )
-    return max(sorted(sound), key=lambda name: (is_exact(name), replicates_of(name)), default=None)
+    return sorted(sound, key=lambda name: (not is_exact(name), -replicates_of(name), name))
 
 
-def best_tail(names: Iterable[str], wanted: TailPlan | None = None) -> str | None:
-    """The deepest that covers what is `wanted`; then the one with the most islands, and the first by name."""
-    tails = [name for name in sorted(names) if is_tail(name) and (not wanted or plan_of(name).covers(wanted))]
-    return max(tails, key=lambda name: (plan_of(name).digits, plan_of(name).n_islands), default=None)
+def ranked_tails(names: Iterable[str], wanted: TailPlan | None = None) -> list[str]:
+    """The tails that cover what is `wanted`, deepest first; then by islands, and by name."""
+    tails = [name for name in names if is_tail(name) and (not wanted or plan_of(name).covers(wanted))]
+    return sorted(tails, key=lambda name: (-plan_of(name).digits, -plan_of(name).n_islands, name))
+
+
+def recipe_of(name: str) -> dict[str, Any] | None:
+    """The options of the build that gives a table this name; None if it came from elsewhere."""
+    origin, compression = origin_of(name), [*name.split("."), "default"][3]
+    if origin.startswith("i"):
+        return None
+    return {
+        "n_replicates": replicates_of(name),
+        "seed": 0 if is_exact(name) else int(origin[1:]),
+        "exact": is_exact(name),
+        "compression": compression.replace("resolution-", "resolution:").replace("_", "."),
+    }
 
 
 def completed(text: str, candidates: Iterable[str], kind: str, command: str) -> str:

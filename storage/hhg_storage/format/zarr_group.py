@@ -110,7 +110,7 @@ def decode_tail(objects: Mapping[str, bytes]) -> Tail:
     )
 
 
-def decode(objects: Mapping[str, bytes], name: str) -> NullTable:
+def decode(objects: Mapping[str, bytes], name: str, made: Mapping[str, str]) -> NullTable:
     group = _open(objects)
     details = group.attrs.asdict()
     origin = {field: details[field] for field in ("generator", "library_version") if details[field]}
@@ -120,4 +120,5 @@ def decode(objects: Mapping[str, bytes], name: str) -> NullTable:
         **{field: details[field] for field in ("exact", "seed", "compression")},
         provenance={**origin, **details["provenance"]},
         name=name,
+        made=made,
     )

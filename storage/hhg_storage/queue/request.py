@@ -1,17 +1,19 @@
 """A request for a table, as its author sees it."""
 
+import math
 import time
 from typing import Any
 
 from hhg_core.display.progress import progress_bar
 from hhg_core.display.summary import Summarised, Summary
 from hhg_core.table.null_table import NullTable
-from hhg_storage.errors import RequestFailed, StoreUnreachable
+from hhg_storage.errors import RequestFailed
 from hhg_storage.queue.tickets import Queue, Wanted
+from hhg_storage.stores import retry
+from hhg_storage.tables.choice import answer
 from hhg_storage.tables.reader import Reader
 
 _LONGEST_POLL = 5.0
-_OUTAGE_SECONDS = 120.0
 
 
 class Request(Summarised):
@@ -34,10 +36,13 @@ class Request(Summarised):
         ticket = queue.tickets().get(self.id)
         status = queue.status(ticket) if ticket else {"id": self.id, "state": "cancelled", "progress": 0.0}
         # Asked second: a table is published before its request is marked done.
-        if table := self._reader.catalogue.best(
-            self._wanted.spec, self._wanted.n_replicates, self._wanted.tail
-        ):
+        wanted = self._wanted
+        found = answer(self._reader.catalogue, wanted.spec, wanted.n_replicates, wanted.tail)
+        if table := found.name(wanted.tail):
             return {**status, "state": "done", "progress": 1.0, "reason": None, "table": table}
+        if status["state"] == "done":
+            reason = "its table has since been damaged or removed; file it again"
+            return {**status, "state": "failed", "reason": reason, "table": None}
         return status
 
     def cancel(self) -> None:
@@ -46,24 +51,21 @@ class Request(Summarised):
 
     def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> NullTable:
         """The table, once it is built. After a timeout or an interrupt, the request stays filed."""
-        start = answered = time.monotonic()
-        state = "queued"
+        start = time.monotonic()
         with progress_bar(self._wanted.n_replicates, "queued", progress) as bar:
             while True:
-                try:
-                    status, answered = self.status(), time.monotonic()
-                except StoreUnreachable:
-                    if time.monotonic() - answered > _OUTAGE_SECONDS:
-                        raise
-                else:
-                    state = status["state"]
-                    bar.set_description_str("waiting for a service" if state == "queued" else state, False)
-                    bar.update(round(status["progress"] * self._wanted.n_replicates) - bar.n)
-                    if state == "done":
-                        return self._reader.get(status["table"], self._wanted.n_replicates)
-                    if state in ("failed", "cancelled"):
-                        ending = f"failed: {status['reason']}" if state == "failed" else "was cancelled"
-                        raise RequestFailed(f"request {self.id} {ending}")
+                left = math.inf if timeout is None else timeout - (time.monotonic() - start)
+                status = retry.retrying(self.status, retry.LONG._replace(seconds=left))
+                state, reason = status["state"], status.get("reason")
+                bar.set_description_str(
+                    reason or ("waiting for a service" if state == "queued" else state), False
+                )
+                bar.update(round(status["progress"] * self._wanted.n_replicates) - bar.n)
+                if state == "done":
+                    return self._reader.get(status["table"], self._wanted.n_replicates)
+                if state in ("failed", "cancelled"):
+                    ending = f"failed: {reason}" if state == "failed" else "was cancelled"
+                    raise RequestFailed(f"request {self.id} {ending}")
                 waited = time.monotonic() - start
                 if timeout is not None and waited >= timeout:
                     raise RequestFailed(

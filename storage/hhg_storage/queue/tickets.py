@@ -22,6 +22,7 @@ from hhg_core.spec import Spec
 from hhg_core.table.ranking import MAX_REPLICATES
 from hhg_core.tails.plan import TailPlan
 from hhg_storage.format import names
+from hhg_storage.format.manifest import Remarks
 from hhg_storage.format.sealed import FORMAT_VERSION
 from hhg_storage.stores.backends import Entry
 from hhg_storage.stores.store import Store
@@ -39,13 +40,22 @@ class Wanted:
     n_replicates: int
     seed: int
     tail: TailPlan | None = None
+    remarks: Remarks = Remarks()
 
     @classmethod
     def create(
-        cls, spec: Spec, n_replicates: Any, seed: Any, min_pvalue: Any = None, n_islands: Any = None
+        cls,
+        spec: Spec,
+        n_replicates: Any,
+        seed: Any,
+        min_pvalue: Any = None,
+        n_islands: Any = None,
+        author: Any = None,
+        note: Any = None,
     ) -> "Wanted":
         count = check_int("n_replicates", n_replicates, 1, MAX_REPLICATES)
-        return cls(spec, count, check_seed(seed), TailPlan.beyond(count, min_pvalue, n_islands, seed))
+        tail = TailPlan.beyond(count, min_pvalue, n_islands, seed)
+        return cls(spec, count, check_seed(seed), tail, Remarks.checked(author, note))
 
     @property
     def id(self) -> str:
@@ -61,6 +71,8 @@ class Ticket:
     request: Entry | None = None
     outcome: Entry | None = None
     leases: dict[int, Entry] = field(default_factory=dict)
+    is_attended: bool = False
+    """Whether a service has lately shown life, on this request or another."""
 
     @property
     def generation(self) -> int:
@@ -83,6 +95,12 @@ class Queue:
                     ticket.leases[int(match[3])] = entry
                 else:
                     setattr(ticket, "request" if match[2] == "json" else "outcome", entry)
+        signs = (
+            entry for each in tickets.values() for entry in (each.outcome, *each.leases.values()) if entry
+        )
+        is_attended = any(time.time() - entry.modified < LEASE_SECONDS for entry in signs)
+        for ticket in tickets.values():
+            ticket.is_attended = is_attended
         filed = sorted((ticket.request.modified, id) for id, ticket in tickets.items() if ticket.request)
         return {id: tickets[id] for _, id in filed}
 
@@ -90,6 +108,7 @@ class Queue:
         """File a request, or join an equal one. One that has ended is queued afresh."""
         ticket = self.tickets().get(wanted.id)
         fields = {"spec": wanted.spec.to_dict(), "n_replicates": wanted.n_replicates, "seed": wanted.seed}
+        fields |= wanted.remarks.given
         if wanted.tail:  # An older service then asks for its own upgrade.
             depth = {"min_pvalue": 10.0**-wanted.tail.digits, "n_islands": wanted.tail.n_islands}
             fields |= {"format_version": _WITH_TAIL, **depth}
@@ -111,7 +130,7 @@ class Queue:
             raise InputError(
                 f"the request has format version {fields['format_version']!r}; upgrade the service"
             )
-        given = map(fields.get, ("n_replicates", "seed", "min_pvalue", "n_islands"))
+        given = map(fields.get, ("n_replicates", "seed", "min_pvalue", "n_islands", "author", "note"))
         wanted = Wanted.create(spec_from_dict(fields["spec"]), *given)
         if wanted.id != ticket.id:
             raise InputError(f"malformed request: what it asks for has the ID {wanted.id}; file it again")
@@ -156,6 +175,9 @@ class Queue:
             progress = lease.get("progress")
             details |= {"state": "running", "service": str(lease.get("service"))}
             details["progress"] = progress if isinstance(progress, float) and 0 <= progress <= 1 else 0.0
+            details["reason"] = str(lease["stalled"]) if lease.get("stalled") else None
+        elif not ticket.is_attended and time.time() - filed.timestamp() > LEASE_SECONDS:
+            details["reason"] = "no service is working; check that 'hhg serve' runs, and see its log"
         return {**status, **details}
 
     def _document(self, entry: Entry | None) -> dict[str, Any]:
@@ -178,29 +200,34 @@ class Lease:
     service: str
     seconds: float
     progress: float = 0.0
+    stalled: str | None = None
+    """Why nothing is progressing."""
 
     @property
     def _path(self) -> str:
         return f"requests/{self.id}.lease-{self.generation}"
 
     def _bytes(self) -> bytes:
-        return _encode({"service": self.service, "seconds": self.seconds, "progress": self.progress})
+        fields = {"service": self.service, "seconds": self.seconds, "progress": self.progress}
+        return _encode(fields | ({"stalled": self.stalled} if self.stalled else {}))
 
     def take(self) -> bool:
         if not self.queue.store.create(self._path, self._bytes()):
             return False
-        if self.renew():  # The listing that led here may have been out of date.
+        if self._is_current():  # The listing that led here may have been out of date.
             return True
         self.release()
         return False
 
     def renew(self) -> bool:
         """False once the request has ended, or another service has taken it over."""
+        if is_current := self._is_current():
+            self.queue.store.write(self._path, self._bytes(), durable=False)
+        return is_current
+
+    def _is_current(self) -> bool:
         ticket = self.queue.tickets().get(self.id)
-        if ticket is None or ticket.outcome or ticket.generation > self.generation:
-            return False
-        self.queue.store.write(self._path, self._bytes(), durable=False)
-        return True
+        return not (ticket is None or ticket.outcome or ticket.generation > self.generation)
 
     def release(self) -> None:
         self.queue.store.delete(self._path)

@@ -17,7 +17,7 @@ from hhg_core.table.null_table import NullTable
 from hhg_storage.r_import.ranks import table_from_summaries
 from hhg_storage.r_import.spec import check_distribution, in_column_order, read_spec
 from hhg_storage.r_import.tree import RValue, parse
-from hhg_storage.repository import Location, as_repository
+from hhg_storage.repository import R_SOURCE, Location, as_repository
 
 _MAX_DEPTH = 3
 _NAMES_SHOWN = 8
@@ -31,6 +31,8 @@ def import_r(
     name: str | None = None,
     compression: str | None = "none",
     force: bool = False,
+    author: str | None = None,
+    note: str | None = None,
 ) -> NullTable:
     """Convert a null table of the R package HHG, and store it in a repository. R is not needed.
 
@@ -50,7 +52,10 @@ def import_r(
     compression : {"none", "default", "two-resolution"}
         How many ranks to keep. A table that R compressed keeps R's.
     force : bool
-        Skip the comparison with a short simulation of the spec, which catches a wrong one.
+        Skip the comparison with a short simulation of the spec, which catches a wrong one. A table that
+        fails it is stored all the same, but opens only by its name.
+    author, note : str, optional
+        Stored with the table.
 
     Returns
     -------
@@ -63,7 +68,8 @@ def import_r(
     >>> hhg.independence_test(x, y, table=table)  # doctest: +SKIP
     """
     target = as_repository(repository)
-    return target.put(convert(path, spec=spec, name=name, compression=compression, force=force))
+    table = convert(path, spec=spec, name=name, compression=compression, force=force)
+    return target.put(table, author=author, note=note)
 
 
 def convert(
@@ -84,7 +90,7 @@ def convert(
         content = file.read_bytes()
     except OSError as error:
         raise InputError(f"{file} cannot be read ({error.strerror}); check the path") from None
-    provenance = {"source": "R package HHG", "file": file.name, "sha256": hashlib.sha256(content).hexdigest()}
+    provenance = {"source": R_SOURCE, "file": file.name, "sha256": hashlib.sha256(content).hexdigest()}
     try:
         found, value = _select(parse(content), name)
         table = tabulate(value, spec, compression, {**provenance, **({"object": found} if found else {})})

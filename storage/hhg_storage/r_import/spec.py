@@ -1,15 +1,13 @@
 """The spec of an R table, and checks that a spec describes a table's statistics."""
 
-import math
 import re
 from typing import Any
 
-import numpy as np
-
 from hhg_core.arrays import Floats
-from hhg_core.errors import InputError, TableMismatch, warn
+from hhg_core.errors import InputError, TableMismatch
 from hhg_core.registry import spec_from_dict
 from hhg_core.spec import Spec
+from hhg_core.table.audit import misfit_of_law
 from hhg_core.table.null_table import NullTable
 from hhg_storage.r_import.tree import RValue
 
@@ -27,11 +25,6 @@ _VARIANTS: dict[str, dict[str, tuple[bool, dict[str, Any]]]] = {
 _SCORES = {"LikelihoodRatio": "lr", "Pearson": "pearson"}
 _AGGREGATIONS = {"sum": "sum", "max": "max"}
 _THRESHOLDS = {"sum": ("w.sum", 1, 0), "max": ("w.max", 2, 2)}  # Name, place in `additional`, our value.
-
-_CHECK_SECONDS = 2.0
-_CHECK_REPLICATES = (20, 2000)
-_CHECK_MAX_SECONDS = 60.0
-_FALSE_ALARM = 1e-6
 
 
 def read_spec(description: RValue) -> Spec:
@@ -107,24 +100,8 @@ def in_column_order(spec: Spec, rows: Floats, names: list[str]) -> Floats:
 
 def check_distribution(table: NullTable) -> None:
     """Refuse a table whose values cannot be its spec's: with a wrong spec every p-value would be wrong."""
-    spec = table.spec
-    count = int(np.clip(_CHECK_SECONDS / spec.cost.seconds, *_CHECK_REPLICATES))
-    if count * spec.cost.seconds > _CHECK_MAX_SECONDS:
-        warn(f"{spec} is too slow to simulate, so the table's values were not checked against it")
-        return
-    simulated = np.sort(spec.sampled_rows(0, 0, count), axis=0)
-    # The Dvoretzky-Kiefer-Wolfowitz bound, for both samples and all columns.
-    level = math.log(4 * len(spec.columns) / _FALSE_ALARM) / 2
-    allowed = math.sqrt(level / count) + math.sqrt(level / table.n_replicates)
-    shares = table.ranks / table.n_replicates
-    for label, ours, theirs in zip(spec.columns, simulated.T, table.values, strict=True):
-        rounding = 1e-7 * np.abs(theirs) + 1e-12
-        at_least = 1 - np.searchsorted(ours, theirs - rounding) / count
-        above = 1 - np.searchsorted(ours, theirs + rounding) / count
-        if max((shares - at_least).max(), (above - shares).max()) > allowed:
-            median = theirs[np.searchsorted(shares, 0.5)]
-            raise TableMismatch(
-                f"these are not null values of {spec}: column {label} has median {median:.4g}, where a "
-                f"simulation gives {np.median(ours):.4g}; check n, atoms, partitions, score and aggregation, "
-                "or pass force=True (--force) to import it anyway"
-            )
+    if problem := misfit_of_law(table):
+        raise TableMismatch(
+            f"{problem}; check n, atoms, partitions, score and aggregation, or pass force=True (--force) to "
+            "import it anyway"
+        )

@@ -16,7 +16,9 @@ from typing import Any, TypeVar
 
 import fsspec
 
-from hhg_storage.stores.backends import TEMPORARY_PREFIX, Entry, causes, entry_of
+from hhg_storage.stores import retry
+from hhg_storage.stores.backends import TEMPORARY_PREFIX, Entry, entry_of
+from hhg_storage.stores.faults import causes
 
 T = TypeVar("T")
 _WRITE_TRIES = 5
@@ -44,8 +46,10 @@ class _Connection:
                     return self._run(operation, path)
                 except (FileNotFoundError, PermissionError):
                     raise
-                except Exception:
+                except Exception as error:
                     self._close()
+                    if isinstance(error, TimeoutError):
+                        raise
             return self._run(operation, path)
 
     def _run(self, operation: Callable[[Any, str], T], path: str) -> T:
@@ -55,10 +59,13 @@ class _Connection:
 
     def _connect(self) -> tuple[Any, str]:
         try:
-            fs, root = fsspec.core.url_to_fs(self._url, **self._options)
+            limits = {"timeout": retry.SILENCE_SECONDS} if re.match("s?ftp://|ssh://", self._url) else {}
+            fs, root = fsspec.core.url_to_fs(self._url, **{**limits, **self._options})
         except FileNotFoundError as error:  # An archive or a key file, not an object of the repository.
             raise OSError(str(error)) from None
         fs.dircache.use_listings_cache = False  # Not as an option: SFTP would hand it on to SSH.
+        if hasattr(getattr(fs, "ftp", None), "get_channel"):  # SFTP's own limit is only for connecting.
+            fs.ftp.get_channel().settimeout(retry.SILENCE_SECONDS)
         return fs, root
 
     def _close(self) -> None:

@@ -1,44 +1,29 @@
 """A repository's bytes: atomic writes, and errors that say what went wrong without leaking credentials."""
 
-import errno
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from hhg_storage.errors import AccessDenied, StorageError, StoreUnreachable
-from hhg_storage.stores.backends import S3, TEMPORARY_PREFIX, Entry, Folder, Remote, causes, s3_code
+from hhg_storage.errors import StorageError
+from hhg_storage.stores import retry
+from hhg_storage.stores.backends import TEMPORARY_PREFIX, Entry, Folder
+from hhg_storage.stores.faults import diagnose, is_absence
 from hhg_storage.stores.location import parse_location
 from hhg_storage.stores.parallel import map_requests
 from hhg_storage.stores.redaction import public_url, redact, secrets_in
 
 if TYPE_CHECKING:
     from hhg_storage.stores.file_server import FileServer
+    from hhg_storage.stores.remote import Remote
 
     Backend = Folder | Remote | FileServer
 
 T = TypeVar("T")
-_THREAD_SAFE_PROTOCOLS = ("s3:", "s3a:", "http:", "https:", "gs:", "gcs:", "az:", "abfs:")
-_LOGIN_FAILURES = {
-    "NoCredentialsError",
-    "PartialCredentialsError",
-    "CredentialRetrievalError",
-    "ProfileNotFound",
-    "AuthenticationException",
-}
-_NETWORK_FAILURES = {
-    "ConnectionError",
-    "TimeoutError",
-    "gaierror",
-    "HTTPClientError",
-    "ClientConnectionError",
-    "ClientPayloadError",
-    "IncompleteReadError",
-    "NoValidConnectionsError",
-    "EOFError",
-}
+_BUCKETS = ("s3:", "s3a:", "gs:", "gcs:", "az:", "abfs:", "abfss:")
 
 
 class Store:
@@ -48,6 +33,7 @@ class Store:
         self._location = parse_location(url)
         self.is_local = "://" not in self._location
         self.is_web = self._location.startswith(("http://", "https://"))
+        self.is_bucket = self._location.startswith(_BUCKETS)
         self._options = dict(options or {})
         self._backends: dict[int, Backend] = {}
         self.url = self._location if self.is_local else public_url(self._location)
@@ -68,11 +54,13 @@ class Store:
     def _new_backend(self) -> "Backend":
         if self.is_local:
             return Folder(self._location)
-        if self._location.startswith(("s3://", "s3a://")):
-            return S3(self._location, self._options)
         from hhg_storage.stores.file_server import FileServer, is_object_store
+        from hhg_storage.stores.remote import BY_PROTOCOL, Remote
 
-        return (Remote if is_object_store(self._location) else FileServer)(self._location, self._options)
+        kind: Any = BY_PROTOCOL.get(self._location.partition("://")[0])
+        return (kind or (Remote if is_object_store(self._location) else FileServer))(
+            self._location, self._options
+        )
 
     @property
     def identity(self) -> str:
@@ -80,7 +68,14 @@ class Store:
         client = self._options.get("client_kwargs") or {}
         variables = (os.environ.get(name) for name in ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"))
         endpoints = (self._options.get("endpoint_url"), client.get("endpoint_url"), *variables)
-        return f"{self.url} {public_url(next(filter(None, endpoints), ''))}"
+        identity = f"{self.url} {public_url(next(filter(None, endpoints), ''))}"
+        if self._location.startswith(("az:", "abfs")):  # A container's name is unique only in its account.
+            for name in ("account_name", "connection_string"):
+                given = self._options.get(name) or os.environ.get(f"AZURE_STORAGE_{name.upper()}", "")
+                identity += " ".join(
+                    part for part in given.split(";") if not re.search("Key=|Signature=", part)
+                )
+        return identity
 
     @property
     def is_absent_folder(self) -> bool:
@@ -96,7 +91,15 @@ class Store:
 
     def create(self, path: str, data: bytes) -> bool:
         """Write an object unless it exists; return whether this call did."""
-        return self._attempt("write to", lambda: self._backend.write(path, data, True, True), False)
+        tries = 0
+
+        def create() -> bool:
+            nonlocal tries
+            tries += 1
+            return self._backend.write(path, data, True, True)
+
+        # A try that ended in an error may have been applied all the same.
+        return self._attempt("write to", create, False) or (tries > 1 and self.read(path) == data)
 
     def children(self, path: str) -> list[str]:
         names: list[str] = self._attempt("list", lambda: self._backend.children(path), [])
@@ -118,7 +121,7 @@ class Store:
 
     def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`function` of each item, several at once where requests have latency to hide."""
-        return map_requests(function, items, is_thread_safe=self._location.startswith(_THREAD_SAFE_PROTOCOLS))
+        return map_requests(function, items, is_thread_safe=self.is_bucket or self.is_web)
 
     def now(self) -> float:
         """The time by the store's clock, which dates its objects. Needs write access."""
@@ -142,49 +145,19 @@ class Store:
                 f"cannot {action} {self.url}: a web server only serves tables; "
                 "use the folder or bucket behind it"
             )
+        return retry.retrying(lambda: self._once(action, operation, if_missing), retry.BRIEF)
+
+    def _once(self, action: str, operation: Callable[[], T], if_missing: T) -> T:
         try:
             return operation()
         except MemoryError:
             raise
         except Exception as error:
-            absent = isinstance(error, FileNotFoundError) and s3_code(error) != "NoSuchBucket"
             # Before there is a back end, what is missing is some file that its options name.
-            if absent and action != "write to" and os.getpid() in self._backends:
+            if is_absence(error) and action != "write to" and os.getpid() in self._backends:
                 return if_missing
-            translated = self._translate(action, error)
+            kind, cause, advice = diagnose(error, self.is_local)
+            detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            problem = ", ".join(filter(None, [f"cannot {action} {self.url}", cause]))
+            translated = kind(f"{problem}: {self.redact(' '.join(str(detail).split()))}; {advice}")
         raise translated  # Outside the handler: the original may quote credentials, and must not ride along.
-
-    def _translate(self, action: str, error: Exception) -> StorageError:
-        chain = list(causes(error))
-        kinds = {kind.__name__ for cause in chain for kind in type(cause).__mro__}
-        status = _http_status(chain)
-        detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        problem = f"cannot {action} {self.url}"
-        kind, advice = StorageError, "check the repository's location and options"
-        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
-            advice = "free some space and run again; finished work is kept"
-        elif s3_code(error) == "NoSuchBucket":
-            detail, advice = "the bucket does not exist", "check its name and the endpoint, or create it"
-        elif (
-            isinstance(error, PermissionError)
-            or getattr(error, "errno", None) == errno.EROFS
-            or status in (401, 403)
-            or kinds & _LOGIN_FAILURES
-        ):
-            kind, problem = AccessDenied, f"{problem}, access denied"
-            advice = (
-                f"check the {'permissions' if self.is_local else 'credentials'}, or use another repository"
-            )
-        elif kinds & _NETWORK_FAILURES or status in (408, 429) or status >= 500:
-            kind, problem = StoreUnreachable, f"{problem}, the store is unreachable"
-            advice = "check the network and the endpoint, and try again"
-        return kind(f"{problem}: {self.redact(' '.join(str(detail).split()))}; {advice}")
-
-
-def _http_status(chain: list[BaseException]) -> int:
-    for cause in chain:
-        if isinstance(response := getattr(cause, "response", None), dict):
-            return response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
-        if isinstance(status := getattr(cause, "status", None), int):
-            return status
-    return 0

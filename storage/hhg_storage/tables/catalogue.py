@@ -9,10 +9,10 @@ That is reported as damage, so that a lookup never slides silently to another ta
 """
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from hhg_core.spec import Spec
-from hhg_core.tails.plan import TailPlan
 from hhg_storage.errors import DamagedTable, StorageError, TableNotFound
 from hhg_storage.format import names, zarr_group
 from hhg_storage.format.manifest import REMEDY, Manifest
@@ -20,6 +20,8 @@ from hhg_storage.format.sealed import unseal
 from hhg_storage.stores.store import Store
 
 INDEX = "index.json"
+_PUBLISHING = b"being published\n"
+_KEY = re.compile(names.KEY)
 _GROUP = re.compile(rf"({names.NAME}|{names.TAIL})\.[0-9a-f]{{12}}\.zarr")
 
 
@@ -35,6 +37,22 @@ def _manifest_path(name: str) -> str:
     return f"{_folder(name)}/{name}.json"
 
 
+def _sort_out(key: str, children: Iterable[str]) -> tuple[dict[str, set[str]], set[tuple[str, str]]]:
+    """The published names with their groups, and the groups that have neither a manifest nor a marker."""
+    children = set(children)
+    manifests = (child[:-5] for child in children if child.endswith(".json"))
+    published: dict[str, set[str]] = {
+        name: set() for name in manifests if names.is_entry(name) and names.key_of(name) == key
+    }
+    orphans = set()
+    for group, name in (match.group(0, 1) for match in map(_GROUP.fullmatch, children) if match):
+        if name in published:
+            published[name].add(group)
+        elif marker_of(group) not in children:
+            orphans.add((name, group))
+    return published, orphans
+
+
 class Catalogue:
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -47,16 +65,29 @@ class Catalogue:
         """The same with the tails."""
         if self.store.is_web:
             return [name for name in self._indexed_names() if key in (None, names.key_of(name))]
-        if key is None:
-            return sorted(
-                n for found in self.store.map(self.entries, self.store.children("tables")) for n in found
-            )
-        published, orphans = self._scan(key)
+        return sorted(self.groups(key))
+
+    def groups(self, key: str | None = None) -> dict[str, set[str]]:
+        """Each entry's groups: one, unless it is being repaired or has lost it."""
+        if key is not None:
+            return self._settled(key, self.store.children(f"tables/{key}") if _KEY.fullmatch(key) else [])
+        if self.store.is_bucket:  # A request for each thousand objects, rather than for each spec.
+            children = defaultdict(set)
+            for parts in (entry.path.split("/") for entry in self.store.walk("tables")):
+                children[parts[1]].update(parts[2:3])
+            found = [self._settled(key, children[key]) for key in filter(_KEY.fullmatch, children)]
+        else:
+            found = self.store.map(self.groups, self.store.children("tables"))
+        return {name: groups for each in found for name, groups in each.items()}
+
+    def _settled(self, key: str, children: Iterable[str]) -> dict[str, set[str]]:
+        published, orphans = _sort_out(key, children)
         if orphans:  # A listing is no snapshot: it can miss both a new manifest and its vanishing marker.
-            published, confirmed = self._scan(key)
+            published, confirmed = _sort_out(key, self.store.children(f"tables/{key}"))
             orphans &= confirmed
-        lost = {name for name, group in orphans if self.store.walk(f"tables/{key}/{group}")}
-        return sorted(published | lost)
+        return published | {
+            name: {group} for name, group in orphans if self.store.walk(f"tables/{key}/{group}")
+        }
 
     def spec_keys(self) -> set[str]:
         """The specs that may have tables, from a single request."""
@@ -64,34 +95,31 @@ class Catalogue:
             map(names.key_of, self._indexed_names()) if self.store.is_web else self.store.children("tables")
         )
 
-    def _scan(self, key: str) -> tuple[set[str], set[tuple[str, str]]]:
-        if not re.fullmatch(names.KEY, key):
-            return set(), set()
-        children = set(self.store.children(f"tables/{key}"))
-        manifests = {child[:-5] for child in children if child.endswith(".json")}
-        published = {name for name in manifests if names.is_entry(name) and names.key_of(name) == key}
-        groups = [(match[1], match[0]) for match in map(_GROUP.fullmatch, children) if match]
-        return published, {(n, g) for n, g in groups if n not in published and marker_of(g) not in children}
+    def index(self) -> list[dict[str, Any]] | None:
+        """The summaries in the store's index, if it has one."""
+        if (data := self.store.read(INDEX)) is None:
+            return None
+        index = unseal(data, f"{INDEX} of {self.store.url}", "run 'hhg index' again")
+        return [
+            entry for entry in (*index["tables"], *index.get("tails", ())) if names.is_entry(entry["name"])
+        ]
 
     def _indexed_names(self) -> list[str]:
-        data = self.store.read(INDEX)
-        if data is None:
+        if (index := self.index()) is None:
             raise StorageError(
                 f"{self.store.url} has no {INDEX}; check the URL, or run 'hhg index' on the folder it serves"
             )
-        index = unseal(data, f"{INDEX} of {self.store.url}", "run 'hhg index' again")
-        listed = [*index["tables"], *index.get("tails", ())]
-        return sorted(entry["name"] for entry in listed if names.is_entry(entry["name"]))
+        return sorted(entry["name"] for entry in index)
 
-    def best(self, spec: Spec, n_replicates: int = 1, tail: TailPlan | None = None) -> str | None:
-        """The name of the spec's best table with its best tail, if they are enough."""
-        entries = self.entries(spec.key)
-        name, deepest = names.best(spec, entries), names.best_tail(entries, tail)
-        if not (name and names.suffices(name, n_replicates)):
-            return None
-        if names.is_exact(name):
-            return name
-        return None if tail and not deepest else names.joined(name, deepest)
+    def _was_removed(self, name: str) -> bool:
+        """A web server's index may be stale. Unlike the loss of a manifest, a removal takes the group too."""
+        paths = [entry.get("path") for entry in self.index() or () if entry["name"] == name]
+        if not (paths and paths[0] and _GROUP.fullmatch(group := paths[0].rpartition("/")[2])):
+            return not paths
+        folder = _folder(name)
+        return not self.store.read(f"{folder}/{group}/zarr.json") or bool(
+            self.store.read(f"{folder}/{marker_of(group)}")
+        )
 
     def resolve(self, text: str) -> str:
         """The name that `text` is, or begins: of a table, of one with a tail, or of a tail."""
@@ -110,7 +138,7 @@ class Catalogue:
     def manifest(self, name: str) -> Manifest:
         data = self.store.read(_manifest_path(name))
         if data is None:
-            if name not in self.entries(names.key_of(name)):
+            if self._was_removed(name) if self.store.is_web else name not in self.entries(names.key_of(name)):
                 raise TableNotFound(f"{self.store.url} has no table {name}; 'hhg list' shows what it has")
             data = self.store.read(_manifest_path(name))  # It may have been published this moment.
         if data is None:
@@ -143,7 +171,10 @@ class Catalogue:
         if standing := self.intact(name):
             return standing
         marker, group = f"{folder}/{marker_of(manifest.group)}", f"{folder}/{manifest.group}"
-        self.store.write(marker, b"being published\n")
+        if not self.store.create(
+            marker, _PUBLISHING
+        ):  # A store that cannot create shows so before the upload.
+            self.store.write(marker, _PUBLISHING)
         self.store.map(lambda path: self.store.write(f"{group}/{path}", objects[path]), list(objects))
         if not self.store.create(_manifest_path(name), manifest.to_bytes()):
             standing = self.intact(name)

@@ -1,11 +1,11 @@
 """The list of a store's tables; and index.json and index.html, which give it to a plain web server."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from hhg_core.display.html import Link, page_html
-from hhg_core.display.text import format_bytes
+from hhg_core.display.text import format_bytes, listing
 from hhg_storage.errors import DamagedTable, StoreUnreachable, TableNotFound, UnsupportedFormat
 from hhg_storage.format import names
 from hhg_storage.format.sealed import seal
@@ -21,7 +21,15 @@ Programs read <a href="index.json">index.json</a>."""
 
 
 def summaries(catalogue: Catalogue, kind: Callable[[str], bool] = names.is_entry) -> list[dict[str, Any]]:
+    return _summaries(catalogue, filter(kind, catalogue.entries()), {})
+
+
+def _summaries(
+    catalogue: Catalogue, entries: Iterable[str], known: Mapping[str, Any]
+) -> list[dict[str, Any]]:
     def summary(name: str) -> dict[str, Any] | None:
+        if name in known:
+            return known[name]
         try:
             return catalogue.manifest(name).summary()
         except (DamagedTable, UnsupportedFormat) as error:
@@ -29,7 +37,7 @@ def summaries(catalogue: Catalogue, kind: Callable[[str], bool] = names.is_entry
         except TableNotFound:  # Removed since the listing.
             return None
 
-    ordered = sorted(filter(kind, catalogue.entries()), key=_natural_order)
+    ordered = sorted(entries, key=_natural_order)
     return [found for found in catalogue.store.map(summary, ordered) if found]
 
 
@@ -76,16 +84,43 @@ def write_index(store: Store, summaries: Sequence[Mapping[str, Any]]) -> None:
     store.write(INDEX, seal({"tables": tables, **({"tails": tails} if tails else {})}))
 
 
-def rewrite(catalogue: Catalogue) -> None:
-    for _ in range(_TRIES):  # A racing writer may have published since our listing.
-        listed = summaries(catalogue)
-        write_index(catalogue.store, listed)
-        if sorted(summary["name"] for summary in listed) == catalogue.entries():
+def _still_true(indexed: Iterable[dict[str, Any]], groups: Mapping[str, set[str]]) -> dict[str, Any]:
+    return {
+        each["name"]: each
+        for each in indexed
+        if {each.get("path", "").rpartition("/")[2]} == groups.get(each["name"])
+    }
+
+
+def rewrite(catalogue: Catalogue, indexed: Sequence[dict[str, Any]] = ()) -> None:
+    """Only the manifests of entries that are not `indexed` already are read."""
+    groups = catalogue.groups()
+    for _ in range(_TRIES):
+        indexed = _summaries(catalogue, groups, _still_true(indexed, groups))
+        write_index(catalogue.store, indexed)
+        groups = catalogue.groups()  # A racing writer may have published since our listing.
+        if {summary["name"] for summary in indexed} == groups.keys():
             return
 
 
 def refresh(catalogue: Catalogue) -> None:
     """Bring the index up to date, if the store has one."""
     with contextlib.suppress(StoreUnreachable):  # The table stands; the next change catches up.
-        if catalogue.store.stat(INDEX):
-            rewrite(catalogue)
+        try:
+            indexed = catalogue.index()
+        except DamagedTable:
+            indexed = []
+        except UnsupportedFormat:  # A later version's, and left to it.
+            return
+        if indexed is not None:
+            rewrite(catalogue, indexed)
+
+
+def problem_of(catalogue: Catalogue) -> str | None:
+    try:
+        indexed = catalogue.index()
+    except (DamagedTable, UnsupportedFormat) as error:
+        return str(error)
+    if indexed is None or not (odd := {summary["name"] for summary in indexed} ^ set(catalogue.entries())):
+        return None
+    return f"{INDEX} is out of date about {listing(sorted(odd), most=3)}; run 'hhg index' again"

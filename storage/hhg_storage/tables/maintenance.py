@@ -1,7 +1,10 @@
 """Adding, checking and removing a repository's tables."""
 
+from collections.abc import Mapping
+
 from hhg_core.spec import Spec
-from hhg_core.table.null_table import NullTable, miscount
+from hhg_core.table.audit import content_problem, tail_problem
+from hhg_core.table.null_table import NullTable
 from hhg_core.tails.tail import Tail
 from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
 from hhg_storage.format import names, zarr_group
@@ -10,9 +13,10 @@ from hhg_storage.format.manifest import Manifest
 from hhg_storage.format.sealed import sha256
 from hhg_storage.tables import index, staging
 from hhg_storage.tables.catalogue import Catalogue
+from hhg_storage.tables.choice import NEVER_PICKED
 
 
-def put(catalogue: Catalogue, table: NullTable) -> NullTable:
+def put(catalogue: Catalogue, table: NullTable, made: Mapping[str, str]) -> NullTable:
     """Publish a table, unless a sound one has its name, and return the one that stands."""
     tail, table = table.tail, table.with_tail(None)
     objects = zarr_group.encode(table)
@@ -21,15 +25,17 @@ def put(catalogue: Catalogue, table: NullTable) -> NullTable:
     fits = names.is_name(name) and name.startswith(f"{table.spec.key}.b{table.n_replicates}.")
     if not fits or names.is_exact(name) != table.exact:
         name = names.table_name(table.spec, table.n_replicates, origin)
-    manifest, standing = catalogue.publish(Manifest.of(name, zarr_group.attributes(table), objects), objects)
+    manifest, standing = catalogue.publish(
+        Manifest.of(name, zarr_group.attributes(table), objects, made), objects
+    )
     index.refresh(catalogue)
-    return manifest.open(standing).with_tail(tail and put_tail(catalogue, tail))
+    return manifest.open(standing).with_tail(tail and put_tail(catalogue, tail, made))
 
 
-def put_tail(catalogue: Catalogue, tail: Tail) -> Tail:
+def put_tail(catalogue: Catalogue, tail: Tail, made: Mapping[str, str]) -> Tail:
     objects = zarr_group.encode_tail(tail)
     manifest, standing = catalogue.publish(
-        Manifest.of(tail.name, zarr_group.tail_attributes(tail), objects), objects
+        Manifest.of(tail.name, zarr_group.tail_attributes(tail), objects, made), objects
     )
     index.refresh(catalogue)
     return manifest.open(standing)
@@ -42,10 +48,10 @@ def problem_of(catalogue: Catalogue, name: str) -> str | None:
         table = manifest.open(catalogue.objects(manifest, whole=True))
     except (DamagedTable, UnsupportedFormat, TableNotFound) as error:
         return str(error)
+    if problem := tail_problem(table) if names.is_tail(name) else content_problem(table):
+        return f"{problem}, {NEVER_PICKED}"
     if names.is_tail(name):
         return None
-    if table.exact and (problem := miscount(table.spec, table.n_replicates)):
-        return f"{problem}, so no test picks it; take it out with 'hhg remove'"
     return None if catalogue.store.is_web else _problem_of_kept(catalogue, table.spec, names.origin_of(name))
 
 

@@ -11,6 +11,7 @@ from hhg_storage.stores.backends import Entry
 from hhg_storage.stores.store import Store
 from hhg_storage.tables.catalogue import Catalogue
 
+_ALIVE = b"a build is running\n"
 HEARTBEAT_SECONDS = 10
 LIVE_SECONDS = 120
 """Work with a sign of life this recent is never cleaned."""
@@ -47,11 +48,16 @@ class Heartbeat:
         self.path = f"{folder_of(name)}/{uuid.uuid4().hex}.alive"
 
     def beat(self) -> None:
-        self._store.write(self.path, b"a build is running\n", durable=False)
+        self._store.write(self.path, _ALIVE, durable=False)
+
+    def ensure(self) -> None:
+        """Some stores take one write a second to a key. Creating it is an early test of publishing."""
+        if not self._store.stat(self.path):
+            self._store.create(self.path, _ALIVE)
 
     @contextlib.contextmanager
     def beating(self) -> Iterator[None]:
-        self.beat()
+        self.ensure()
         try:
             with repeating(self.beat, HEARTBEAT_SECONDS):
                 yield

@@ -370,3 +370,38 @@ def test_the_short_cuts_give_what_the_general_code_gives(read, monkeypatch):
     quick = read(text, header_row=1)
     monkeypatch.setattr("hhg._data.files.frame.plain_columns", lambda *_: ())
     pd.testing.assert_frame_equal(quick, read(text.replace("c0;", '"c0";'), header_row=1), check_exact=True)
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_large_file_is_read_in_parts_and_gives_the_needed_columns_alike(
+    read, monkeypatch, quote, end, encoding
+):
+    rows = [
+        f"{quote}é{i % 3}{quote}, {i},{i / 8},x{i},{i % 7 or 'NA'},{-i}," + end * (i % 5 == 0)
+        for i in range(60)
+    ]
+    content = gzip.compress(end.join(["sep=,", "a,b,c,d,e,f,", *rows]).encode(encoding))
+    whole = read(content)
+    assert whole.shape == (60, 6) and whole.index[[0, 1, -1]].tolist() == [3, 5, 74]
+    for name, size in (("room.SMALL_BYTES", 10), ("grid._BYTES_AT_ONCE", 31), ("grid._CELLS_AT_ONCE", 20)):
+        monkeypatch.setattr(f"hhg._data.files.{name}", size)
+    monkeypatch.setattr("hhg._data.files.decoding._CHARACTERS_AT_ONCE", 40)
+    pd.testing.assert_frame_equal(read(content), whole)
+    pd.testing.assert_frame_equal(read(content, needed=["E", "f:4"]), whole.drop(columns="d"))
+    with pytest.raises(InputError, match="no column 'ff'; did you mean 'f'"):
+        read(content, needed=["ff"])
+    with pytest.raises(InputError, match="row 4 has 2 cells"):
+        read("a,b,c\n1,2,3\n4,5,6\n7,8\n9,1,2\n", needed=["a"])
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
+def test_a_file_that_memory_cannot_hold_is_refused(read, monkeypatch, pack):
+    monkeypatch.setattr("hhg._data.files.room.SMALL_BYTES", 10)
+    content = pack(b"a,b\n" + b"1,2\n" * 1000)
+    assert len(read(content)) == 1000
+    for free, doing in ((3000, "reading it|going on with it"), (9000, "reading all its columns")):
+        monkeypatch.setattr("hhg._data.files.room.free_bytes", lambda free=free: free)
+        with pytest.raises(InputError, match=f"({doing}) needs at least .* of memory, and .* is free"):
+            read(content)

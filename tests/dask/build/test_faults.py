@@ -13,7 +13,8 @@ import dask
 import pytest
 
 import hhg
-from hhg_dask.build import driver as build, tails
+from hhg_dask.build import tails
+from hhg_storage.stores import retry
 from tests.naive import assert_same_table
 from tests.servers import BIN, SeaweedFS, free_ports, local_cluster, running, wait_for
 from tests.tables import assert_same_tail, blocks, paths, reference, reference_tail, reopened
@@ -172,7 +173,7 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog)
 
         # A driver that runs out of patience says so, and the rerun goes on from its blocks.
         with monkeypatch.context() as patch:
-            patch.setattr(build, "RETRY_PAUSES", ())
+            patch.setattr(retry, "LONG", retry.Patience(()))
             building = start_building()
             finished = wait_for(lambda: len(found := blocks(repo)) > 2 and found)
             server.kill()
@@ -194,7 +195,7 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog)
 
 def test_an_interrupted_command_keeps_its_blocks(tmp_path):
     repo = hhg.Repository(tmp_path)
-    command = [BIN / "hhg", "build", *FLAGS, "--task-size", 500, "--repo", tmp_path]
+    command = [BIN / "hhg", "build", *FLAGS, "--task-size", 500, "--replicates", 200_000, "--repo", tmp_path]
     with running(
         command,
         stderr=subprocess.PIPE,
@@ -226,7 +227,7 @@ def test_a_scheduler_address_that_cannot_work_gives_one_line(address, encrypt, m
 
 
 def test_a_cluster_without_workers_is_reported_and_a_lost_scheduler_ends_the_build(monkeypatch, caplog):
-    monkeypatch.setattr("hhg_dask.executors.cluster._SECONDS_BETWEEN_LOOKS", 0)
+    monkeypatch.setattr("hhg_dask.executors.watch.SECONDS_BETWEEN_LOOKS", 0)
     with ThreadPoolExecutor(1) as pool, local_cluster(0) as client:
         building = pool.submit(hhg.build_table, SPEC, B, client=client)
         wait_for(lambda: "has no workers" in caplog.text)

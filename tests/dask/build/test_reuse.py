@@ -12,7 +12,8 @@ from tests.tables import SPEC, blocks, harm, paths, reference, stage
 
 @pytest.fixture
 def simulated(monkeypatch):
-    """The replicates that this process simulates."""
+    """The replicates that this process simulates, apart from those of an audit."""
+    monkeypatch.setattr("hhg_core.table.audit._affordable", lambda *_: 0)
     numbers, simulate = [], hhg.KSampleSpec.sampled_rows
 
     def noting(spec, seed, start, stop):

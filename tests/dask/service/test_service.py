@@ -1,46 +1,32 @@
-import contextlib
 import json
 import logging
 import signal
 import subprocess
-import threading
 import urllib.error
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
 
 import hhg
-from hhg_dask.executors import Cluster, Threads
-from hhg_dask.service.loop import Service
+from hhg_dask.executors import Cluster
 from hhg_storage.queue.tickets import Lease, Queue
 from hhg_storage.stores.store import Store
 from tests.naive import assert_same_table
 from tests.servers import BIN, free_ports, is_listening, running, wait_for
-from tests.tables import SPEC, assert_same_tail, blocks, paths, reference, reference_tail, reopened
+from tests.tables import (
+    SPEC,
+    assert_same_tail,
+    blocks,
+    paths,
+    reference,
+    reference_tail,
+    serving,
+    work_off,
+)
 
 SLOW = hhg.IndependenceSpec(100, m_max=2)
-
-
-@contextlib.contextmanager
-def serving(repo, runner=None, **options):
-    stop, service = (
-        threading.Event(),
-        Service(reopened(repo), runner or Threads(1), poll_seconds=0.05, **options),
-    )
-    with ThreadPoolExecutor(1) as pool:
-        ended = pool.submit(service.run, stop)
-        try:
-            yield service
-        finally:
-            stop.set()
-        ended.result(60)
-
-
-def work_off(repo, **options):
-    Service(repo, Threads(1), poll_seconds=0.02, **options).run(threading.Event(), until_idle=True)
 
 
 def states(repo):

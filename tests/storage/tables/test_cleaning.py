@@ -1,4 +1,5 @@
 import os
+from functools import partialmethod
 
 import pytest
 
@@ -25,11 +26,16 @@ def test_clean_removes_abandoned_work_and_nothing_else(repo):
     assert len(repo.replicates(SPEC)) == 100
 
 
+def fail_unless_making_a_marker(store, method, path, *data):
+    return method(store, path, *data) if data and path.endswith(".pending") else 1 / 0
+
+
 def test_clean_clears_an_unfinished_publication_once_it_is_old(tmp_path, monkeypatch):
     repo = hhg.Repository(tmp_path)
     for failing, survives in (("create", False), ("delete", True)):  # Before and after the manifest.
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(Store, failing, lambda *_: 1 / 0)
+            plain = getattr(Store, failing)
+            patch.setattr(Store, failing, partialmethod(fail_unless_making_a_marker, plain))
             repo.put(reference(50))
         assert [item["state"] for item in repo.clean(0)] == ["live"]
         for path in tmp_path.rglob("*"):

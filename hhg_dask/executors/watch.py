@@ -1,0 +1,111 @@
+"""Looking after a cluster while work waits on it. Left alone, Dask bears a frozen worker for ten minutes."""
+
+import logging
+import pickle
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from hhg_dask.errors import ClusterError, UnfitWorker
+from hhg_dask.executors.executor import Demands
+
+logger = logging.getLogger("hhg.build")
+
+SECONDS_BETWEEN_LOOKS = 5.0
+FROZEN_SECONDS = 40.0
+"""A worker that is silent for so long loses our tasks. A sound one reports at least every five seconds."""
+INSPECTION_SECONDS = 10.0
+_SCHEDULER_SECONDS = 60.0
+
+
+def in_background(call: Callable[[], Any]) -> Future[Any]:
+    """Dask's calls wait for a frozen process without end, so they get a thread that can be left behind."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def ask_scheduler(call: Callable[[], Any]) -> Any:
+    try:
+        return in_background(call).result(_SCHEDULER_SECONDS)
+    except OSError as error:
+        cause = str(error) or "it is silent"
+        raise ClusterError(f"the Dask scheduler does not answer ({cause}); check it and run again") from None
+
+
+def _inspector(demands: Demands) -> Callable[[], str | None]:
+    payload = pickle.dumps(demands)
+
+    def inspect() -> str | None:  # Local, so that it travels by value to processes without the library.
+        import pickle
+
+        try:
+            return pickle.loads(payload).problem()
+        except (ImportError, AttributeError) as error:
+            return f"lacks this version of hhg-tables ({error}); install it there"
+
+    return inspect
+
+
+def worker_problem(client: Any, demands: Demands, workers: list[str] | None = None) -> str | None:
+    """A worker that is dying or slow to answer is no obstacle: each task checks for itself too."""
+    try:
+        asked = in_background(lambda: client.run(_inspector(demands), workers=workers, on_error="ignore"))
+        answers = asked.result(INSPECTION_SECONDS)
+    except (OSError, KeyError):
+        return None
+    return next((f"worker {worker} {problem}" for worker, problem in answers.items() if problem), None)
+
+
+class Watch:
+    def __init__(self, client: Any, demands: Demands, is_ours: Callable[[Any], bool]) -> None:
+        self._client, self._demands, self._is_ours = client, demands, is_ours
+        self._next_look, self._was_empty = time.monotonic() + SECONDS_BETWEEN_LOOKS, False
+        self._heard: dict[str, tuple[float, float]] = {}
+        """Each worker's last sign of life by the scheduler's clock, and since when by ours that has stood."""
+
+    def look(self) -> None:
+        """Call this often. Every few seconds it drops frozen workers and inspects new ones."""
+        if time.monotonic() < self._next_look:
+            return
+        workers, now, before = ask_scheduler(self._workers), time.monotonic(), self._heard
+        self._heard = {}
+        for address, details in workers.items():
+            seen = details["last_seen"]
+            self._heard[address] = before[address] if before.get(address, [None])[0] == seen else (seen, now)
+        if not workers and not self._was_empty:
+            logger.warning("the cluster has no workers; waiting for one")
+        self._was_empty = not workers
+        for address, (_, since) in self._heard.items():
+            if now - since > FROZEN_SECONDS:
+                ask_scheduler(lambda address=address: self._drop_if_needed(address))  # type: ignore[misc]
+        new = list(workers.keys() - before.keys())
+        if new and (problem := worker_problem(self._client, self._demands, new)):
+            raise UnfitWorker(problem)
+        self._next_look = time.monotonic() + SECONDS_BETWEEN_LOOKS
+
+    def _workers(self) -> dict[str, Any]:
+        try:
+            return self._client.scheduler_info(n_workers=-1)["workers"]
+        except TypeError:  # Before Dask 2025.4 it always lists them all.
+            return self._client.scheduler_info()["workers"]
+
+    def _drop_if_needed(self, address: str) -> None:
+        """Only for our own tasks' sake: on a shared cluster it may be busy with somebody else's."""
+        client = self._client
+        try:
+            keys = [*client.processing([address])[address], *client.has_what([address])[address]]
+        except KeyError:
+            return
+        if any(map(self._is_ours, keys)):
+            logger.warning("worker %s is silent; its tasks go to the others", address)
+            client.sync(client.scheduler.unregister, address=address, stimulus_id=f"hhg-silent-{time.time()}")

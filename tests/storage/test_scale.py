@@ -1,0 +1,68 @@
+"""Requests to the store must not grow with what it holds, beyond the pages of a listing."""
+
+import json
+from collections import Counter
+
+import pytest
+
+import hhg
+from hhg._cli.main import main
+from hhg_storage.format import zarr_group
+from hhg_storage.format.manifest import Manifest
+from hhg_storage.repository import catalogue_of
+from tests.servers import s3_requests
+from tests.tables import SPEC, reference, work_off
+
+
+def fill(repo, numbers):
+    """For each number, a manifest with one object of its group, and an ended request."""
+    store, attributes = repo._store, zarr_group.attributes(reference(50))
+
+    def add(number):
+        name = f"ksample-n{number}-{number:016x}.b50.s0"
+        manifest, folder = Manifest.of(name, attributes, {"zarr.json": b"{}"}, {}), f"tables/{name[:-7]}"
+        store.write(f"{folder}/{manifest.group}/zarr.json", b"{}")
+        store.write(f"{folder}/{name}.json", manifest.to_bytes())
+        for ending in ("json", "outcome"):
+            store.write(f"requests/{name}.{ending}", json.dumps({"state": "done"}).encode())
+
+    store.map(add, numbers)
+    repo.write_index()
+
+
+def steps_of(repo, spec, count, flags):
+    return {
+        "publish": lambda: hhg.build_table(spec, 50, repo),
+        "show": lambda: main(["show", spec.key, *flags]),
+        "request": lambda: repo.request(SPEC, count).cancel(),
+        "idle": lambda: work_off(repo),
+    }
+
+
+def test_publishing_showing_requesting_and_idling_cost_the_same_among_100_and_1000_tables(s3, capsys):
+    url, counts = s3.new_url(), []
+    flags = ["--repo", url, *(f"--storage-option={key}={value}" for key, value in s3.options.items())]
+    for numbers in (range(100, 200), range(200, 1100)):
+        fill(repo := hhg.Repository(url, s3.options), numbers)
+        spec, counted = hhg.KSampleSpec((20, numbers.start // 10), n_atoms=10, m_max=4), {}
+        steps = steps_of(repo, spec, numbers.start, flags)
+        for name, step in steps.items():
+            with s3_requests() as sent:
+                step()
+            counted[name] = Counter(sent)
+        counts.append(counted)
+    assert len(catalogue_of(repo).index()) == 1002
+    for name, few in counts[0].items():
+        many = counts[1][name]
+        assert many.pop("ListObjectsV2") <= 3 * few.pop("ListObjectsV2") and many == few, name
+
+
+def test_a_plan_states_its_whole_cost_first(tmp_path, monkeypatch):
+    specs = [hhg.KSampleSpec((20, size)) for size in range(20, 24)]
+    monkeypatch.setattr("hhg._build.LONG_SECONDS", 3 * 100 * specs[-1].cost.seconds)
+    with pytest.warns(
+        hhg.HHGWarning, match=r"these 4 tables takes about .* core-hours: .* on one core"
+    ) as said:
+        hhg.build_tables(specs, 100, tmp_path, threads=1)
+        hhg.build_tables([*specs, SPEC], 100, tmp_path, threads=1)
+    assert len(said) == 1
