@@ -229,6 +229,7 @@ class Spec(ABC):
     ) -> Floats:
         """Rows start..stop-1 from `score`, in batches whose inputs stay in the processor's cache."""
         step = max(1, _BATCH_VALUES // values_each)
+        step -= step % 16 * (step > 16)  # Some kernels take sixteen at a time.
         if 0 < stop - start <= step:
             return np.asarray(score(start, stop), np.float64)
         rows = np.empty((stop - start, len(self.columns)))

@@ -6,11 +6,14 @@ the counts, which lets two strips be added into one before any cell is visited.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.independence import adp_lr_lanes
+from hhg_core.kernels import planes
 from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.simd import load, splat, store
@@ -25,6 +28,8 @@ from hhg_core.partitions.strips import (
 from hhg_core.partitions.weights import Cuts, fixed_point_xlogx, folded_margin
 
 LANES = 8
+_FEWEST_IN_LANES, _CELLS_WORTH_COMPILING = 8, 2e10
+_cells_so_far = 0.0
 _WIDTH, _IS_INNER, _TABLE_OFFSET, _N_STRIPS = range(4)
 
 
@@ -152,12 +157,25 @@ def _batches(n_atoms: int, pairs_from: int) -> tuple[Array, Array]:
     return np.array(batches), starts
 
 
+def _lanes_pay(counts: Array) -> bool:
+    """Their kernel is compiled only once a process has done about as much work without it."""
+    global _cells_so_far
+    if len(counts) < _FEWEST_IN_LANES or not planes.are_available():
+        return False
+    if _cells_so_far < _CELLS_WORTH_COMPILING:
+        _cells_so_far += math.inf if adp_lr_lanes.is_compiled() else counts.size * counts[0].size / 4
+    return _cells_so_far >= _CELLS_WORTH_COMPILING
+
+
 class Scorer:
     """The atoms may be of any sizes. It is quickest if y has the more."""
 
     def __init__(self, x: Cuts, y: Cuts, square: bool) -> None:
         n = int(x.edges[-1])
-        table, unit = fixed_point_xlogx(n, max(x.n_atoms, y.n_atoms))
+        self._suits_lanes = adp_lr_lanes.suits(x, y)  # The unit follows this alone, and not the processor.
+        table, unit = fixed_point_xlogx(
+            n, max(x.n_atoms, y.n_atoms), adp_lr_lanes.FINEST_UNIT * self._suits_lanes
+        )
         reach = int(np.diff(x.edges[1:-1]).max(initial=0))  # The end atoms are in no inner strip.
         can_pair = x.n_atoms > 3 and (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
         batches, starts = _batches(x.n_atoms, n + 1 + reach if can_pair else 0)
@@ -171,9 +189,23 @@ class Scorer:
             y_weights=y.weights,
             unit=unit / n,
         )
-        self._square = square
+        self._square, self._n, self._unit = square, n, unit
 
     def __call__(self, counts: Array, out: Floats) -> None:
+        if not (self._suits_lanes and _lanes_pay(counts)):
+            return self.one_by_one(counts, out)
+        if len(left := np.flatnonzero(self.in_lanes(counts, out))):
+            self.one_by_one(counts[left], rows := out[left])
+            out[left] = rows
+        return None
+
+    def in_lanes(self, counts: Array, out: Floats) -> Array:
+        plan = self._plan
+        return adp_lr_lanes.score(
+            counts, self._n, self._unit, plan.baseline, (plan.x_weights, plan.y_weights), out
+        )
+
+    def one_by_one(self, counts: Array, out: Floats) -> None:
         _, x_atoms, y_atoms = counts.shape
         stride, side = round_up(y_atoms + 1, LANES), x_atoms + 1
         whole = aligned_zeros((5 * side + 4, stride), np.int64)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -25,6 +26,10 @@ class _KernelCache(FunctionCache):
         if not isinstance(self._cache_file, IndexDataCacheFile):  # Or our stamp would go unused.
             raise TypeError("Numba keeps its index elsewhere")
         self._stamp = stamp_of(function.__module__)
+
+    @property
+    def has_entries(self) -> bool:
+        return any(Path(self._cache_path).glob(f"{self._impl.filename_base}.*.nbi"))
 
     def _select_index(self, signature: Any, codegen: Any) -> None:
         arguments = getattr(signature, "args", signature)

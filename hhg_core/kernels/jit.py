@@ -31,3 +31,8 @@ def helper(function: Callable[..., Any], *, allocates: bool = False) -> Any:
 # For files that allocate. Counted and uncounted functions must not return arrays to each other.
 counted_kernel = functools.partial(kernel, allocates=True)
 counted_helper = functools.partial(helper, allocates=True)
+
+
+def is_ready(compiled: Any) -> bool:
+    """Whether a kernel has been compiled, in this process or for the disk cache."""
+    return bool(compiled.signatures) or getattr(vars(compiled).get("_cache"), "has_entries", False)

@@ -1,7 +1,7 @@
 """Explicit vectors for kernels, as plain LLVM IR that compiles for any CPU.
 
 LLVM does not find these layouts by itself. Arrays must be C-contiguous; they are
-indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * /` work lane by lane,
+indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * / &` work lane by lane,
 between vectors of one type or with a scalar on the right.
 """
 
@@ -38,7 +38,7 @@ def _suffix(vector: Vector) -> str:
     return f"v{vector.lanes}{'f' if _is_float(vector) else 'i'}{vector.dtype.bitwidth}"
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call_intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
@@ -133,7 +133,7 @@ def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.{_suffix(a)}", arguments[0].type, *arguments)
+        return call_intrinsic(builder, f"llvm.fmuladd.{_suffix(a)}", arguments[0].type, *arguments)
 
     return a(a, a, a), generate
 
@@ -151,13 +151,35 @@ def at_least(_: Any, a: Any, b: Any) -> Any:
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    compare = builder.icmp_signed if isinstance(a.type.element, ir.IntType) else builder.fcmp_ordered
+    return builder.select(compare(">", a, b), a, b)
 
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    """The larger float in each lane."""
+    """The larger value in each lane."""
     return a(a, a), lambda context, builder, signature, arguments: _larger(builder, *arguments)
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    """The smaller integer in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.icmp_signed("<", *arguments), *arguments)
+
+    return a(a, a), generate
+
+
+@intrinsic
+def widened(_: Any, vector: Any) -> Any:
+    """Signed integers as int64."""
+    wide = Vector(types.int64, vector.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sext(arguments[0], context.get_value_type(wide))
+
+    return wide(vector), generate
 
 
 def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
@@ -206,3 +228,4 @@ _define_operator((operator.add, operator.iadd), "add", "fadd")
 _define_operator((operator.sub, operator.isub), "sub", "fsub")
 _define_operator((operator.mul, operator.imul), "mul", "fmul")
 _define_operator((operator.truediv,), "sdiv", "fdiv")
+_define_operator((operator.and_,), "and_", "")

@@ -77,13 +77,13 @@ def xlogx(n: int) -> Array:
     return k * np.log(np.maximum(k, 1))
 
 
-def fixed_point_xlogx(n: int, n_atoms: int) -> tuple[Array, float]:
+def fixed_point_xlogx(n: int, n_atoms: int, finest_unit: float = 0.0) -> tuple[Array, float]:
     """k ln k as integers, and their unit.
 
     Integer sums are exact, so symmetric samples tie exactly. Partial sums may wrap around; a folded
     total stays below (n_atoms + 2) n ln n, which fits.
     """
-    unit = 2.0 ** (math.ceil(math.log2((n_atoms + 2) * n * math.log(n))) - 62)
+    unit = max(2.0 ** (math.ceil(math.log2((n_atoms + 2) * n * math.log(n))) - 62), finest_unit)
     return xlogx_in_units(n, unit), unit
 
 

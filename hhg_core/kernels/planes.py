@@ -1,0 +1,91 @@
+"""A table of 64 numbers of 48 bits, held in six vector registers: one for each byte of the numbers.
+
+These need AVX-512 with VBMI and VNNI (Ice Lake, Zen 4 and later). Ask `are_available` before compiling them.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from hhg_core.arrays import Array
+from hhg_core.kernels.jit import helper
+from hhg_core.kernels.simd import Vector, call_intrinsic, load, splat
+
+ENTRIES, PLANES, LANES = 64, 6, 16
+"""A vector of indices has four bytes for each lane, whose entries are added together."""
+_I32 = ir.IntType(32)
+
+
+@functools.cache
+def are_available() -> bool:
+    from numba import config
+    from numba.core.codegen import get_host_cpu_features
+
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES  # type: ignore[attr-defined]
+    return {"+avx512vbmi", "+avx512vnni"} <= set(features.split(","))
+
+
+def split_into_planes(tables: Array) -> Array:
+    """[table, plane, entry] bytes of [table, entry] numbers."""
+    return (tables[:, None, :] >> 8 * np.arange(PLANES)[:, None]).astype(np.uint8)
+
+
+@helper
+def load_planes(planes: Array, table: int) -> Any:
+    at = table * PLANES * ENTRIES
+    return (
+        load(planes, at, ENTRIES),
+        load(planes, at + ENTRIES, ENTRIES),
+        load(planes, at + 2 * ENTRIES, ENTRIES),
+        load(planes, at + 3 * ENTRIES, ENTRIES),
+        load(planes, at + 4 * ENTRIES, ENTRIES),
+        load(planes, at + 5 * ENTRIES, ENTRIES),
+    )
+
+
+@helper
+def no_sums() -> Any:
+    zero = splat(np.int32(0), LANES)
+    return zero, zero, zero, zero, zero, zero
+
+
+@intrinsic
+def add_entries(_: Any, sums: Any, planes: Any, indices: Any, counted: Any) -> Any:
+    """`sums`, an int32 a plane and lane, plus the entries at `indices` mod 64 where `counted` is 1."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        totals, tables = (cgutils.unpack_tuple(builder, each) for each in arguments[:2])
+        index, words, parts = arguments[2], ir.VectorType(_I32, LANES), []
+        for total, table in zip(totals, tables, strict=True):
+            found = call_intrinsic(builder, "llvm.x86.avx512.permvar.qi.512", index.type, table, index)
+            operands = builder.bitcast(found, words), builder.bitcast(arguments[3], words)
+            parts.append(call_intrinsic(builder, "llvm.x86.avx512.vpdpbusd.512", words, total, *operands))
+        return context.make_tuple(builder, sums, parts)
+
+    return sums(sums, planes, indices, counted), generate
+
+
+@intrinsic
+def joined(_: Any, sums: Any) -> Any:
+    """Each lane's total as int64. A plane's sum must be below 2^23."""
+    result = Vector(types.int64, LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def shifted(value: Any, bits: int) -> Any:
+            return builder.shl(value, ir.Constant(value.type, [bits] * LANES))
+
+        wide = context.get_value_type(result)
+        total = ir.Constant(wide, None)
+        for plane in range(0, PLANES, 2):
+            low, high = (builder.extract_value(arguments[0], each) for each in (plane, plane + 1))
+            total = builder.add(
+                total, shifted(builder.zext(builder.add(low, shifted(high, 8)), wide), 8 * plane)
+            )
+        return total
+
+    return result(sums), generate
