@@ -1,4 +1,5 @@
 PYTHON ?= python3
+AGAINST ?= 9525eda
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
@@ -37,7 +38,8 @@ floors: $(INSTALLED)-dev
 	.venv/floors/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile
 
 bench: $(INSTALLED)-dev
-	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.kernels --against $(AGAINST)
+	$(BIN)/python -m benchmarks.workflows --against $(AGAINST)
 	$(BIN)/python -m benchmarks.latency
 
 $(BIN)/python:

@@ -1,4 +1,4 @@
-"""Null simulation beside R HHG and hyppo, where they are installed: one core each, taking turns."""
+"""Null simulation beside another commit, and R HHG and hyppo if installed: one core each, taking turns."""
 
 import argparse
 import importlib.util
@@ -15,6 +15,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"
 import numpy as np  # noqa: E402
 
 import hhg  # noqa: E402
+from benchmarks.commits import ROOT, checkout, seconds_in  # noqa: E402
 from benchmarks.measure import alternate, hardware, median_ratio, seconds_of  # noqa: E402
 
 Pairs, Groups = hhg.IndependenceSpec, hhg.KSampleSpec
@@ -26,9 +27,17 @@ DISTANCES = "hhg.test(Dx, Dy, nr.perm=B, nr.threads=1)"
 
 # Name, our spec, R's call, and how many replicates keep R busy for a few seconds.
 WORKLOADS = [
+    ("Independence defaults, n = 300", Pairs(300), FAST.format(n=300), 60),
     ("Independence defaults, n = 1,000", Pairs(1000), FAST.format(n=1000), 60),
     ("Independence defaults, n = 1,237", Pairs(1237), FAST.format(n=1237), 60),
+    ("Independence defaults, n = 10^4", Pairs(10**4), FAST.format(n=10**4), 60),
     ("Independence defaults, n = 10^6", Pairs(10**6), FAST.format(n=10**6), 6),
+    (
+        "Independence, n = 1,000, pearson",
+        Pairs(1000, score="pearson"),
+        FAST.format(n="1000, score.type='Pearson'"),
+        60,
+    ),
     ("Full ADP, n = 100, lr", Pairs(100, n_atoms=100, square=True), FULL.format("variant='ADP'"), 4),
     (
         "Full ADP, n = 100, pearson",
@@ -81,8 +90,8 @@ def our_timer(spec: "hhg.Spec | None") -> Callable[[], float]:
     if spec is None:
         hhg.multivariate_test(X, Y, 1)
         return lambda: seconds_of(lambda: hhg.multivariate_test(X, Y, 300, threads=1)) / 300
-    hhg.simulate(spec, 1)
-    count = round(0.7 / spec.cost.seconds)
+    hhg.simulate(spec, 32)
+    count = max(1, round(32 * 0.7 / seconds_of(lambda: hhg.simulate(spec, 32))))
     return lambda: seconds_of(lambda: hhg.simulate(spec, count)) / count
 
 
@@ -100,25 +109,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", default="", help="run the workloads whose name has this text")
+    parser.add_argument("--against", metavar="COMMIT", default="HEAD")
+    parser.add_argument("--time", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.time:
+        print(our_timer(next(row[1] for row in WORKLOADS if row[0] == arguments.time))())
+        return
     with_r, with_hyppo = has_r(), importlib.util.find_spec("hyppo") is not None
     print(hardware())
     for peer, present in (("R with the HHG package", with_r), ("hyppo", with_hyppo)):
         if not present:
             print(f"{peer} is not installed, so there are no ratios against it")
-    print("| Workload | Ours, ms | Peer, ms | Median ratio |\n|---|---|---|---|")
-    for name, spec, call, count in WORKLOADS:
-        if arguments.only not in name:
-            continue
-        peers = {"": partial(time_r, call, count)} if with_r else {}
-        if spec is None and with_hyppo:
-            peers[" (hyppo)"] = time_hyppo
-        ours, *theirs = alternate([our_timer(spec), *peers.values()], arguments.rounds)
-        cells = [
-            f"{1000 * statistics.median(times):,.0f} | {median_ratio(times, ours):,.0f}×" for times in theirs
-        ]
-        for peer, cell in zip(peers or [""], cells or ["- | -"], strict=True):
-            print(f"| {name}{peer} | {1000 * statistics.median(ours):.3g} | {cell} |", flush=True)
+    hhg.simulate(Pairs(1000), 40_000)  # So much work has the sixteen-table kernel compiled.
+    print(f"| Workload | Ours, ms | Times {arguments.against} | Times R |\n|---|---|---|---|")
+    with checkout(arguments.against) as other:
+        for name, spec, call, count in (row for row in WORKLOADS if arguments.only in row[0]):
+            timers = [partial(seconds_in, folder, "benchmarks.kernels", name) for folder in (ROOT, other)]
+            timers += [partial(time_r, call, count)] * with_r + [time_hyppo] * (with_hyppo and spec is None)
+            ours, *theirs = alternate(timers, arguments.rounds)
+            ratios = [median_ratio(times, ours) for times in theirs]
+            cells = " | ".join(f"{ratio:,.{2 if ratio < 10 else 0}f}×" for ratio in ratios)
+            print(f"| {name} | {1000 * statistics.median(ours):.3g} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

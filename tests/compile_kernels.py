@@ -21,7 +21,7 @@ SPECS = [
 
 def compile_for(spec):
     if spec is not None:
-        hhg.simulate(spec, 1)
+        hhg.simulate(spec, 40_000 if spec == SPECS[0] else 1)  # So many bring in the sixteen-table kernel.
         return
     groups = hhg.KSampleSpec((2, 2))
     table = hhg.NullTable.from_statistics(groups, np.ones((2, 3)))

@@ -182,7 +182,7 @@ class TableSource:
 
     def _build_locally(self, specs: Sequence[Spec], threads: Threads) -> list[NullTable]:
         """Build tables in the user's cache, never in a shared repository, and say so."""
-        from hhg_dask.build.job import Job
+        from hhg_dask.build.job import Job, compiling_seconds
 
         jobs, force = [Job.create(spec, self.replicates_to_make) for spec in specs], self._options.force
         cost = Cost(sum(map(self.seconds_to_make, specs)))
@@ -201,7 +201,7 @@ class TableSource:
         size = "exact" if all(job.exact for job in jobs) else f"{self.replicates_to_make:,} replicates"
         warn(
             f"{self._repository.url} has no sufficient table for {what}; building in the local cache "
-            f"({size}, about {format_duration(max(cost.seconds / threads.cores, 1))}). For smaller p-values, "
-            "raise n_replicates"
+            f"({size}, about {format_duration(max(cost.seconds / threads.cores + compiling_seconds(), 1))}). "
+            "For smaller p-values, raise n_replicates"
         )
         return build_in_cache(jobs, threads)

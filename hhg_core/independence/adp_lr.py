@@ -72,7 +72,15 @@ def _lay_strip(
 
 
 @kernel
-def _score(counts: Array, plan: PairedPlan, square: bool, scratch: PairedScratch, out: Floats) -> None:
+def _score(
+    counts: Array,
+    plan: PairedPlan,
+    square: bool,
+    scratch: PairedScratch,
+    unrolled: bool | None,
+    looped: bool | None,
+    out: Floats,
+) -> None:
     """Each count table's mean score, for every partition size, from one pass over the cells.
 
     A partition's score is sum o ln o, less terms in the margins alone. A cell's share of the m x l
@@ -80,6 +88,8 @@ def _score(counts: Array, plan: PairedPlan, square: bool, scratch: PairedScratch
     they touch an end. So o ln o is totalled by widths into F, folded as in `partitions.weights`, and
 
         n * statistic[m, l] = sum over v, w of W_m(v) (F[v, w] - baseline[v, w]) W_l(w).
+
+    One of `unrolled` and `looped` is None, which spares Numba from compiling that way through a strip.
     """
     batches, indices, rows, folded = plan.batches, scratch.indices, scratch.rows, scratch.folded
     low, high = scratch.low, scratch.high
@@ -97,14 +107,14 @@ def _score(counts: Array, plan: PairedPlan, square: bool, scratch: PairedScratch
             width, n_strips = batches[batch, _WIDTH], batches[batch, _N_STRIPS]
             is_inner = batches[batch, _IS_INNER]
             address = np.int64(plan.table.ctypes.data) + ENTRY_BYTES * batches[batch, _TABLE_OFFSET]
-            if y_atoms == UNROLLED_ATOMS:
+            if unrolled is not None:
                 for at in range(2 * stride, 4 * stride, LANES):
                     store(rows, at, splat(0, LANES))
                 for strip in range(n_strips):
                     start = plan.starts[batch, strip]
                     _lay_strip(indices, start, start + width, address, rows, rows, 0, stride)
                     add_unrolled_strip(rows)
-            else:
+            if looped is not None:
                 for strip in range(n_strips):
                     start = plan.starts[batch, strip]
                     _lay_strip(
@@ -155,6 +165,13 @@ def _batches(n_atoms: int, pairs_from: int) -> tuple[Array, Array]:
                 starts[len(batches), : len(first_rows)] = first_rows
                 batches.append((width, *kind, len(first_rows)))
     return np.array(batches), starts
+
+
+def nanoseconds(n: int, x_atoms: int, y_atoms: int) -> float:
+    """For one null table of equal atoms, among many, on this processor."""
+    cells = math.comb(x_atoms + 1, 2) * math.comb(y_atoms + 1, 2)
+    in_lanes = n <= 2000 and adp_lr_lanes.fits(n, x_atoms, y_atoms) and planes.are_available()
+    return (0.06 if in_lanes else 0.16 if n <= 3000 else 0.3) * cells + 4 * x_atoms * y_atoms
 
 
 def _lanes_pay(counts: Array) -> bool:
@@ -218,4 +235,5 @@ class Scorer:
             grid=np.empty((x_atoms - 1, y_atoms - 1)),
             partial=np.empty(y_atoms - 1),
         )
-        _score(counts, self._plan, self._square, scratch, out)
+        ways = (True, None) if y_atoms == UNROLLED_ATOMS else (None, True)
+        _score(counts, self._plan, self._square, scratch, *ways, out)

@@ -36,12 +36,16 @@ _MOST_STRAYS = 200  # A table with more strips that may leave their windows is q
 _MIRRORED = 2 * LANES
 
 
+def fits(n: int, x_atoms: int, y_atoms: int) -> bool:
+    """Whether null tables mostly keep to the windows, and have enough cells to pay for the lanes."""
+    return 64 <= n <= 3000 and min(x_atoms, y_atoms) >= 10 and max(x_atoms, y_atoms) <= 100
+
+
 def suits(x: Cuts, y: Cuts) -> bool:
-    """Whether null tables of these atoms keep to the windows, and have enough cells to pay for the lanes."""
+    """The same for atoms of any sizes, which must be nearly equal."""
     n = int(x.edges[-1])
-    return 64 <= n <= 3000 and all(
-        10 <= axis.n_atoms <= 100 and np.abs(axis.edges - np.linspace(0, n, len(axis.edges))).max() <= 8
-        for axis in (x, y)
+    return fits(n, x.n_atoms, y.n_atoms) and all(
+        np.abs(axis.edges - np.linspace(0, n, len(axis.edges))).max() <= 8 for axis in (x, y)
     )
 
 

@@ -4,7 +4,7 @@ D holds o - e for each pair of atoms. Q_m[a, b] is the total of weight / length 
 cover atoms a and b.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,28 +19,31 @@ _WIDE = 4 * LANES
 
 
 @helper
-def _transposed_product(a: Floats, b: Floats, out: Floats) -> None:
-    """a.T @ b for matrices whose sides are multiples of LANES, four rows at a time."""
-    side = b.shape[1]
-    for i in range(0, a.shape[1], 4):
-        for j in range(0, side, LANES):
-            first = second = third = fourth = splat(0.0, LANES)
-            for k in range(len(a)):
-                row, at = load(b, k * side + j, LANES), a[k]
-                first = muladd(splat(at[np.uint64(i)], LANES), row, first)
-                second = muladd(splat(at[np.uint64(i + 1)], LANES), row, second)
-                third = muladd(splat(at[np.uint64(i + 2)], LANES), row, third)
-                fourth = muladd(splat(at[np.uint64(i + 3)], LANES), row, fourth)
-            store(out, i * side + j, first)
-            store(out, (i + 1) * side + j, second)
-            store(out, (i + 2) * side + j, third)
-            store(out, (i + 3) * side + j, fourth)
+def _add_row(total: Any, row: Any, factors: Floats, at: int) -> Any:
+    return muladd(splat(factors[np.uint64(at)], LANES), row, total)
+
+
+@helper
+def _block_of_product(a: Floats, b: Floats, i: int, j: int, out: Floats, at: int, stride: int) -> None:
+    """The square of a.T @ b from (i, j) on. It takes eight sums at once to keep two multipliers busy."""
+    t0 = t1 = t2 = t3 = t4 = t5 = t6 = t7 = splat(0.0, LANES)
+    for k in range(len(a)):
+        row, by = load(b, k * b.shape[1] + j, LANES), a[k]
+        t0, t1 = _add_row(t0, row, by, i), _add_row(t1, row, by, i + 1)
+        t2, t3 = _add_row(t2, row, by, i + 2), _add_row(t3, row, by, i + 3)
+        t4, t5 = _add_row(t4, row, by, i + 4), _add_row(t5, row, by, i + 5)
+        t6, t7 = _add_row(t6, row, by, i + 6), _add_row(t7, row, by, i + 7)
+    for total in (t0, t1, t2, t3, t4, t5, t6, t7):
+        store(out, at, total)
+        at += stride
 
 
 class Axis(NamedTuple):
     widths: Array
     forms: Floats
     """Q for each partition size, padded with zeros."""
+    halves: Floats
+    """The same as a row of its squares on and above the diagonal, those above doubled."""
 
 
 @kernel
@@ -58,11 +61,17 @@ def _score(
             for j in range(len(y.widths)):
                 excess[i, j] = (n * counts[replicate, i, j] - x.widths[i] * y.widths[j]) / n
         for m in range(len(x.forms)):
-            _transposed_product(x.forms[m], excess, half)
-            _transposed_product(excess, half, whole)
+            side, filled = excess.shape[1], 0
+            for i in range(0, len(excess), LANES):
+                for j in range(0, side, LANES):
+                    _block_of_product(x.forms[m], excess, i, j, half, i * side + j, side)
+            for i in range(0, side, LANES):  # D' Q D is symmetric.
+                for j in range(i, side, LANES):
+                    _block_of_product(excess, half, i, j, whole, filled, LANES)
+                    filled += LANES * LANES
             for l in range(m if square else 0, m + 1 if square else n_sizes):
-                form, total = y.forms[l], splat(0.0, _WIDE)
-                for at in range(0, whole.size, _WIDE):
+                form, total = y.halves[l], splat(0.0, _WIDE)
+                for at in range(0, filled, _WIDE):
                     total = muladd(load(whole, at, _WIDE), load(form, at, _WIDE), total)
                 out[replicate, m if square else m * n_sizes + l] = max(lane_sum(total), 0.0)
 
@@ -74,7 +83,11 @@ def _axis(cuts: Cuts) -> Axis:
     for form, m in zip(forms, cuts.sizes, strict=True):
         covering = np.triu(tail_sums((interval_shares(n_atoms, m) / lengths).cumsum(axis=0)))
         form[:n_atoms, :n_atoms] = covering + np.triu(covering, 1).T
-    return Axis(np.diff(cuts.edges), forms)
+    rows, columns = np.triu_indices(side // LANES)
+    squares = forms.reshape(len(forms), -1, LANES, side // LANES, LANES).swapaxes(2, 3)[:, rows, columns]
+    halves = aligned_zeros((len(forms), squares[0].size))
+    halves[:] = (squares * (1 + (columns > rows))[:, None, None]).reshape(halves.shape)
+    return Axis(np.diff(cuts.edges), forms, halves)
 
 
 class Scorer:

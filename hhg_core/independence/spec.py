@@ -143,9 +143,9 @@ class IndependenceSpec(PartitionSpec):
         elif self._works_on_ranks:
             nanoseconds = cells / 25 + atoms**3 / 2 + n_columns * atoms
         elif self.score == "pearson":
-            nanoseconds, grids = (n_sizes * atoms**3 + n_columns * atoms**2) / 8, grids + n_sizes
+            nanoseconds, grids = (n_sizes * atoms**3 + n_columns * atoms**2) / 16, grids + n_sizes
         else:
-            nanoseconds = 0.3 * cells + 50 * atoms**2 + n_columns * atoms
+            nanoseconds = adp_lr.nanoseconds(self.n, atoms, atoms) + n_columns * atoms / 8
         return Cost(1e-6 + 1e-9 * nanoseconds + self._sampling_seconds, 8 * (grids * atoms**2 + n_columns))
 
     @property

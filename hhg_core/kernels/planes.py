@@ -26,7 +26,7 @@ def are_available() -> bool:
     from numba import config
     from numba.core.codegen import get_host_cpu_features
 
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return {"+avx512vbmi", "+avx512vnni"} <= set(features.split(","))
 
 

@@ -12,7 +12,7 @@ from hhg_core.errors import InputError
 from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_int
 from hhg_core.partitions.cells import count_tables
-from hhg_core.sampling.random_tables import random_tables
+from hhg_core.sampling.random_tables import random_tables, shuffled_tables
 from hhg_core.sampling.walks import Walk, table_walk
 from hhg_core.spec import Spec, atom_edges
 
@@ -27,7 +27,7 @@ KEYWORDS = (
 )
 
 _SHUFFLED_PER_DRAW = 32  # Which sampler runs is part of what a seed means: see streams.GENERATOR.
-_SECONDS_PER_SHUFFLED = 5e-9
+_SECONDS_PER_SHUFFLED = 2.5e-9
 
 
 class PartitionSpec(Spec):
@@ -91,6 +91,11 @@ class PartitionSpec(Spec):
         spread = (self.n / (self.table_shape[0] * self.table_shape[1])) ** 0.5
         return _SECONDS_PER_SHUFFLED * min(self.n, self._draws_worth * (1 + spread / 50))
 
+    @property
+    def _works_on_ranks(self) -> bool:
+        """Whether the kernel takes arrangements rather than count tables."""
+        return False
+
     def _kernel_inputs(self, codes: Array, left: Array, right: Array) -> Array:
         return count_tables(codes, left, right, self.table_shape)
 
@@ -106,13 +111,14 @@ class PartitionSpec(Spec):
         return self._in_batches(0, len(left), self.table_shape[0] * self.table_shape[1], score)
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
-        if self.n <= self._draws_worth:
+        if self._works_on_ranks:
             return super().sampled_rows(seed, start, stop)
-        widths = np.diff(self._edges)
+        widths, is_shuffled = np.diff(self._edges), self.n <= self._draws_worth
         heights = np.array(self.group_sizes or widths)
+        draw = shuffled_tables if is_shuffled else random_tables
 
         def score(first: int, last: int) -> Floats:
-            return self._run_kernel(random_tables(widths, heights, seed, first, last))
+            return self._run_kernel(draw(widths, heights, seed, first, last))
 
         return self._in_batches(start, stop, len(widths) * len(heights), score)
 

@@ -56,7 +56,17 @@ def _find_straddling(ordered: Array, edges: Array, firsts: Array, starts: Array,
 
 
 @kernel
-def assign(
+def assign(values: Array, ordered: Array, firsts: Array, codes: Array) -> int:
+    """Put in `codes` the last atom that each value may have, and return how many values are tied.
+
+    `ordered` is `values` sorted, and `firsts` each atom's first value.
+    """
+    _locate(values, firsts, codes)
+    return _count_tied(ordered)
+
+
+@kernel
+def break_ties(
     values: Array,
     ordered: Array,
     edges: Array,
@@ -65,29 +75,27 @@ def assign(
     groups: Array,
     places: Array,
     codes: Array,
-) -> int:
-    """Put each value's atom in `codes`, and return how many values are tied.
+) -> None:
+    """Deal the tied values that straddle a boundary over their atoms. state[0] is the seed.
 
-    `ordered` is `values` sorted, `firsts` each atom's first value, and state[0] the seed. The draws also
-    depend on which observations are tied: with one fixed draw for all data sets, its chance association
-    between x and y would bias every test the same way.
+    The draws also depend on which observations are tied: with one fixed draw for all data sets, its chance
+    association between x and y would bias every test the same way.
     """
     starts, stops = groups[0], groups[1]
-    _locate(values, firsts, codes)
-    if _find_straddling(ordered, edges, firsts, starts, stops):
-        pattern = state[0]
-        for i in range(len(values)):
-            atom = np.uint32(codes[i])
-            member_of = np.uint64(((stops[atom] > 0) & (values[i] == firsts[atom])) * atom)
-            pattern = (pattern ^ member_of) * _ODD + (pattern >> np.uint64(32))
-        start_stream(state, pattern, 0)
-        for number in range(len(firsts)):
-            places[edges[number] : edges[number + 1]].fill(number)
-        for i in range(len(values)):
-            atom = np.uint32(codes[i])
-            if stops[atom] > 0 and values[i] == firsts[atom]:  # Draw one of the group's unused places.
-                first = np.uint64(starts[atom])
-                chosen = first + below(state, stops[atom] - starts[atom])
-                codes[i], places[chosen] = places[chosen], places[first]
-                starts[atom] += 1
-    return _count_tied(ordered)
+    if not _find_straddling(ordered, edges, firsts, starts, stops):
+        return
+    pattern = state[0]
+    for i in range(len(values)):
+        atom = np.uint32(codes[i])
+        member_of = np.uint64(((stops[atom] > 0) & (values[i] == firsts[atom])) * atom)
+        pattern = (pattern ^ member_of) * _ODD + (pattern >> np.uint64(32))
+    start_stream(state, pattern, 0)
+    for number in range(len(firsts)):
+        places[edges[number] : edges[number + 1]].fill(number)
+    for i in range(len(values)):
+        atom = np.uint32(codes[i])
+        if stops[atom] > 0 and values[i] == firsts[atom]:  # Draw one of the group's unused places.
+            first = np.uint64(starts[atom])
+            chosen = first + below(state, stops[atom] - starts[atom])
+            codes[i], places[chosen] = places[chosen], places[first]
+            starts[atom] += 1

@@ -31,15 +31,15 @@ def encode(keys: Array, n_atoms: int, seed: int, role: str) -> Encoded:
     ordered = keys.copy()
     ordered.sort()
     edges = _edges(n, n_atoms)
-    state, codes = np.empty(4, np.uint64), np.empty(n, np.int32)
-    state[0] = _role_seed(seed, role)
+    firsts, codes = ordered.take(edges[:-1]), np.empty(n, np.int32)
     frozen = np.ascontiguousarray(keys).view()
     frozen.setflags(write=False)  # One compiled kernel then serves pandas' read-only arrays and others.
-    groups = np.zeros((2, n_atoms), np.int64)
-    # Read at random, so the smaller the better.
-    places = np.empty(n, np.uint8 if n_atoms <= 256 else np.int32)
-    n_tied = atoms.assign(frozen, ordered, edges, ordered.take(edges[:-1]), state, groups, places, codes)
-    return Encoded(codes, n_tied, bool(ordered[0] == ordered[-1]), _tie_loss(ordered) if n_tied else 0.0)
+    if not (n_tied := atoms.assign(frozen, ordered, firsts, codes)):
+        return Encoded(codes, 0, False, 0.0)
+    state, groups = np.full(4, _role_seed(seed, role), np.uint64), np.zeros((2, n_atoms), np.int64)
+    places = np.empty(n, np.uint8 if n_atoms <= 256 else np.int32)  # Read at random: the smaller the better.
+    atoms.break_ties(frozen, ordered, edges, firsts, state, groups, places, codes)
+    return Encoded(codes, n_tied, bool(ordered[0] == ordered[-1]), _tie_loss(ordered))
 
 
 def _tie_loss(ordered: Array) -> float:

@@ -9,7 +9,7 @@ from hhg_core.arrays import Array
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.simd import first_lane, lane_sum, pack, splat
 from hhg_core.partitions.cells import deviance
-from hhg_core.sampling.streams import new_state, start_stream, uniform
+from hhg_core.sampling.streams import new_state, shuffle, start_stream, uniform
 
 _SERIES_FROM = 64
 _STIRLING_ERRORS = np.array(
@@ -126,4 +126,26 @@ def random_tables(row_sums: Array, column_sums: Array, seed: int, start: int, st
     """The count tables of null replicates start..stop-1."""
     tables = np.zeros((stop - start, len(row_sums), len(column_sums)), np.int32)
     _draw(row_sums, column_sums, seed, start, new_state(), np.empty_like(column_sums), tables)
+    return tables
+
+
+@kernel
+def _count_shuffles(
+    atoms: Array, labels: Array, seed: int, start: int, state: Array, items: Array, tables: Array
+) -> None:
+    for row in range(len(tables)):
+        for i in range(len(items)):
+            items[i] = labels[i]
+        start_stream(state, seed, start + row)
+        shuffle(state, items)
+        table = tables[row]
+        for i in range(len(items)):
+            table[np.uint32(atoms[i]), np.uint32(items[i])] += 1
+
+
+def shuffled_tables(row_sums: Array, column_sums: Array, seed: int, start: int, stop: int) -> Array:
+    """The same law from shuffles: the rows' atoms in order, against the columns' as `shuffled` gives them."""
+    atoms, labels = (np.arange(len(sums), dtype=np.int32).repeat(sums) for sums in (row_sums, column_sums))
+    tables = np.zeros((stop - start, len(row_sums), len(column_sums)), np.int32)
+    _count_shuffles(atoms, labels, seed, start, new_state(), np.empty_like(labels), tables)
     return tables

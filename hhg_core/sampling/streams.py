@@ -3,6 +3,8 @@
 Stored tables depend on every draw here. A change to any of them needs a new GENERATOR name.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hhg_core.arrays import Array
@@ -24,13 +26,16 @@ def mix(value: np.uint64) -> np.uint64:
 
 
 @helper
-def next_word(state: Array) -> np.uint64:
-    a, b, c, counter = state[0], state[1], state[2], state[3]
+def _step(a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64) -> tuple[Any, ...]:
+    """A word, and the state after it."""
     word = a + b + counter
-    state[0] = b ^ (b >> np.uint64(11))
-    state[1] = c + (c << np.uint64(3))
-    state[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    state[3] = counter + np.uint64(1)
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    return word, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1)
+
+
+@helper
+def next_word(state: Array) -> np.uint64:
+    word, state[0], state[1], state[2], state[3] = _step(state[0], state[1], state[2], state[3])
     return word
 
 
@@ -52,21 +57,33 @@ def uniform(state: Array) -> float:
 
 
 @helper
+def _scaled(word: np.uint64, span: np.uint64) -> tuple[np.uint64, Any]:
+    """A number below `span`, and whether it is a fair draw (Lemire's rejection method)."""
+    product = (word >> np.uint64(32)) * span
+    fraction = product & _LOW_HALF
+    return product >> np.uint64(32), fraction >= span or fraction >= np.uint64(2**32) % span
+
+
+@helper
 def below(state: Array, bound: int) -> np.uint64:
-    """An exactly uniform draw from 0..bound-1, bound < 2^32 (Lemire's rejection method)."""
-    span = np.uint64(bound)
+    """An exactly uniform draw from 0..bound-1, bound < 2^32."""
     while True:
-        product = (next_word(state) >> np.uint64(32)) * span
-        fraction = product & _LOW_HALF
-        if fraction >= span or fraction >= np.uint64(2**32) % span:
-            return product >> np.uint64(32)
+        draw, is_fair = _scaled(next_word(state), np.uint64(bound))
+        if is_fair:
+            return draw
 
 
 @helper
 def shuffle(state: Array, items: Array) -> None:
-    for last in range(len(items) - 1, 0, -1):
-        here, other = np.uint64(last), below(state, last + 1)
-        items[here], items[other] = items[other], items[here]
+    # The state stays in registers; in its array, the compiler would reload it after each swap.
+    a, b, c, counter, span = state[0], state[1], state[2], state[3], np.uint64(len(items))
+    while span > np.uint64(1):
+        word, a, b, c, counter = _step(a, b, c, counter)
+        other, is_fair = _scaled(word, span)
+        if is_fair:
+            span -= np.uint64(1)
+            items[span], items[other] = items[other], items[span]
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 @kernel

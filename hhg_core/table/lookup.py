@@ -1,8 +1,10 @@
 """P-values from a table's arrays."""
 
+import numpy as np
+
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
-from hhg_core.table.ties import LOG_UNIT, log_units, tie_floor
+from hhg_core.table.ties import LOG_UNIT, SEARCHES, log_units, search, tie_floor
 
 _CLEARLY_FURTHER = 1e-6  # Rounding must not decide between equals.
 
@@ -31,11 +33,25 @@ def _rank_at(ranks: Array, position: int, exact: bool) -> int:
     return max(rank - 1, 1) if exact else rank
 
 
+def marginal_ranks(statistics: Floats, ranks: Array, values: Floats, exact: bool) -> tuple[Array, Array]:
+    """Each statistic's rank in its column, and each row's column of least rank."""
+    found, best = np.empty(statistics.shape, np.int64), np.empty(len(statistics), np.int64)
+    _rank(statistics, ranks, values, exact, np.empty(SEARCHES), np.empty(SEARCHES, np.uint64), found, best)
+    return found, best
+
+
 @kernel
-def marginal_ranks(
-    statistics: Floats, ranks: Array, values: Floats, exact: bool, found: Array, best: Array
+def _rank(
+    statistics: Floats,
+    ranks: Array,
+    values: Floats,
+    exact: bool,
+    floors: Floats,
+    places: Array,
+    found: Array,
+    best: Array,
 ) -> None:
-    """Each statistic's rank in its column, and each row's column of least rank.
+    """Column by column, so that each stays in the cache.
 
     Strong dependence puts many columns at rank 1. Of such equals, the best is the one furthest above its
     null median, in units of the distance from there to its top percentile.
@@ -44,11 +60,23 @@ def marginal_ranks(
     for position in range(len(ranks)):
         median += 2 * ranks[position] < ranks[-1]
         top += 100 * ranks[position] < ranks[-1]
+    for column in range(statistics.shape[1]):
+        null = values[column]
+        if len(statistics) == 1:
+            found[0, column] = _rank_at(ranks, _first_below(null, statistics[0, column]), exact)
+            continue
+        for first in range(0, len(statistics), SEARCHES):
+            count = min(SEARCHES, len(statistics) - first)
+            for index in range(count):
+                floors[index] = tie_floor(statistics[first + index, column])
+            search(null, floors, count, places)
+            for index in range(count):
+                position = np.int64(places[index]) + (null[places[index]] >= floors[index])
+                found[first + index, column] = _rank_at(ranks, position, exact)
     for row in range(statistics.shape[0]):
         least, furthest = ranks[-1] + 2, 0.0
         for column in range(statistics.shape[1]):
-            null, value = values[column], statistics[row, column]
-            found[row, column] = rank = _rank_at(ranks, _first_below(null, value), exact)
+            null, value, rank = values[column], statistics[row, column], found[row, column]
             if rank <= least:
                 distance = (
                     (value - null[median]) / (null[top] - null[median]) if null[top] > null[median] else 0.0

@@ -127,8 +127,7 @@ class NullTable(Null):
         return sum(getattr(self, name).nbytes for name in ARRAY_TYPES)
 
     def find(self, rows: Floats, combine: str, column: int | None) -> Found:
-        found, best = np.empty(rows.shape, np.int64), np.empty(len(rows), np.int64)
-        lookup.marginal_ranks(rows, self.ranks, self.values, self.exact, found, best)
+        found, best = lookup.marginal_ranks(rows, self.ranks, self.values, self.exact)
         if column is not None:
             statistic, counts = rows[:, column], found[:, column]
         elif combine == "minp":

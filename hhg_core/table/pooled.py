@@ -34,8 +34,8 @@ def pooled_minp(null: Floats, descending: Floats, observed: Floats, *, bound_flo
     A row's least rank is at most r if, in some column, it is clearly above the pool's (r + 1)-th value. With
     `bound_floor`, a row at the floor gets the largest p-value that any such row can have.
     """
-    count, found, best = len(null), np.empty((1, len(observed)), np.int64), np.empty(1, np.int64)
-    marginal_ranks(observed[None], np.arange(1, count + 1), descending, False, found, best)
+    count = len(null)
+    found, best = marginal_ranks(observed[None], np.arange(1, count + 1), descending, False)
     least = int(found.min())
     if least > count:
         return Pooled(1.0, 1.0, int(best[0]), False)

@@ -8,36 +8,21 @@ own order.
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import helper, kernel
-from hhg_core.table.ties import log_units, tie_floor
+from hhg_core.kernels.jit import is_ready, kernel
+from hhg_core.table.ties import SEARCHES, log_units, search, tie_floor
 
 _PILES = 256  # A row's pile fits in a byte.
-_BATCH = 64  # Searches that advance together, so that their loads overlap.
 
 
 def add_column(column: Floats, descending: Floats, total: int, least: Array, log_sum: Array) -> None:
     """Add each row's rank to its totals. `descending` is the column, sorted. Needs 9 bytes a row."""
     stretch = -(-len(column) // _PILES)
     piles, sizes = np.empty(len(column), np.uint8), np.zeros(_PILES, np.int64)
-    floors, found = np.empty(_BATCH), np.empty(_BATCH, np.uint64)
+    floors, found = np.empty(SEARCHES), np.empty(SEARCHES, np.uint64)
     _choose_piles(column, descending[::stretch].copy(), piles, sizes, floors, found)
     starts, dealt = np.concatenate([[0], np.cumsum(sizes)]), np.empty(len(column))
     _rank_by_pile(column, descending, stretch, piles, starts, starts.copy(), dealt, found)
     _take_back(dealt, piles, starts, total, least, log_sum, floors)
-
-
-@helper
-def _search(descending: Floats, floors: Floats, found: Array) -> None:
-    """For each floor, the last position whose value reaches it. Position 0 must."""
-    for index in range(len(floors)):
-        found[index] = 0
-    remaining = np.uint64(len(descending))
-    while remaining > 1:
-        half = remaining >> np.uint64(1)
-        for index in range(len(floors)):
-            at = found[index]
-            found[index] = at + half * np.uint64(descending[at + half] >= floors[index])
-        remaining -= half
 
 
 @kernel
@@ -45,11 +30,11 @@ def _choose_piles(
     column: Floats, tops: Floats, piles: Array, sizes: Array, floors: Floats, found: Array
 ) -> None:
     """A row's pile is the last stretch whose top counts as at least its value: its ties end there."""
-    for start in range(0, len(column), _BATCH):
-        count = min(_BATCH, len(column) - start)
+    for start in range(0, len(column), SEARCHES):
+        count = min(SEARCHES, len(column) - start)
         for index in range(count):
             floors[index] = tie_floor(column[start + index])
-        _search(tops, floors[:count], found)
+        search(tops, floors, count, found)
         for index in range(count):
             piles[start + index] = found[index]
             sizes[found[index]] += 1
@@ -72,9 +57,9 @@ def _rank_by_pile(
         cursors[piles[row]] += 1
     for pile in range(_PILES):
         above = pile * stretch
-        for start in range(starts[pile], starts[pile + 1], _BATCH):
-            floors = dealt[start : min(start + _BATCH, starts[pile + 1])]
-            _search(descending[above : above + stretch], floors, found)
+        for start in range(starts[pile], starts[pile + 1], SEARCHES):
+            floors = dealt[start : min(start + SEARCHES, starts[pile + 1])]
+            search(descending[above : above + stretch], floors, len(floors), found)
             for index in range(len(floors)):
                 floors[index] = above + 1 + np.int64(found[index])
 
@@ -83,8 +68,8 @@ def _rank_by_pile(
 def _take_back(
     dealt: Floats, piles: Array, cursors: Array, total: int, least: Array, log_sum: Array, ranks: Floats
 ) -> None:
-    for start in range(0, len(piles), _BATCH):
-        count = min(_BATCH, len(piles) - start)
+    for start in range(0, len(piles), SEARCHES):
+        count = min(SEARCHES, len(piles) - start)
         for index in range(count):  # A loop of its own: with the logarithm in it, its misses would queue.
             pile = piles[start + index]
             ranks[index] = dealt[cursors[pile]]
@@ -92,3 +77,7 @@ def _take_back(
         for index in range(count):
             least[start + index] = min(least[start + index], np.int32(ranks[index]))
             log_sum[start + index] += log_units(ranks[index], total)
+
+
+def is_compiled() -> bool:
+    return is_ready(_take_back)

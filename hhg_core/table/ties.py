@@ -8,6 +8,7 @@ from hhg_core.kernels.jit import helper, kernel
 RELATIVE_TOLERANCE = 1e-10
 ABSOLUTE_TOLERANCE = 1e-14
 LOG_UNIT = 2.0**-40  # Logarithms are added as integers, so that their order cannot change the sum.
+SEARCHES = 64  # So many advance together, so that their loads overlap.
 
 
 @helper
@@ -36,3 +37,17 @@ def count_at_least(descending: Floats, counts: Array) -> None:
         while reached < len(descending) and descending[reached] >= floor:
             reached += 1
         counts[position] = reached
+
+
+@helper
+def search(descending: Floats, floors: Floats, count: int, found: Array) -> None:
+    """For each of the first `count` floors, the last position whose value reaches it, or else 0."""
+    for index in range(count):
+        found[index] = 0
+    remaining = np.uint64(len(descending))
+    while remaining > 1:
+        half = remaining >> np.uint64(1)
+        for index in range(count):
+            at = found[index]
+            found[index] = at + half * np.uint64(descending[at + half] >= floors[index])
+        remaining -= half

@@ -9,6 +9,7 @@ from hhg_core.cost import MAX_SECONDS, Cost, refuse_if_excessive
 from hhg_core.errors import InputError
 from hhg_core.options import check_flag, check_int, check_seed
 from hhg_core.spec import Spec, check_spec
+from hhg_core.table import row_ranks
 from hhg_core.table.compression import Layout, check_compression, layout, layout_size
 from hhg_core.table.ranking import MAX_REPLICATES
 from hhg_storage.format import names
@@ -17,12 +18,13 @@ from hhg_storage.stores.store import Store
 from hhg_storage.tables import staging
 
 _TASK_SECONDS = (0.25, 4.0)
-_FEWEST_TASKS = 32  # Where the job is long enough: keeps a few cores evenly busy.
+_FEWEST_TASKS, _TASKS_PER_CORE = 32, 4  # Where the job is long enough: keeps the cores evenly busy.
 _MOST_TASKS = 20_000  # Every ranking task reads from every block.
+_COMPILING_SECONDS = 5.0
 _BLOCK_BYTES = 32 * 10**6
 _COLUMN_GROUP_BYTES = 48 * 10**6
 _RANKING_BYTES_PER_ROW = 42  # Sorting one column, and two sets of row totals.
-_RANKING_SECONDS_PER_VALUE = 1.3e-7
+_RANKING_SECONDS_PER_VALUE = 7e-8
 
 
 @dataclass(frozen=True)
@@ -129,11 +131,14 @@ class Job:
         refuse_if_excessive(Cost(0, self.ranking_bytes), job, "use fewer replicates", force=force)
         refuse_if_excessive(Cost(0, 3 * self.table_bytes), job, "use the default compression", force=force)
 
-    def _rows_per_task(self) -> int:
+    def _rows_per_task(self, cores: int) -> int:
         if self.task_size:
             return self.task_size
         each = self.spec.cost.seconds
-        seconds = min(max(self.n_replicates * each / _FEWEST_TASKS, _TASK_SECONDS[0]), _TASK_SECONDS[1])
+        seconds = min(
+            max(self.n_replicates * each / max(_FEWEST_TASKS, _TASKS_PER_CORE * cores), _TASK_SECONDS[0]),
+            _TASK_SECONDS[1],
+        )
         rows = max(seconds / each, self.n_replicates / _MOST_TASKS)
         return max(1, min(math.ceil(rows), _BLOCK_BYTES // self.row_bytes))
 
@@ -143,11 +148,11 @@ class Job:
         places = [blocks.kept_folder, *map(staging.folder_of, staging.builds_of_series(store, self.name))]
         return cover([block for place in places for block in blocks.listed(place)], self.n_replicates)
 
-    def plan(self, store: Store) -> tuple[list[Block], list[Block]]:
+    def plan(self, store: Store, cores: int = 1) -> tuple[list[Block], list[Block]]:
         """The blocks that the store has already, and those still to simulate."""
         kept_folder = Blocks(store, self.spec, self.origin).kept_folder
         folder = kept_folder if self.keep_replicates else staging.folder_of(self.name)
-        (finished, gaps), size = self.survey(store), self._rows_per_task()
+        (finished, gaps), size = self.survey(store), self._rows_per_task(cores)
         missing = []
         for gap in gaps:
             # Cut at multiples of the size, so that racing builders want the same blocks and share them.
@@ -158,3 +163,8 @@ class Job:
 
 def count_rows(blocks: list[Block]) -> int:
     return sum(block.stop - block.start for block in blocks)
+
+
+def compiling_seconds() -> float:
+    """What the first build after installing takes besides."""
+    return 0.0 if row_ranks.is_compiled() else _COMPILING_SECONDS

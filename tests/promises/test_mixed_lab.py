@@ -1,15 +1,14 @@
 """A lab upgrades one member at a time: the released code itself, on a repository of today's."""
 
 import json
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hhg
+from benchmarks.commits import ROOT, checkout, environment
 from tests.servers import web_server
 from tests.tables import SPEC, assert_same_tail, paths, reopened
 
@@ -36,14 +35,12 @@ print(json.dumps(found))
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def released():
     """The environment in which Python imports the release."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=Path(__file__).parents[2], capture_output=True)
-    if archive.returncode:
+    if subprocess.run(["git", "cat-file", "-e", RELEASE], cwd=ROOT).returncode:
         pytest.skip(f"this checkout's history lacks the release, {RELEASE}")
-    folder = tmp_path_factory.mktemp("release")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "storage")])}
+    with checkout(RELEASE) as folder:
+        yield environment(folder)
 
 
 def test_the_release_lists_uses_and_cleans_a_repository_with_tails_and_margins(released, repo, tmp_path):
@@ -56,7 +53,7 @@ def test_the_release_lists_uses_and_cleans_a_repository_with_tails_and_margins(r
     with web_server(tmp_path / "site") as url:
         arguments = [repo.url, json.dumps(repo._store._options), url, tmp_path / "copy"]
         command = [sys.executable, "-c", OLD_MEMBER, *arguments]
-        found = json.loads(subprocess.check_output(command, env=os.environ | released, cwd=tmp_path))
+        found = json.loads(subprocess.check_output(command, env=released, cwd=tmp_path))
     plain = [table.with_tail(None) for table in tables]
     assert found == {
         "version": "0.1.0",

@@ -8,6 +8,7 @@ from pathlib import Path
 import grimp
 import numpy as np
 import pytest
+from numba.core.codegen import get_host_cpu_features
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hhg
@@ -24,7 +25,7 @@ specs = [
     hhg.IndependenceSpec(12, partitions="ddp", score="pearson", m_min=5),
     hhg.KSampleSpec((30, 40), aggregation="max"),
 ]
-rows = np.concatenate([hhg.simulate(spec, 3).ravel() for spec in specs])
+rows = np.concatenate([hhg.simulate(spec, 19).ravel() for spec in specs])
 """
 EVERY_OTHER_FAMILY = """
 for spec in (
@@ -53,8 +54,11 @@ def python(code, *arguments, **options):
     ).stdout
 
 
-def test_a_generic_cpu_gives_the_same_replicates(tmp_path):
-    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+@pytest.mark.parametrize(("name", "features"), [("generic", ""), ("haswell", "+avx2,+fma,+bmi2")])
+def test_other_processors_give_the_same_replicates(tmp_path, name, features):
+    if features and "+avx2" not in get_host_cpu_features():
+        pytest.skip("this processor lacks AVX2")
+    environment = {**os.environ, "NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
     python(ROWS + "np.save(sys.argv[1], rows)", tmp_path / "rows.npy", env=environment)
     here = {}
     exec(ROWS, here)

@@ -109,3 +109,9 @@ def test_keeping_the_replicates_of_an_existing_table_does_not_rank_it_again(repo
     monkeypatch.setattr(graph, "_rank_group", None)
     assert_same_table(hhg.build_table(SPEC, 300, repo, keep_replicates=True), reference(300))
     assert (repo.replicates(SPEC) == hhg.simulate(SPEC, 300)).all()
+
+
+def test_a_larger_cluster_gets_more_tasks(tmp_path):
+    job, store = Job.create(hhg.IndependenceSpec(10**6), 10**6), hhg.Repository(tmp_path)._store
+    few, many = (len(job.plan(store, cores)[1]) for cores in (2, 200))
+    assert few < 200 and many >= 790
