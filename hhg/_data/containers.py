@@ -61,7 +61,7 @@ def split_columns(data: Any) -> Columns | None:
         labels = data.select(stored).to_pandas().index if data.schema.pandas_metadata else None
         return Columns([data.schema.names[j] for j in kept], [data.column(j) for j in kept], labels)
     frame = through_narwhals(data)
-    if frame is None or not hasattr(frame, "columns"):
+    if frame is None or not hasattr(frame, "collect_schema"):
         return None
     frame = frame.collect() if hasattr(frame, "collect") else frame
     if is_a(native := frame.to_native(), "pandas", "DataFrame"):

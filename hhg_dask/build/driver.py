@@ -137,8 +137,9 @@ class _Attempts:
             self._table = self._executor.run(graph, self._requirements, self._advance, self._stop)
         if self._standing:
             return self._standing
-        put: Any = maintenance.put_tail if isinstance(self._job, TailJob) else maintenance.put
-        return put(self._catalogue, self._table, self._made)
+        if isinstance(self._job, TailJob):
+            return maintenance.put_tail(self._catalogue, self._table, self._made)
+        return maintenance.put(self._catalogue, self._table, self._made, is_sound=True)
 
     def _plan(self) -> tuple[Graph, int]:
         """The tasks that remain, and how many replicates are stored already."""

@@ -107,7 +107,10 @@ class FileServer:
         self._run = _connections.setdefault(key, _Connection(url, options)).run
 
     def read(self, path: str, start: int | None, stop: int | None) -> bytes:
-        return self._run(lambda fs, full: fs.cat_file(full, start=start, end=stop), path)
+        try:
+            return self._run(lambda fs, full: fs.cat_file(full, start=start, end=stop), path)
+        except KeyError:  # How older versions of the ZIP driver report a missing member.
+            raise FileNotFoundError(path) from None
 
     def write(self, path: str, data: bytes, exclusive: bool, durable: bool) -> bool:
         def attempt() -> bool:

@@ -22,20 +22,25 @@ _passed: set[str] = set()
 
 def audit(manifest: Manifest, opened: Any) -> str | None:
     """What is wrong with the content of a table or a tail. A pass is remembered, in the user's cache too."""
-    if manifest.group in _passed:
-        return None
-    cache, note = Store(settings.cache_folder()), f"audited/{manifest.group.removesuffix('.zarr')}"
     with contextlib.suppress(StorageError):
-        if cache.stat(note):
+        if manifest.group in _passed or Store(settings.cache_folder()).stat(_note_of(manifest)):
             _passed.add(manifest.group)
             return None
     if problem := tail_problem(opened) if isinstance(opened, Tail) else content_problem(opened):
         return problem
-    _passed.add(manifest.group)
-    if not isinstance(opened.spec, CustomSpec):  # Whose code may be absent today, or differ tomorrow.
-        with contextlib.suppress(StorageError):
-            cache.write(note, b"", durable=False)
+    note_as_sound(manifest, opened.spec)
     return None
+
+
+def _note_of(manifest: Manifest) -> str:
+    return f"audited/{manifest.group.removesuffix('.zarr')}"
+
+
+def note_as_sound(manifest: Manifest, spec: Spec) -> None:
+    _passed.add(manifest.group)
+    if not isinstance(spec, CustomSpec):  # Whose code may be absent today, or differ tomorrow.
+        with contextlib.suppress(StorageError):
+            Store(settings.cache_folder()).write(_note_of(manifest), b"", durable=False)
 
 
 def is_pickable(manifest: Manifest, opened: Any) -> bool:

@@ -13,11 +13,16 @@ from hhg_storage.format.manifest import Manifest
 from hhg_storage.format.sealed import sha256
 from hhg_storage.tables import index, staging
 from hhg_storage.tables.catalogue import Catalogue
-from hhg_storage.tables.choice import NEVER_PICKED
+from hhg_storage.tables.choice import NEVER_PICKED, note_as_sound
 
 
-def put(catalogue: Catalogue, table: NullTable, made: Mapping[str, str]) -> NullTable:
-    """Publish a table, unless a sound one has its name, and return the one that stands."""
+def put(
+    catalogue: Catalogue, table: NullTable, made: Mapping[str, str], *, is_sound: bool = False
+) -> NullTable:
+    """Publish a table, unless a sound one has its name, and return the one that stands.
+
+    One that `is_sound`, as after a build, needs no audit on this machine.
+    """
     tail, table = table.tail, table.with_tail(None)
     objects = zarr_group.encode(table)
     origin = "exact" if table.exact else f"i{sha256(b''.join(objects.values()))[:8]}"
@@ -29,6 +34,8 @@ def put(catalogue: Catalogue, table: NullTable, made: Mapping[str, str]) -> Null
         Manifest.of(name, zarr_group.attributes(table), objects, made), objects
     )
     index.refresh(catalogue)
+    if is_sound and standing is objects:
+        note_as_sound(manifest, table.spec)
     return manifest.open(standing).with_tail(tail and put_tail(catalogue, tail, made))
 
 
