@@ -3,7 +3,6 @@
 These need AVX-512 with VBMI and VNNI (Ice Lake, Zen 4 and later). Ask `are_available` before compiling them.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,15 @@ from numba.extending import intrinsic
 
 from hhg_core.arrays import Array
 from hhg_core.kernels.jit import helper
-from hhg_core.kernels.simd import Vector, call_intrinsic, load, splat
+from hhg_core.kernels.simd import Vector, call_intrinsic, has_features, load, splat
 
 ENTRIES, PLANES, LANES = 64, 6, 16
 """A vector of indices has four bytes for each lane, whose entries are added together."""
 _I32 = ir.IntType(32)
 
 
-@functools.cache
 def are_available() -> bool:
-    from numba import config
-    from numba.core.codegen import get_host_cpu_features
-
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return {"+avx512vbmi", "+avx512vnni"} <= set(features.split(","))
+    return has_features("avx512vbmi", "avx512vnni")
 
 
 def split_into_planes(tables: Array) -> Array:

@@ -5,13 +5,15 @@ indexed as if flat, without bounds checks. Lane counts must be constants. `+ - *
 between vectors of one type or with a scalar on the right.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 _I32 = ir.IntType(32)
@@ -229,3 +231,10 @@ _define_operator((operator.sub, operator.isub), "sub", "fsub")
 _define_operator((operator.mul, operator.imul), "mul", "fmul")
 _define_operator((operator.truediv,), "sdiv", "fdiv")
 _define_operator((operator.and_,), "and_", "")
+
+
+@functools.cache
+def has_features(*names: str) -> bool:
+    """Whether the processor that kernels are compiled for has these, by LLVM's names."""
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return {f"+{name}" for name in names} <= set(features.split(","))

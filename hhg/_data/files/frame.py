@@ -57,7 +57,7 @@ def make_frame(body: Body, words: MissingWords, decimal: str | None, labels: Col
         mark = numbers.settle_mark(cells, evidence, body.grid.sep)
         values[position] = numbers.to_numbers(cells, mark) if mark else _strings(text(position))
     frame = pd.DataFrame(values)
-    frame.columns, frame.index = names, pd.Index(body.grid.numbers, name=body.unit)
+    frame.columns, frame.index = names, pd.Index(body.grid.numbers, dtype="int64", name=body.unit)
     frame = without_totals(frame)
     if decimal:
         frame.attrs["decimal"] = decimal

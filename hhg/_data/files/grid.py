@@ -78,10 +78,16 @@ class PackedGrid(Grid):
             chunks.append(
                 pickle.loads(pickle.dumps(joined))
             )  # Out of Arrow's pool, which keeps what it has had.
-            widths.append(part.widths)
-            numbers.append(part.numbers)
+            widths.append(part.widths.astype(np.int32))
+            numbers.append(part.numbers.astype(np.uint32))
         lines = pa.chunked_array(chunks)
-        return cls(lines, np.arange(len(lines)), np.concatenate(widths), np.concatenate(numbers), sep)
+        return cls(
+            lines,
+            np.arange(len(lines), dtype=np.uint32),
+            np.concatenate(widths),
+            np.concatenate(numbers),
+            sep,
+        )
 
     def row(self, position: int) -> list[str]:
         return [cell.decode() for cell in self.cells[self.starts[position]].as_py().split(_BETWEEN)]
@@ -90,7 +96,12 @@ class PackedGrid(Grid):
         positions, first = np.ravel(position), 0
         pieces: list[list[pa.Array]] = [[_NO_TEXT[:0]] for _ in positions]
         for chunk in self.cells.chunks:
-            rows = self.starts[slice(*np.searchsorted(self.starts, [first, first + len(chunk)]))] - first
+            rows = (
+                self.starts[
+                    slice(*np.searchsorted(self.starts, np.array([first, first + len(chunk)], np.uint32)))
+                ]
+                - first
+            )
             first += len(chunk)
             if len(rows):
                 split = pc.split_pattern(chunk.take(rows), _BETWEEN, max_splits=int(positions.max()) + 1)
