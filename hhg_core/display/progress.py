@@ -22,7 +22,7 @@ def progress_bar(
     With `show=None`, it appears in a terminal or a notebook. If the job's `seconds` are known, a short one
     has no bar, and a long one has it in a log too.
     """
-    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    is_watched = _is_in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if show is None:
         show = (
             is_watched if seconds is None else seconds > (_NOTICEABLE_SECONDS if is_watched else LONG_SECONDS)
@@ -37,6 +37,11 @@ def progress_bar(
         smoothing=0.1,
         **pace,
     )
+
+
+def _is_in_notebook() -> bool:
+    """A program may import a kernel's modules without running in one."""
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 def counted(batches: Iterable[Array], bar: Any) -> Iterator[Array]:

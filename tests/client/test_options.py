@@ -1,5 +1,6 @@
 """The options that analyses share, and what they say of long work."""
 
+import importlib
 import inspect
 
 import numpy as np
@@ -69,3 +70,9 @@ def test_a_distance_test_of_hours_is_announced_before_any_distance_is_computed()
         hhg.HHGWarning, match=r"about \d+ hours on one core and 5.0 GB of memory.*reference_point_test"
     ):
         hhg.multivariate_test(x, x, 999, threads=1)
+
+
+def test_importing_a_notebooks_modules_brings_no_progress_bar(capsys):
+    importlib.import_module("ipykernel.kernelapp")
+    hhg.build_table(SPEC, 5)
+    assert capsys.readouterr().err == ""
