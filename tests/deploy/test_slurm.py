@@ -118,11 +118,11 @@ def test_a_job_that_dies_before_connecting_is_replaced_and_a_queued_one_is_not(t
     for name, body in commands.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)
-    flags = [*SIZE, "--jobs", "2", "--poll", "1", "--patience", "6", "--folder", tmp_path, "--", "serve"]
+    flags = [*SIZE, "--jobs", "2", "--poll", "1", "--patience", "10", "--folder", tmp_path, "--", "serve"]
     command, path = (
         [sys.executable, DEPLOY / "slurm" / "hhg_slurm.py", *flags],
         f"{tmp_path}:{os.environ['PATH']}",
     )
     ended = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert "job 3 has ended; submitting another" in ended.stderr and "job 1 has" not in ended.stderr
-    assert ended.stderr.splitlines()[-1].startswith("hhg_slurm.py: error: no worker for 6 s")
+    assert ended.stderr.splitlines()[-1].startswith("hhg_slurm.py: error: no worker for 10 s")

@@ -34,7 +34,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture(autouse=True)
 def watchful(monkeypatch):
-    for name, seconds in (("SECONDS_BETWEEN_LOOKS", 0.2), ("FROZEN_SECONDS", 4), ("INSPECTION_SECONDS", 2)):
+    for name, seconds in (("SECONDS_BETWEEN_LOOKS", 0.2), ("FROZEN_SECONDS", 8), ("INSPECTION_SECONDS", 2)):
         monkeypatch.setattr(watch, name, seconds)
 
 

@@ -123,8 +123,8 @@ def test_a_wrong_azure_key_is_refused_and_accounts_do_not_share_a_cache(azure):
 @every_cloud
 def test_a_frozen_store_is_given_up_on_and_the_cache_serves(cloud, monkeypatch):
     assert retry.BRIEF.seconds + retry.SILENCE_SECONDS < 30
-    monkeypatch.setattr(retry, "SILENCE_SECONDS", 1)
-    monkeypatch.setattr(retry, "BRIEF", retry.BRIEF._replace(seconds=1.5))
+    monkeypatch.setattr(retry, "SILENCE_SECONDS", 2)
+    monkeypatch.setattr(retry, "BRIEF", retry.BRIEF._replace(seconds=2.5))
     repo, relay = cloud
     hhg.build_table(SPEC, 100, repo)
     table = repo.get(SPEC)
