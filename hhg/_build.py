@@ -176,7 +176,7 @@ def run_jobs(
     for job in lacking:
         job.refuse_if_excessive(cores, force)
     if announce:
-        _announce(lacking, executor.cores if any(executor.threads_by_process()) else None)
+        _announce(lacking, sum(executor.threads_by_process()))
     stored: dict[str, int] = {}
     lock = threading.Lock()
     with progress_bar(sum(job.n_replicates for job in distinct.values()), "simulating", progress) as bar:
@@ -192,13 +192,13 @@ def run_jobs(
                 if bar.n == bar.total:
                     bar.set_description_str("ranking")
 
-        tables = build_all(list(distinct.values()), catalogue_of(repository), executor, advance, remarks)
+        tables = build_all(list(distinct.values()), catalogue, executor, advance, remarks)
         bar.set_description_str("done", refresh=False)
     by_name = dict(zip(distinct, tables, strict=True))
     return [by_name[job.name] for job in jobs]
 
 
-def _announce(jobs: list[AnyJob], cores: int | None) -> None:
+def _announce(jobs: list[AnyJob], cores: int) -> None:
     seconds = sum(job.cost.seconds for job in jobs)
     if seconds / (cores or 1) > LONG_SECONDS:
         what = jobs[0].name if len(jobs) == 1 else f"these {len(jobs):,} tables"

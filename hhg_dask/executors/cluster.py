@@ -17,7 +17,7 @@ from hhg_core.errors import InputError
 from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
 from hhg_dask.executors.executor import Demands, Graph, Result, in_order
 from hhg_dask.executors.sealing import opener, sealed, sealed_tasks
-from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, worker_problem
+from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, reaching_scheduler, worker_problem
 from hhg_storage.stores.redaction import public_url
 
 _ASSUMED_CORES = 1000  # Of a cluster that has no workers yet, and does not say how far it grows.
@@ -89,7 +89,8 @@ class Cluster:
 
         watch = Watch(self._client, demands, graph.tasks.__contains__)
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        with self._reaching_scheduler():
+        self.insist_on_connection()
+        with reaching_scheduler():
             futures = self._client.get(sealed_tasks(graph.tasks), [*graph.rows, graph.result], sync=False)
         try:
             for future in futures:
@@ -122,19 +123,22 @@ class Cluster:
         from distributed import KilledWorker
 
         payload, run_sealed = sealed(function), opener()
+        self.insist_on_connection()
         run = uuid.uuid4().hex
         watch = Watch(self._client, _Version(version.__version__), lambda key: run in str(key))
         # Unlike scattered data, a task's result is made again if the workers that hold it die.
-        with warnings.catch_warnings(), self._reaching_scheduler():
+        with warnings.catch_warnings(), reaching_scheduler():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared, urgency = (
                 self._client.submit(pickle.loads, payload, key=f"work-{run}"),
                 itertools.count(0, -1),
             )
 
+        shared_parts = sealed(_apply), None, sealed(version.__version__)
+
         def submit(item: Any) -> Any:
             rank = next(urgency)
-            parts = (sealed(_apply), None, sealed(version.__version__), sealed(item))
+            parts = (*shared_parts, sealed(item))
             return self._client.submit(run_sealed, parts, shared, key=f"batch-{run}{-rank:x}", priority=rank)
 
         try:
@@ -157,16 +161,6 @@ class Cluster:
     def insist_on_connection(self) -> None:
         if not self.is_connected:
             raise ClusterError("the Dask scheduler is gone; start it and run again, finished blocks are kept")
-
-    @contextlib.contextmanager
-    def _reaching_scheduler(self) -> Iterator[None]:
-        self.insist_on_connection()
-        try:
-            yield
-        except OSError as error:
-            raise ClusterError(
-                f"the Dask scheduler does not answer ({error}); check it and run again"
-            ) from None
 
 
 @contextlib.contextmanager

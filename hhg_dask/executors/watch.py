@@ -1,10 +1,11 @@
 """Looking after a cluster while work waits on it. Left alone, Dask bears a frozen worker for ten minutes."""
 
+import contextlib
 import logging
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
@@ -34,12 +35,18 @@ def in_background(call: Callable[[], Any]) -> Future[Any]:
     return future
 
 
-def ask_scheduler(call: Callable[[], Any]) -> Any:
+@contextlib.contextmanager
+def reaching_scheduler() -> Iterator[None]:
     try:
-        return in_background(call).result(_SCHEDULER_SECONDS)
+        yield
     except OSError as error:
         cause = str(error) or "it is silent"
         raise ClusterError(f"the Dask scheduler does not answer ({cause}); check it and run again") from None
+
+
+def ask_scheduler(call: Callable[[], Any]) -> Any:
+    with reaching_scheduler():
+        return in_background(call).result(_SCHEDULER_SECONDS)
 
 
 def _inspector(demands: Demands) -> Callable[[], str | None]:

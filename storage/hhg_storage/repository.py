@@ -98,7 +98,7 @@ class Repository:
         made = {"how": how, **table.made, **Remarks.checked(author, note).given}
         if problem := content_problem(table):
             warn(f"{problem}, {choice.NEVER_PICKED}")
-        return maintenance.put(self._catalogue, table, made)
+        return maintenance.put(self._catalogue, table, made, is_sound=not problem)
 
     def list(self) -> builtins.list[dict[str, Any]]:
         """Each table's name, spec, replicates, size and origin; for an unreadable one, its `problem`."""

@@ -171,9 +171,8 @@ class Catalogue:
         if standing := self.intact(name):
             return standing
         marker, group = f"{folder}/{marker_of(manifest.group)}", f"{folder}/{manifest.group}"
-        if not self.store.create(
-            marker, _PUBLISHING
-        ):  # A store that cannot create shows so before the upload.
+        # Created, so that a store without conditional writes shows that before the upload.
+        if not self.store.create(marker, _PUBLISHING):
             self.store.write(marker, _PUBLISHING)
         self.store.map(lambda path: self.store.write(f"{group}/{path}", objects[path]), list(objects))
         if not self.store.create(_manifest_path(name), manifest.to_bytes()):

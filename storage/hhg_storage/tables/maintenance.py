@@ -21,7 +21,7 @@ def put(
 ) -> NullTable:
     """Publish a table, unless a sound one has its name, and return the one that stands.
 
-    One that `is_sound`, as after a build, needs no audit on this machine.
+    One that `is_sound`, being just built or audited, needs no audit on this machine.
     """
     tail, table = table.tail, table.with_tail(None)
     objects = zarr_group.encode(table)

@@ -75,10 +75,11 @@ class Reader:
 
     def _best(self, spec: Spec, n_replicates: int) -> NullTable:
         entries = self.catalogue.entries(spec.key)
-        enough = [name for name in names.ranked(spec, entries) if names.suffices(name, n_replicates)]
+        ranked = names.ranked(spec, entries)
+        enough = [name for name in ranked if names.suffices(name, n_replicates)]
         table = self._first_pickable(enough)
         tail = table and self._first_pickable(names.ranked_tails(entries))
-        smaller = next((name for name in names.ranked(spec, entries) if name not in enough), None)
+        smaller = next((name for name in ranked if name not in enough), None)
         if self._cache and (table or not smaller):
             self._cache.note_best(spec.key, table and table.name)
             self._cache.note_best(f"{spec.key}.tail", tail and tail.name)

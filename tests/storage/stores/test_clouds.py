@@ -142,7 +142,7 @@ def test_a_frozen_store_is_given_up_on_and_the_cache_serves(cloud, monkeypatch):
 @on_s3
 @pytest.mark.parametrize("brief", [retry.BRIEF, retry.Patience(())], ids=["requests", "steps"])
 def test_no_burst_of_errors_ends_a_plan(cloud, monkeypatch, brief):
-    """Whichever request fails, either kind of retry alone gets over it."""
+    """Once a plan has looked which tables exist, either kind of retry alone gets over a failed request."""
     repo, relay = cloud
     monkeypatch.setattr(retry, "BRIEF", brief._replace(pauses=(0,) * len(brief.pauses)))
     specs = [SPEC, hhg.KSampleSpec((20, 31), n_atoms=10, m_max=4)]

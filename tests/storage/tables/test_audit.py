@@ -60,7 +60,7 @@ def test_a_tail_of_another_spec_is_passed_over(tmp_path):
 
 
 def test_a_table_is_audited_once_on_a_machine(tmp_path, monkeypatch):
-    hhg.Repository(tmp_path).put(reference(321))
+    maintenance.put(catalogue_of(hhg.Repository(tmp_path)), reference(321), {})
     monkeypatch.setattr("hhg_storage.tables.choice._passed", set())
     hhg.Repository(tmp_path).get(SPEC)
     monkeypatch.setattr("hhg_storage.tables.choice._passed", set())
