@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hhg
-from hhg._analyses.screen.scoring import Scorer
+from hhg._analyses.screen.passes import Tester
 from hhg_core.spec import atom_edges
 
 SHARE_OF_BARE_PAIRS = 0.1
@@ -40,18 +40,18 @@ def main():
 
     # A machine's speed drifts, so the bare kernel runs between the screen's batches, on the same pairs.
     bare = {"seconds": 0.0, "pairs": 0}
-    score = Scorer.score
+    score = Tester.test
 
-    def score_beside_the_kernel(scorer, x, y):
+    def score_beside_the_kernel(tester, x, y):
         count = max(1, int(len(x) * SHARE_OF_BARE_PAIRS))
         left, right = x[:count], y[:count]
         before = time.process_time()
         spec.score_pairs(codes, left, right)
         bare["seconds"] += time.process_time() - before
         bare["pairs"] += len(left)
-        return score(scorer, x, y)
+        return score(tester, x, y)
 
-    Scorer.score = score_beside_the_kernel
+    Tester.test = score_beside_the_kernel
     before = time.process_time()
     hhg.pairwise(data, table=table, output=arguments.output, threads=1)
     seconds = time.process_time() - before - bare["seconds"]

@@ -13,6 +13,7 @@ from typing import Any, Self, TypeVar
 from hhg._data.pairing import NAN_POLICIES
 from hhg_core.errors import InputError
 from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
+from hhg_core.spec import Spec
 from hhg_core.table.null import COMBINATIONS, Null
 from hhg_core.tails.plan import TailPlan, check_depth, check_islands
 from hhg_dask.executors import Cluster, Executor, Threads
@@ -142,79 +143,6 @@ class RankOptions(StrataOptions):
             self.ties = "exact"
 
 
-def _check_table(name: str, table: Any) -> Null:
-    if not isinstance(table, Null):
-        raise InputError(f"{name} must be a NullTable, not {type(table).__name__}; Repository.get opens one")
-    return table
-
-
-@dataclass(kw_only=True)
-class TableOptions(RankOptions):
-    table: Null | None = option(
-        None, "NullTable", "Use this table, and its spec.", _check_table, metavar="NAME"
-    )
-    repository: Any = option(
-        None,
-        "Repository, URL or folder",
-        "Where to look for tables: by default HHG_REPOSITORY, else a folder in the user's cache.",
-        flag="",
-    )
-    n_replicates: int | None = option(
-        None, "int", "The fewest replicates that will do.", count, flag="replicates"
-    )
-    if_missing: str = option(
-        "build",
-        ("build", "raise", "request"),
-        "Without a table: build one in the local cache (of 9,999 replicates by default), raise an error, or "
-        "ask the repository's service for one (of 10^6 by default) and wait.",
-    )
-    min_pvalue: float | None = option(
-        None,
-        "float",
-        "Give the table a tail, so that p-values reach this far, as in 1e-12.",
-        check_depth,
-        metavar="P",
-    )
-    n_islands: int | None = option(
-        None,
-        "int",
-        "The least effort of that tail, 20 by default. Four times as many halve its error.",
-        check_islands,
-        flag="islands",
-    )
-    combine: str = option("minp", COMBINATIONS, "How the partition sizes' p-values are combined.")
-    spec_keywords: Mapping[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.table is not None and self.table.spec.family == "margins":
-            self.ties = "exact"
-        if self.n_islands is not None:
-            TailPlan.beyond(1, self.min_pvalue, self.n_islands)
-
-    @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> Self:
-        """Any keyword that is no option chooses the statistic."""
-        if "n" in keywords or "sizes" in keywords:
-            raise InputError("n and sizes come from the data; leave them out")
-        own = declared(cls)
-        return cls(
-            **{name: value for name, value in keywords.items() if name in own},
-            spec_keywords={name: value for name, value in keywords.items() if name not in own},
-        )
-
-
-@dataclass(kw_only=True)
-class OneTestOptions(TableOptions):
-    partition: Any = option(
-        None,
-        "int or (int, int)",
-        "Test at this one partition size, such as 3 or 3x4, instead of combining. Choose it before seeing "
-        "the data.",
-        metavar="SIZE",
-    )
-
-
 @dataclass(kw_only=True)
 class WorkOptions(StrataOptions):
     threads: int | None = option(
@@ -245,7 +173,89 @@ class WorkOptions(StrataOptions):
         return self.executor.most_cores if self.client else min(self.executor.cores, Threads().cores)
 
 
-def check_level(name: str, level: Any) -> float:
-    if not isinstance(level, numbers.Real) or not 1e-100 < float(level) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, as in 0.05, not {level!r}")
-    return float(level)
+def _check_table(name: str, table: Any) -> Null:
+    if not isinstance(table, Null):
+        raise InputError(f"{name} must be a NullTable, not {type(table).__name__}; Repository.get opens one")
+    return table
+
+
+@dataclass(kw_only=True)
+class TableOptions(WorkOptions, RankOptions):
+    table: Null | None = option(
+        None, "NullTable", "Use this table, and its spec.", _check_table, metavar="NAME"
+    )
+    repository: Any = option(
+        None,
+        "Repository, URL or folder",
+        "Where to look for tables: by default HHG_REPOSITORY, else a folder in the user's cache.",
+        flag="",
+    )
+    n_replicates: int | None = option(
+        None,
+        "int",
+        "The fewest replicates that will do for a null. A screen that draws one for each pair stops sooner "
+        "where the p-value is clearly large.",
+        count,
+        flag="replicates",
+    )
+    if_missing: str = option(
+        "build",
+        ("build", "raise", "request"),
+        "Without a table: make one here (of 9,999 replicates by default), raise an error, or "
+        "ask the repository's service for one (of 10^6 by default) and wait.",
+    )
+    min_pvalue: float | None = option(
+        None,
+        "float",
+        "Give the table a tail, so that p-values reach this far, as in 1e-12.",
+        check_depth,
+        metavar="P",
+    )
+    n_islands: int | None = option(
+        None,
+        "int",
+        "The least effort of that tail, 20 by default. Four times as many halve its error.",
+        check_islands,
+        flag="islands",
+    )
+    combine: str = option("minp", COMBINATIONS, "How the partition sizes' p-values are combined.")
+    spec_keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.table is not None and self.table.spec.family == "margins":
+            self.ties = "exact"
+        if self.n_islands is not None:
+            TailPlan.beyond(1, self.min_pvalue, self.n_islands)
+
+    @property
+    def given_spec(self) -> Spec | None:
+        return self.table.spec if self.table else None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """Any keyword that is no option chooses the statistic."""
+        if "n" in keywords or "sizes" in keywords:
+            raise InputError("n and sizes come from the data; leave them out")
+        own = declared(cls)
+        return cls(
+            **{name: value for name, value in keywords.items() if name in own},
+            spec_keywords={name: value for name, value in keywords.items() if name not in own},
+        )
+
+
+@dataclass(kw_only=True)
+class OneTestOptions(TableOptions):
+    partition: Any = option(
+        None,
+        "int or (int, int)",
+        "Test at this one partition size, such as 3 or 3x4, instead of combining. Choose it before seeing "
+        "the data.",
+        metavar="SIZE",
+    )
+
+
+def check_alpha(name: str, alpha: Any) -> float:
+    if not isinstance(alpha, numbers.Real) or not 1e-100 < float(alpha) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, as in 0.05, not {alpha!r}")
+    return float(alpha)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hhg_core.arrays import Floats
 from hhg_core.display.summary import Summarised, Summary
-from hhg_core.display.text import Fields
+from hhg_core.display.text import Fields, groups_text
 from hhg_core.spec import Spec
 from hhg_core.version import __version__
 
@@ -63,6 +63,8 @@ class Result(Summarised, Generic[Table]):
         Whether the p-value comes from the table's tail. It then includes two standard errors.
     is_least : bool
         Whether the null ends here, so that no smaller p-value exists. Of a tail: none that it could find.
+    groups : tuple or None
+        Each group's label and size.
     """
 
     statistic: Any
@@ -81,6 +83,8 @@ class Result(Summarised, Generic[Table]):
     tail_error: Any = 0.0
     beyond_tail: Any = False
     is_least: Any = False
+    underflows: Any = False
+    groups: tuple[tuple[Any, int], ...] | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
@@ -118,13 +122,13 @@ class Result(Summarised, Generic[Table]):
 
     @property
     def at_floor(self) -> Any:
-        """Whether the table, with its tail, ran out: a larger or deeper one might lower the p-value."""
+        """Whether the p-value is only an upper bound: the table and its tail, or the floats, ran out."""
         # The table's own top rows still count against such a result, so its p-value can exceed 1/(B+1).
         limited = self.statistic if self.combine == "minp" else self.pvalue
         if self.combine == "fisher":
             limited = np.minimum(limited, self.marginal_pvalues.max(axis=-1))
         return self._unless_from_tail(
-            (limited <= self.table.floor) & (not self.table.exact), self.beyond_tail
+            (limited <= self.table.floor) & (not self.table.exact) | self.underflows, self.beyond_tail
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -143,6 +147,7 @@ class Result(Summarised, Generic[Table]):
         return {
             **{name: _json_numbers(getattr(self, name)) for name in numbers},
             "combine": self.combine,
+            "groups": self.groups and [[_json_value(label), size] for label, size in self.groups],
             "ties": dict(self.ties),
             "tie_rule": self.tie_rule,
             "seed": self.seed,
@@ -172,6 +177,8 @@ class Result(Summarised, Generic[Table]):
             fields.append((f"cuts on {name}", ", ".join(map(_cut_text, cuts)) or "none"))
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
         fields.append(("n", f"{self.n:,}{dropped}"))
+        if self.groups:
+            fields.append(("groups", groups_text(self.groups)))
         if tied := [f"{count:,} in {name}" for name, count in self.ties.items() if count]:
             seeded = "" if self.seed is None else f", seed {self.seed}"
             rule = (
@@ -183,6 +190,8 @@ class Result(Summarised, Generic[Table]):
 
     def _pvalue_text(self) -> str:
         end = "; no smaller p-value exists" if self.is_least else ""
+        if self.underflows:
+            return f"at most {self.pvalue:.2g} (the exact value is too small for a float)"
         if self.table.exact:
             return f"{self.pvalue:.4g} (exact{end})"
         if self.from_tail:

@@ -6,19 +6,19 @@ import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
+from hhg_core.designs.design import Design
+from hhg_core.designs.strata import Free
 from hhg_core.display.text import shortened_tuples
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.keywords import Keyword
-from hhg_core.sampling import arrangements
-from hhg_core.sampling.streams import shuffled
-from hhg_core.sampling.walks import Walk, label_walk, score_against
+from hhg_core.sampling.walks import Walk
 
 AUTO: Any = None
 """The default of a field that is worked out from the others."""
@@ -26,6 +26,8 @@ FAMILY_NAME = r"[a-z][a-z0-9_]*"
 BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom", "margins")
 """Each is the folder whose `spec` module defines it."""
 FAMILIES: dict[str, type["Spec"]] = {}
+FIRST_PAIR = np.array([0]), np.array([1])
+"""`left` and `right` for the codes of two variables."""
 _BATCH_VALUES = 2**17
 
 
@@ -117,6 +119,16 @@ class Spec(ABC):
         """What to suggest when a job on this spec is refused."""
         return "use fewer replicates, or more cores"
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether its null follows from sizes alone, so that its table is worth keeping."""
+        return True
+
+    @property
+    def ways_round(self) -> list[Any]:
+        """The specs under which a table of this null may have been stored."""
+        return [self]
+
     def partition_of(self, column: int) -> Any:
         """What a result reports as the partition size of a column."""
         return None
@@ -183,13 +195,17 @@ class Spec(ABC):
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
+    @cached_property
+    def _design(self) -> Design:
+        return Free(self.n)
+
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         """Null replicates start..stop-1. Replicate b depends on (spec, seed, b) alone."""
-        return self._score_arrangements(start, stop, lambda labels, a, b: shuffled(labels, seed, a, b))
+        return self._score_arrangements(start, stop, self._design.drawn, seed)
 
     def count_arrangements(self, limit: int) -> int | None:
         """How many equally likely arrangements the null has; None if more than `limit`."""
-        return arrangements.count(self.group_sizes or self.n, limit)
+        return self._design.count(self.group_sizes, limit)
 
     def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
         """Where the null has at most `limit` outcomes of unequal probability: their rows, and those."""
@@ -197,30 +213,31 @@ class Spec(ABC):
 
     def listed_rows(self, start: int, stop: int) -> Floats:
         """The rows of arrangements start..stop-1, for an exact table."""
-        return self._score_arrangements(start, stop, self._listed_arrangements)
+        return self._score_arrangements(start, stop, self._design.listed, self.group_sizes)
 
     def walk(self) -> Walk:
         """How to move among the null's arrangements, in search of its deep tail."""
-        return label_walk(*self._sorted_codes(), np.zeros(self.n, np.int64), self.score_pairs)
+        (atoms, labels), design = self._sorted_codes(), self._design
+        score = partial(self._against, atoms)
+        return Walk(
+            len(labels), lambda seed, count: design.drawn(labels, seed, 0, count), design.moved, score
+        )
 
     def _sorted_codes(self) -> tuple[Array, Array]:
         atoms = np.repeat(np.arange(self.resolution), np.diff(atom_edges(self.n, self.resolution)))
         sizes = self.group_sizes
         return atoms, atoms if sizes is None else np.repeat(np.arange(len(sizes)), sizes)
 
-    def _listed_arrangements(self, labels: Array, start: int, stop: int) -> Array:
-        sizes = self.group_sizes
-        if sizes is None:
-            return labels[arrangements.listed((1,) * self.n, start, stop)]
-        return arrangements.listed(sizes, start, stop)
+    def _against(self, atoms: Array, partners: Array) -> Floats:
+        """The statistics of one variable against each row of `partners`."""
+        right = np.arange(1, len(partners) + 1)
+        return self.score_pairs(np.vstack([atoms, partners], dtype=np.int32), np.zeros_like(right), right)
 
-    def _score_arrangements(
-        self, start: int, stop: int, arrange: Callable[[Array, int, int], Array]
-    ) -> Floats:
+    def _score_arrangements(self, start: int, stop: int, arrange: Callable[..., Array], by: Any) -> Floats:
         atoms, labels = self._sorted_codes()
 
         def score(first: int, last: int) -> Floats:
-            return score_against(atoms, arrange(labels, first, last), self.score_pairs)
+            return self._against(atoms, arrange(labels, by, first, last))
 
         return self._in_batches(start, stop, self.n, score)
 

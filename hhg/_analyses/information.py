@@ -1,21 +1,17 @@
 """Mutual information, estimated as the mean over partitions of the histogram estimate."""
 
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
-
-from hhg._analyses.sample import Sample, refuse_if_slow, score
+from hhg._analyses.sample import Sample, refuse_if_slow
 from hhg._options import RankOptions, takes
-from hhg_core.arrays import Array
 from hhg_core.errors import InputError, warn
-from hhg_core.margins.atoms import given_ties, levels_of
-from hhg_core.margins.spec import MarginSpec
+from hhg_core.margins.information import information_given_ties
+from hhg_core.margins.pair import base_spec
 from hhg_core.options import check_flag, check_int
 from hhg_core.partitions.cells import count_tables
 from hhg_core.partitions.information import default_size, miller_madow as correction
-from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.registry import make_spec
+from hhg_core.spec import FIRST_PAIR
 
 
 @takes(RankOptions)
@@ -65,17 +61,17 @@ def mutual_information(
         raise InputError("the Miller-Madow correction is defined here for ADP only; use partitions='adp'")
     asked = {"n_atoms": n_atoms, "partitions": partitions, "square": None if y is None else True}
 
-    def spec_of(**sizes: int) -> PartitionSpec:
-        keywords = asked | sizes
-        return cast(
-            PartitionSpec,
-            sample.base_spec(keywords) if sample.is_exact else make_spec(sample.n, sample.sizes, **keywords),
-        )
+    def spec_of(**sizes: int) -> Any:
+        if sample.keeps_ties:
+            return base_spec(sample.n, sample.sizes, asked | sizes)
+        return make_spec(sample.n, sample.sizes, **asked, **sizes)
 
-    size = min(default_size(sample.n), spec_of(m_max=2).resolution) if m is None else check_int("m", m, 2)
+    size = (
+        min(int(default_size(sample.n)), spec_of(m_max=2).resolution) if m is None else check_int("m", m, 2)
+    )
     spec = spec_of(m_min=size, m_max=size)
-    if sample.is_exact:
-        refuse_if_slow(sample.given_ties(spec)[0], options.force)
+    if sample.keeps_ties:
+        refuse_if_slow(sample.tied(spec.to_keywords()).spec, options.force)
     else:
         refuse_if_slow(spec, options.force)
         codes = sample.encode(spec.n_atoms)
@@ -83,34 +79,12 @@ def mutual_information(
     if sample.constant:
         warn(f"{sample.constant[0]} is constant, so it carries no information")
         return 0.0
-    if sample.is_exact:
-        return _given_ties(sample, spec, m is None, miller_madow)
-    return float(score(spec, codes)[0]) + (_correction(spec, codes, sample) if miller_madow else 0.0)
-
-
-def _given_ties(sample: Sample, base: PartitionSpec, is_default_size: bool, miller_madow: bool) -> float:
-    """With strata, the mean of their own estimates, weighted by their sizes."""
-    strata = np.zeros(sample.n, np.int64) if sample.strata is None else sample.strata
-    total = 0.0
-    for rows in np.split(np.argsort(strata, kind="stable"), np.bincount(strata).cumsum()[:-1]):
-        if len(rows) < 2:
-            continue
-        size = min(base.m_max, default_size(len(rows))) if is_default_size else base.m_max
-        x, y = (levels_of(variable.keys[rows], variable.is_ordered) for variable in sample.variables)
-        spec, codes = given_ties(replace(cast(Any, base), m_min=size, m_max=size), x, y, None)
-        estimate = float(score(spec, codes)[0])
-        if miller_madow and min(spec.table_shape) > 1:
-            estimate += _correction(spec, codes, sample)
-        total += len(rows) * min(estimate, _entropy(x.codes), _entropy(y.codes))
-    return total / sample.n
-
-
-def _correction(spec: PartitionSpec | MarginSpec, codes: Array, sample: Sample) -> float:
-    table = count_tables(codes, np.array([0]), np.array([1]), spec.table_shape)[0]
-    x, y = sample.variables
-    return correction(table, spec.m_max, (x.is_ordered, y.is_ordered))
-
-
-def _entropy(codes: Array) -> float:
-    shares = np.bincount(codes) / len(codes)
-    return float(0.0 - shares @ np.log(shares))
+    if sample.keeps_ties:
+        return information_given_ties(
+            *sample.levels, sample.design.strata, spec.n_atoms, m and size, miller_madow
+        )
+    estimate = float(spec.score_pairs(codes, *FIRST_PAIR)[0, 0])
+    if miller_madow:
+        table = count_tables(codes, *FIRST_PAIR, spec.table_shape)[0]
+        estimate += correction(table, size, len(sample.sizes) if sample.sizes else size)
+    return estimate

@@ -10,7 +10,7 @@ import pandas as pd
 from hhg._data.containers import row_labels
 from hhg._data.frames import plainest_array
 from hhg._data.pairing import warn_if_misaligned
-from hhg._tables.source import pinning_tables
+from hhg._nulls.source import pinning_tables
 from hhg_core.arrays import Floats
 from hhg_core.display.html import grid_html
 from hhg_core.display.text import grid_text

@@ -1,6 +1,7 @@
 """A pair of variables, checked and made ready for a spec."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,16 @@ from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
 from hhg._data.strata import as_strata, combined, nothing_to_permute
 from hhg._data.variables import Variable, as_labels, as_variable, as_variable_or_labels
+from hhg._nulls.source import is_first_time
 from hhg._options import RankOptions
-from hhg._tables.source import is_first_time
-from hhg_core.arrays import Array, Floats
+from hhg_core.arrays import Array
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, admit
-from hhg_core.errors import InputError, TableMismatch, warn
-from hhg_core.margins.atoms import (
-    HEAVY_TIES,
-    base_spec,
-    check_supported,
-    fitted,
-    given_ties,
-    is_ordinary,
-    levels_of,
-    supports_exact_ties,
-)
-from hhg_core.margins.spec import MarginSpec
+from hhg_core.designs.strata import within
+from hhg_core.errors import InputError, warn
+from hhg_core.margins.atoms import HEAVY_TIES, Levels, levels_of
+from hhg_core.margins.pair import TiedPair, supports_exact_ties, tied_pair
 from hhg_core.sampling.encoding import encode, encode_groups
 from hhg_core.spec import Spec
-
-_FIRST, _SECOND = np.array([0]), np.array([1])
 
 
 class Sample:
@@ -47,8 +38,8 @@ class Sample:
         meant: tuple[int, ...] | None = None,
     ) -> None:
         """Groups of the `meant` sizes, such as those of the caller's own spec, are not questioned."""
-        self.is_exact, self._seed = options.ties == "exact", options.seed
-        read = as_variable_or_labels if self.is_exact else as_variable
+        self.keeps_ties, self._seed = options.ties == "exact", options.seed
+        read = as_variable_or_labels if self.keeps_ties else as_variable
         given = (
             [read(first, "values"), as_labels(second)] if grouped else [read(first, "x"), read(second, "y")]
         )
@@ -56,7 +47,7 @@ class Sample:
         (left, right, *strata), self.n_dropped = complete_rows(
             given, options.nan_policy, f". {TWO_SAMPLES}" * grouped
         )
-        self.n, self.strata = len(left.keys), combined(strata)
+        self.n, self.design = len(left.keys), within(combined(strata), len(left.keys))
         if self.n < 2:
             dropped = f" after dropping {self.n_dropped:,} incomplete rows" if self.n_dropped else ""
             raise InputError(
@@ -96,41 +87,24 @@ class Sample:
         if self._signal_kept < 1 - HEAVY_TIES and not self.constant:
             warn_of_heavy_ties(spec, "the data have")
 
-    def base_spec(self, keywords: Mapping[str, Any]) -> Spec:
-        """The ordinary spec of these keywords, from which that given the ties follows."""
-        return base_spec(self.n, self.sizes if self.sizes and len(self.sizes) > 1 else None, keywords)
+    @cached_property
+    def levels(self) -> tuple[Levels, Levels]:
+        x, y = (levels_of(variable.keys, variable.is_ordered) for variable in self.variables)
+        return x, y
 
-    def given_ties(self, spec: Spec, owner: str | None = None) -> tuple[Spec, Array]:
-        """The spec that these data need for the statistic of `spec`, and their codes.
-
-        If the caller chose the spec itself, as that of an `owner` such as a table, it must be that one.
-        """
-        levels = [levels_of(variable.keys, variable.is_ordered) for variable in self.variables]
-        for variable, each in zip(self.variables, levels, strict=True):
+    def tied(self, keywords: Mapping[str, Any], given: Spec | None = None, owner: str = "table") -> TiedPair:
+        """As `tied_pair`. Also notes the ties, and constant variables."""
+        for variable, each in zip(self.variables, self.levels, strict=True):
             counts = np.bincount(each.codes)
             self.constant += [variable.name] * (len(counts) == 1)
             if variable.is_ordered:
                 self.ties[variable.name] = int(counts[counts > 1].sum())
-        if isinstance(spec, MarginSpec):
-            if (codes := fitted(spec, levels[0], levels[1], self.strata)) is None:
-                raise TableMismatch(
-                    f"the {owner} is for other margins or strata than these data have, {spec}; leave it out"
-                )
-            return spec, codes
-        base = check_supported(spec)
-        tied, codes = given_ties(base, levels[0], levels[1], self.strata)
-        if not (tied.can_vary or self.constant):
+        pair = tied_pair(*self.levels, self.design, keywords, given, owner)
+        if not (pair.tied.can_vary or self.constant):
             raise nothing_to_permute(
                 f"in each, {' or '.join(each.name for each in self.variables)} is constant"
             )
-        if is_ordinary(tied, base):
-            return base, codes
-        if owner:
-            raise TableMismatch(
-                f"the {owner} is for untied data without strata, and these need a null of their own; leave "
-                "it out"
-            )
-        return tied, codes
+        return pair
 
     def cuts(self, spec: Spec, codes: Array, column: int) -> dict[str, tuple[Any, ...]] | None:
         ranks = spec.cut_ranks(codes, column)
@@ -147,14 +121,20 @@ def warn_of_heavy_ties(spec: Spec, who_has: str) -> None:
         )
 
 
+def groups_of(labels: Variable) -> tuple[tuple[Any, int], ...]:
+    """Each group's label and size."""
+    sizes, members = np.bincount(labels.keys), np.empty(labels.keys.max() + 1, np.int64)
+    members[labels.keys] = np.arange(len(labels.keys))
+    named = labels.values[members[sizes > 0]]
+    return tuple(
+        zip(named if named.dtype.kind in "mM" else named.tolist(), sizes[sizes > 0].tolist(), strict=True)
+    )
+
+
 def refuse_if_slow(spec: Spec, force: bool) -> None:
     if spec.cost.seconds > 1 or spec.cost.memory > 10**9:  # Spares quick statistics the message's cost.
         job, alternative = f"one statistic of {spec}", spec.cheaper_alternative
         admit(spec.cost, job, alternative, force=force, max_seconds=MAX_INCIDENTAL_SECONDS)
-
-
-def score(spec: Spec, codes: Array) -> Floats:
-    return spec.score_pairs(codes, _FIRST, _SECOND)[0]
 
 
 def _in_own_units(variable: Variable, ranks: Array) -> tuple[Any, ...]:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from hhg._analyses.sample import Sample, refuse_if_slow, score
+from hhg._analyses.sample import Sample, refuse_if_slow
 from hhg._options import RankOptions, takes
 from hhg_core.arrays import Floats
 from hhg_core.cost import Cost, admit, refuse_if_excessive
 from hhg_core.margins.spec import MarginSpec
 from hhg_core.options import check_int, check_seed
-from hhg_core.spec import Spec, check_fits, check_spec
+from hhg_core.spec import FIRST_PAIR, Spec, check_fits, check_spec
 from hhg_core.table.ranking import MAX_REPLICATES
 
 
@@ -40,9 +40,8 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     sample = Sample(x, y, options, grouped=sizes is not None, meant=sizes)
     check_fits(spec, sample.n, sample.sizes, {}, "spec")
     refuse_if_slow(spec, options.force)
-    return score(
-        spec, sample.given_ties(spec, "spec")[1] if sample.is_exact else sample.encode(spec.resolution)
-    )
+    codes = sample.tied({}, spec, "spec").codes if sample.keeps_ties else sample.encode(spec.resolution)
+    return spec.score_pairs(codes, *FIRST_PAIR)[0]
 
 
 def simulate(spec: Spec, n_replicates: int, seed: int = 0, *, force: bool = False) -> Floats:

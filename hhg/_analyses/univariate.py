@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from hhg._analyses.sample import Sample, refuse_if_slow, score
+from hhg._analyses.sample import Sample, groups_of, refuse_if_slow
 from hhg._data.groups import TWO_SAMPLES
+from hhg._nulls.source import NullSource
 from hhg._options import OneTestOptions, takes
-from hhg._tables.source import TableSource
-from hhg_core.arrays import Array
-from hhg_core.errors import InputError, TableMismatch, warn
-from hhg_core.margins.spec import MarginSpec
+from hhg_core.errors import InputError, warn
 from hhg_core.result import Result
-from hhg_core.spec import Spec
+from hhg_core.spec import FIRST_PAIR
 from hhg_core.table.null import result_fields
 from hhg_core.table.null_table import NullTable
 
@@ -96,40 +94,36 @@ def ksample_test(values: Any, groups: Any, *more_samples: Any, **keywords: Any) 
 def run_test(
     first: Any, second: Any, options: OneTestOptions, *, grouped: bool, meant: tuple[int, ...] | None = None
 ) -> Result[Any]:
-    source, partition = TableSource(options), options.partition
-    meant = meant or (options.table.spec.group_sizes if options.table else None)
-    sample = Sample(first, second, options, grouped=grouped, meant=meant)
-    if sample.is_exact:
-        spec, codes = _given_ties(sample, source, options)
+    source, partition, given = NullSource(options), options.partition, options.given_spec
+    sample = Sample(
+        first, second, options, grouped=grouped, meant=meant or (given.group_sizes if given else None)
+    )
+    if sample.keeps_ties:
+        _, codes, spec, _ = sample.tied(options.spec_keywords, given)
         refuse_if_slow(spec, options.force)
     else:
         refuse_if_slow(spec := source.spec_for(sample.n, sample.sizes), options.force)
         codes = sample.encode(spec.resolution)
         sample.warn_of_ties(spec)
-    if partition is not None and not (sample.is_exact and sample.constant):
+    if sample.keeps_ties and sample.constant:
+        partition = None
+    if partition is not None:
         spec.column_index(partition)  # A slip should not cost a build.
-    table = source.null_given_ties(spec) if isinstance(spec, MarginSpec) else source.tables([spec])[0]
+    table = source.null_of(spec)
     details: dict[str, Any] = {"ties": sample.ties, "n_dropped": sample.n_dropped}
-    details |= {"seed": options.seed, "tie_rule": options.ties}
+    details |= {
+        "seed": options.seed,
+        "tie_rule": options.ties,
+        "groups": sample.labels and groups_of(sample.labels),
+    }
     if sample.constant:
         warn(f"{sample.constant[0]} is constant, so the p-value is 1")
         lowest = table.values[:, -1] if isinstance(table, NullTable) else np.zeros(len(spec.columns))
-        details |= result_fields(table, lowest, options.combine, None if sample.is_exact else partition)
+        details |= result_fields(table, lowest, options.combine, partition)
         details |= {"pvalue": 1.0, "marginal_pvalues": np.ones(len(spec.columns))}
         details["statistics"] = np.full(len(spec.columns), np.nan)
         details["statistic"] = {"minp": 1.0, "fisher": 0.0, None: np.nan}[details["combine"]]
     else:
-        details |= result_fields(table, score(spec, codes), options.combine, partition)
+        details |= result_fields(table, spec.score_pairs(codes, *FIRST_PAIR)[0], options.combine, partition)
         details["cuts"] = sample.cuts(spec, codes, details["best_column"])
     return Result(**details)
-
-
-def _given_ties(sample: Sample, source: TableSource, options: OneTestOptions) -> tuple[Spec, Array]:
-    table, keywords = options.table, options.spec_keywords
-    if table is None:
-        return sample.given_ties(sample.base_spec(keywords))
-    if not isinstance(table.spec, MarginSpec):
-        return sample.given_ties(source.spec_for(sample.n, sample.sizes), "table")
-    if keywords and (asked := sample.given_ties(sample.base_spec(keywords))[0]) != table.spec:
-        raise TableMismatch(f"the keywords ask for {asked}, but the table is of {table.spec}; leave one out")
-    return sample.given_ties(table.spec, "table")

@@ -22,6 +22,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     second.add_argument("--y", metavar="COLUMN", help="test whether x and y are independent")
     second.add_argument("--groups", metavar="COLUMN", help="test whether x is alike in all groups")
     flags.add_json_flag(parser)
+    flags.add_cluster_flags(parser)
     add_analysis_flags(parser, OneTestOptions)
 
 
@@ -38,7 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
         options.strata = [named_stratum(frame, name)[1] for name in arguments.strata]
     column = numbers_or_categories if options.ties == "exact" else numeric_column
     second = find_column(frame, arguments.groups) if grouped else column(frame, arguments.y)
-    result = run_test(column(frame, arguments.x), second, options, grouped=grouped)
+    with flags.client_of(arguments) as options.client:
+        result = run_test(column(frame, arguments.x), second, options, grouped=grouped)
     if arguments.json:
         flags.print_json(result.to_dict())
     else:

@@ -56,7 +56,7 @@ def dependence(
         min(each, len(bands.edges) - 1) if bands.variable.is_ordered else None
         for each, bands in zip(sizes, (across, up), strict=True)
     )
-    residuals = mean_residuals(*_tables(across, up, sample.strata, m, l))
+    residuals = mean_residuals(*_tables(across, up, sample.design.strata, m, l))
     ax, reach = axes(ax, (6.4, 5)), max(np.abs(residuals).max(), 1)
     mesh = ax.pcolormesh(across.edges, up.edges, residuals.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
     ax.figure.colorbar(mesh, ax=ax, label=_RESIDUAL)
@@ -101,7 +101,7 @@ def groups(
     along, labels = (Bands(variable, 2 * _MOST_ATOMS) for variable in sample.variables)
     m = min(_best_size(result, sample) or _DEFAULT_SIZE, len(along.edges) - 1)
     residuals = mean_residuals(
-        *_tables(along, labels, sample.strata, m if along.variable.is_ordered else None, None)
+        *_tables(along, labels, sample.design.strata, m if along.variable.is_ordered else None, None)
     )
     ax = axes(ax, (8, 4.2))
     ax.axhline(0, color="grey", linewidth=0.8)
@@ -184,5 +184,5 @@ def _best_size(result: Result | None, sample: Sample) -> Any:
 
 
 def _title(partitions: str, result: Result | None, sample: Sample) -> str:
-    title = partitions + " within strata" * (sample.strata is not None)
+    title = partitions + " within strata" * (sample.design.strata is not None)
     return title if result is None else f"{title}, {pvalue_text(result)}"

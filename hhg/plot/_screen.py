@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hhg._options import check_level
+from hhg._options import check_alpha
 from hhg.plot._axes import axes, literal, mark_floor
 from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError
@@ -41,7 +41,7 @@ def screen(
         raise InputError(f"expected rows from hhg.pairwise, with the columns x, y and {value}")
     if not pd.api.types.is_numeric_dtype(pairs[value]):
         raise InputError(f"the column {value} holds no numbers to colour by; choose another, such as qvalue")
-    top, alpha = check_int("top", top, 2), check_level("alpha", alpha)
+    top, alpha = check_int("top", top, 2), check_alpha("alpha", alpha)
     cells, is_symmetric = _cells(pairs, value)
     rows, columns = _top_hits(cells, top, alpha, is_symmetric)
     if is_symmetric:

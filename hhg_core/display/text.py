@@ -43,6 +43,10 @@ def listing(names: Sequence[Any], show: Callable[[Any], str] = repr, most: int =
     return ", ".join(map(show, names[:most])) + more
 
 
+def groups_text(groups: Sequence[tuple[Any, int]]) -> str:
+    return listing(groups, lambda group: f"{printable(str(group[0]), '?')[:60]} ({group[1]:,})")
+
+
 def printable(text: str, stand_in: str) -> str:
     """`text` without terminal control characters, since it may quote other people's files."""
     return "".join(character if character.isprintable() else stand_in for character in text)

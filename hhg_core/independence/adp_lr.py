@@ -34,7 +34,7 @@ _FEWEST_IN_LANES, _SECONDS_A_CELL = 8, 1.6e-10
 _WIDTH, _IS_INNER, _TABLE_OFFSET, _N_STRIPS = range(4)
 
 
-class PairedPlan(NamedTuple):
+class PairedSetup(NamedTuple):
     batches: Array
     """One row for the strips of one width that share a table; its columns are named above."""
     starts: Array
@@ -75,7 +75,7 @@ def _lay_strip(
 @kernel
 def _score(
     counts: Array,
-    plan: PairedPlan,
+    setup: PairedSetup,
     square: bool,
     scratch: PairedScratch,
     unrolled: bool | None,
@@ -92,7 +92,7 @@ def _score(
 
     One of `unrolled` and `looped` is None, which spares Numba from compiling that way through a strip.
     """
-    batches, indices, rows, folded = plan.batches, scratch.indices, scratch.rows, scratch.folded
+    batches, indices, rows, folded = setup.batches, scratch.indices, scratch.rows, scratch.folded
     low, high = scratch.low, scratch.high
     (_, x_atoms, y_atoms), stride = counts.shape, rows.shape[1]
     ends, inner = rows[2], rows[3]
@@ -101,23 +101,23 @@ def _score(
         for at in range(0, (x_atoms + 1) * stride, LANES):
             store(indices, at, load(indices, at, LANES) * ENTRY_BYTES)
         for at in range(0, x_atoms * stride, LANES):
-            pair = load(indices, at, LANES) * plan.spread + load(indices, at + stride, LANES)
+            pair = load(indices, at, LANES) * setup.spread + load(indices, at + stride, LANES)
             store(indices, at + (x_atoms + 1) * stride, pair)
         folded.fill(0)
         for batch in range(len(batches)):
             width, n_strips = batches[batch, _WIDTH], batches[batch, _N_STRIPS]
             is_inner = batches[batch, _IS_INNER]
-            address = np.int64(plan.table.ctypes.data) + ENTRY_BYTES * batches[batch, _TABLE_OFFSET]
+            address = np.int64(setup.table.ctypes.data) + ENTRY_BYTES * batches[batch, _TABLE_OFFSET]
             if unrolled is not None:
                 for at in range(2 * stride, 4 * stride, LANES):
                     store(rows, at, splat(0, LANES))
                 for strip in range(n_strips):
-                    start = plan.starts[batch, strip]
+                    start = setup.starts[batch, strip]
                     _lay_strip(indices, start, start + width, address, rows, rows, 0, stride)
                     add_unrolled_strip(rows)
             if looped is not None:
                 for strip in range(n_strips):
-                    start = plan.starts[batch, strip]
+                    start = setup.starts[batch, strip]
                     _lay_strip(
                         indices, start, start + width, address, low, high, strip * stride, strip * stride
                     )
@@ -130,8 +130,8 @@ def _score(
                     store(folded, here + stride, load(folded, here + stride, LANES) - value)
         for i in range(x_atoms - 1):
             for j in range(y_atoms - 1):
-                scratch.grid[i, j] = (folded[i + 1, j] - plan.baseline[i, j]) * plan.unit
-        weigh_grid(plan.x_weights, scratch.grid, plan.y_weights, square, scratch.partial, out[replicate])
+                scratch.grid[i, j] = (folded[i + 1, j] - setup.baseline[i, j]) * setup.unit
+        weigh_grid(setup.x_weights, scratch.grid, setup.y_weights, square, scratch.partial, out[replicate])
 
 
 @kernel
@@ -151,7 +151,7 @@ def _with_pairs(table: Array, reach: int) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _batches(n_atoms: int, pairs_from: int) -> tuple[Array, Array]:
-    """`PairedPlan.batches` and `starts`. `pairs_from` is where the table's pairs are; 0 if it has none."""
+    """`PairedSetup.batches` and `starts`. `pairs_from` is where the table's pairs are; 0 if it has none."""
     batches: list[tuple[int, ...]] = []
     starts = np.zeros((3 * n_atoms, n_atoms), np.int64)
     for width in range(1, n_atoms):
@@ -198,7 +198,7 @@ def _lanes_pay(counts: Array) -> bool:
     return adp_lr_lanes.COMPILING.is_due(_SECONDS_A_CELL * counts.size * counts[0].size / 4)
 
 
-class Scorer:
+class AdpLrKernel:
     """The atoms may be of any sizes. It is quickest if y has the more."""
 
     def __init__(self, x: Cuts, y: Cuts, square: bool) -> None:
@@ -210,7 +210,7 @@ class Scorer:
         reach = int(np.diff(x.edges[1:-1]).max(initial=0))  # The end atoms are in no inner strip.
         can_pair = x.n_atoms > 3 and (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
         batches, starts = _batches(x.n_atoms, n + 1 + reach if can_pair else 0)
-        self._plan = PairedPlan(
+        self._setup = PairedSetup(
             batches=batches,
             starts=starts,
             table=_with_pairs(table, reach) if can_pair else table,
@@ -229,9 +229,9 @@ class Scorer:
             self.one_by_one(counts, out)
 
     def in_lanes(self, counts: Array, out: Floats) -> Array:
-        plan = self._plan
+        setup = self._setup
         return adp_lr_lanes.score(
-            counts, self._n, self._unit, plan.baseline, (plan.x_weights, plan.y_weights), out
+            counts, self._n, self._unit, setup.baseline, (setup.x_weights, setup.y_weights), out
         )
 
     def one_by_one(self, counts: Array, out: Floats) -> None:
@@ -239,4 +239,4 @@ class Scorer:
         make = _scratch if x_atoms * y_atoms <= 100**2 else _scratch.__wrapped__  # Large ones are not kept.
         scratch = make(threading.get_ident(), x_atoms, y_atoms)
         ways = (True, None) if y_atoms == UNROLLED_ATOMS else (None, True)
-        _score(counts, self._plan, self._square, scratch, *ways, out)
+        _score(counts, self._setup, self._square, scratch, *ways, out)

@@ -40,7 +40,7 @@ def fits(n: int, n_atoms: int) -> bool:
     return 32 <= n_atoms <= 100 and 200 * n_atoms**2 <= n <= 10**8 / n_atoms
 
 
-class MomentPlan(NamedTuple):
+class MomentSetup(NamedTuple):
     """Counts are times `scale`, a power of two that keeps high powers within the range of float32."""
 
     scale: float
@@ -54,9 +54,9 @@ class MomentPlan(NamedTuple):
 
 
 @helper
-def _nothing(plan: MomentPlan) -> Any:
+def _nothing(setup: MomentSetup) -> Any:
     zero = splat(np.float32(0), LANES)
-    return zero - _EXACT * plan.scale**2, zero, zero
+    return zero - _EXACT * setup.scale**2, zero, zero
 
 
 @helper
@@ -72,67 +72,71 @@ def _add_cell(sums: Any, strips: Array, at: int, height: int, ratios: Array, ter
 
 
 @helper
-def _in_doubles(sums: Any, ratios: Array, cubic: float, plan: MomentPlan) -> Any:
+def _in_doubles(sums: Any, ratios: Array, cubic: float, setup: MomentSetup) -> Any:
     beyond = converted(sums[1] + sums[2] * ratios[0], np.float64)
-    return beyond * cubic + (converted(sums[0], np.float64) + _EXACT * plan.scale**2)
+    return beyond * cubic + (converted(sums[0], np.float64) + _EXACT * setup.scale**2)
 
 
 @helper
 def _class_sums(
-    strips: Array, n_strips: int, height: int, ratios: Array, terms: int, e: float, plan: MomentPlan
+    strips: Array, n_strips: int, height: int, ratios: Array, terms: int, e: float, setup: MomentSetup
 ) -> Any:
     """The deviances of the end and of the inner y intervals, and the largest sum of squares."""
     side, cubic = strips.shape[1] * LANES, -1 / (3 * e)
-    room, ends, inner = side - (height + 1) * LANES, _nothing(plan), splat(0.0, LANES)
+    room, ends, inner = side - (height + 1) * LANES, _nothing(setup), splat(0.0, LANES)
     largest = ends[0]
     for first in range(0, n_strips * side, side):
         ends = _add_cell(ends, strips, first, height, ratios, terms)
         ends = _add_cell(ends, strips, first + room, height, ratios, terms)
-        sums, at = _nothing(plan), first
+        sums, at = _nothing(setup), first
         while (at := at + LANES) < first + room:
             sums = _add_cell(sums, strips, at, height, ratios, terms)
-        inner, largest = inner + _in_doubles(sums, ratios, cubic, plan), maximum(sums[0], largest)
-    factor = 1 / (2 * e * plan.scale)
-    return _in_doubles(ends, ratios, cubic, plan) * factor, inner * factor, maximum(ends[0], largest)
+        inner, largest = inner + _in_doubles(sums, ratios, cubic, setup), maximum(sums[0], largest)
+    factor = 1 / (2 * e * setup.scale)
+    return _in_doubles(ends, ratios, cubic, setup) * factor, inner * factor, maximum(ends[0], largest)
 
 
 @helper
 def _add_strips(
-    strips: Array, n_strips: int, width: int, is_inner: bool, plan: MomentPlan, folded: Floats
+    strips: Array, n_strips: int, width: int, is_inner: bool, setup: MomentSetup, folded: Floats
 ) -> int:
     """Returns a bit for each table in which a sum of squares was rounded."""
     rounded = 0
     for height in range(1, strips.shape[1] - 1):
-        terms, ratios, e = plan.terms[width, height], plan.ratios[width, height], plan.steps[width] * height
+        terms, ratios, e = (
+            setup.terms[width, height],
+            setup.ratios[width, height],
+            setup.steps[width] * height,
+        )
         # With a constant number of terms, the usual cases compile to straight-line code.
         if terms == 3:
-            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 3, e, plan)
+            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 3, e, setup)
         elif terms == 4:
-            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 4, e, plan)
+            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 4, e, setup)
         elif terms == 5:
-            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 5, e, plan)
+            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 5, e, setup)
         elif terms == 6:
-            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 6, e, plan)
+            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 6, e, setup)
         else:
-            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, terms, e, plan)
+            ends, inner, largest = _class_sums(strips, n_strips, height, ratios, terms, e, setup)
         fold(folded, height, is_inner, ends, inner)
-        rounded |= bits_at_least(largest, splat(np.float32(_EXACT * plan.scale**2), LANES))
+        rounded |= bits_at_least(largest, splat(np.float32(_EXACT * setup.scale**2), LANES))
     return rounded
 
 
 @helper
-def _lay_strip(prefix: Array, start: int, width: int, plan: MomentPlan, strips: Array, place: int) -> None:
+def _lay_strip(prefix: Array, start: int, width: int, setup: MomentSetup, strips: Array, place: int) -> None:
     edges = prefix.shape[1]
     for j in range(edges):
         counts = load(prefix, ((start + width) * edges + j) * LANES, LANES)
         counts -= load(prefix, (start * edges + j) * LANES, LANES)
-        store(strips, (place * edges + j) * LANES, counts * plan.scale - plan.steps[width] * j)
+        store(strips, (place * edges + j) * LANES, counts * setup.scale - setup.steps[width] * j)
 
 
 @kernel
 def _score(
     counts: Array,
-    plan: MomentPlan,
+    setup: MomentSetup,
     unit: float,
     weighing: Weighing,
     prefix: Array,
@@ -152,11 +156,11 @@ def _score(
                 n_strips = min(_STRIPS, spare - start) if start > 0 else 2
                 for place in range(n_strips):
                     _lay_strip(
-                        prefix, start + place if start > 0 else place * spare, width, plan, strips, place
+                        prefix, start + place if start > 0 else place * spare, width, setup, strips, place
                     )
-                rounded |= _add_strips(strips, n_strips, width, start > 0, plan, folded)
+                rounded |= _add_strips(strips, n_strips, width, start > 0, setup, folded)
             for height in range(1, n_atoms):
-                total = take_folded(folded, height) - plan.baseline[width - 1, height - 1]
+                total = take_folded(folded, height) - setup.baseline[width - 1, height - 1]
                 weigh(weighing, width, height, total * unit)
         write_columns(weighing, first, out)
         for lane in range(min(LANES, len(counts) - first)):
@@ -177,7 +181,7 @@ def _baseline(edges: Array, steps: Array) -> Floats:
     return by_size @ (e * x**2 * np.polyval(COEFFICIENTS[::-1], x)) @ by_size.T
 
 
-class Scorer:
+class MomentKernel:
     def __init__(self, cuts: Cuts) -> None:
         n, atoms = int(cuts.edges[-1]), np.arange(cuts.n_atoms)
         steps = np.rint(atoms * n / cuts.n_atoms**2).astype(np.int64)
@@ -188,7 +192,7 @@ class Scorer:
         ratios = COEFFICIENTS[2 + powers] / COEFFICIENTS[2] / (scale * e[..., None]) ** powers
         ratios[..., 0] = COEFFICIENTS[2] / COEFFICIENTS[1] / (scale * e)
         ratios[0] = ratios[:, 0] = 0
-        self._plan = MomentPlan(
+        self._setup = MomentSetup(
             scale, steps * scale, terms, ratios.astype(np.float32), _baseline(cuts.edges, steps)
         )
         self._unit, self._weights = 1 / n, cuts.weights
@@ -198,7 +202,7 @@ class Scorer:
         edges, is_left = counts.shape[1] + 1, np.empty(len(counts), bool)
         _score(
             counts,
-            self._plan,
+            self._setup,
             self._unit,
             new_weighing(self._weights, self._weights),
             aligned_zeros((edges, edges, LANES), np.float32),

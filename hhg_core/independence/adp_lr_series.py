@@ -31,7 +31,7 @@ def terms_needed(variances: Floats) -> Array:
     return np.maximum(np.searchsorted(_REACH, _USUAL_DEVIATIONS**2 * variances), _FEWEST_TERMS)
 
 
-class SeriesPlan(NamedTuple):
+class SeriesSetup(NamedTuple):
     groups: Array
     """The x intervals, as `_intervals_by_width` gives them."""
     first_terms: Array
@@ -98,13 +98,13 @@ def _by_logarithm(strips: Floats, edges: Array, height: int, totals: Floats) -> 
 
 
 @kernel
-def _score(counts: Array, plan: SeriesPlan, square: bool, scratch: SeriesScratch, out: Floats) -> None:
+def _score(counts: Array, setup: SeriesSetup, square: bool, scratch: SeriesScratch, out: Floats) -> None:
     """The weighted sum of `adp_lr`, over deviances.
 
     The o - e of a partition's cells add up to 0, so its score is also the sum of o ln(o/e) - (o - e). These
     terms are small and never negative, so floats add them without cancellation.
     """
-    groups, edges, series, taller = plan.groups, plan.edges, plan.series, plan.taller
+    groups, edges, series, taller = setup.groups, setup.edges, setup.series, setup.taller
     prefix, excess, strips = scratch.prefix, scratch.excess, scratch.strips
     sums, shares, by_class = scratch.sums, scratch.shares, scratch.by_class
     n, n_atoms = edges[-1], len(edges) - 1
@@ -123,7 +123,7 @@ def _score(counts: Array, plan: SeriesPlan, square: bool, scratch: SeriesScratch
                     strips[edge, lane] = (excess[stop, edge] - excess[start, edge]) * scale
             narrower = ends = inner = splat(0.0, LANES)
             for height in range(1, n_atoms):
-                terms, least_share = plan.first_terms[group, height], edges[height] / n
+                terms, least_share = setup.first_terms[group, height], edges[height] / n
                 while terms <= _MAX_TERMS:
                     # With a constant number of terms, the usual cases compile to straight-line code.
                     if terms == 5:
@@ -154,7 +154,7 @@ def _score(counts: Array, plan: SeriesPlan, square: bool, scratch: SeriesScratch
                 by_class[0, atoms_less_one + 1, height] += (
                     by_class[1, atoms_less_one + 1, height] - by_class[1, atoms_less_one, height]
                 )
-        weigh_grid(plan.weights, by_class[0, 1:], plan.weights, square, scratch.partial, out[replicate])
+        weigh_grid(setup.weights, by_class[0, 1:], setup.weights, square, scratch.partial, out[replicate])
 
 
 def _intervals_by_width(n_atoms: int) -> Array:
@@ -167,7 +167,7 @@ def _intervals_by_width(n_atoms: int) -> Array:
     return intervals.reshape(-1, LANES, 3)
 
 
-class Scorer:
+class SeriesKernel:
     def __init__(self, edges: Array, sizes: range, square: bool) -> None:
         n, n_atoms = edges[-1], len(edges) - 1
         # Neighbouring lanes have similar widths, and so need a similar number of terms.
@@ -182,7 +182,7 @@ class Scorer:
         taller = np.zeros((n_atoms, n_atoms), np.uint8)
         for height in range(1, n_atoms):
             taller[height, : n_atoms - height + 1] = edges[height:] - edges[:-height] - edges[height]
-        self._plan = SeriesPlan(groups, first_terms, edges, series, taller, end_weights(n_atoms, sizes))
+        self._setup = SeriesSetup(groups, first_terms, edges, series, taller, end_weights(n_atoms, sizes))
         self._square = square
 
     def __call__(self, counts: Array, out: Floats) -> None:
@@ -197,4 +197,4 @@ class Scorer:
             by_class=np.empty((2, n_atoms, n_atoms - 1)),
             partial=np.empty(n_atoms - 1),
         )
-        _score(counts, self._plan, self._square, scratch, out)
+        _score(counts, self._setup, self._square, scratch, out)

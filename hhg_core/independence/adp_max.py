@@ -5,7 +5,7 @@ import numpy as np
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.partitions.cells import cumulate, lr_cell, pearson_cell
-from hhg_core.partitions.weights import log_table
+from hhg_core.partitions.weights import Cuts, log_table
 
 MAX_SIZE = 3
 _LEAST_EXPECTED = 2  # With `pearson`, a partition competes only if every e exceeds this.
@@ -92,11 +92,9 @@ def _search(
                 _try_y_cuts(whole, y_edges, least_height, inner, a, b, best[replicate, m], cuts[replicate, m])
 
 
-class Scorer:
-    def __init__(
-        self, x_edges: Array, y_edges: Array, partitions: list[tuple[int, int]], pearson: bool
-    ) -> None:
-        self._edges, self._pearson, self._logs = (x_edges, y_edges), pearson, log_table(int(x_edges[-1]))
+class AdpMaxKernel:
+    def __init__(self, x: Cuts, y: Cuts, partitions: list[tuple[int, int]], pearson: bool) -> None:
+        self._edges, self._pearson, self._logs = (x.edges, y.edges), pearson, log_table(int(x.edges[-1]))
         self._m, self._l = np.array(partitions).T - 2
 
     def _run(self, counts: Array) -> tuple[Floats, Array]:

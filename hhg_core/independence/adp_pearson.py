@@ -93,7 +93,7 @@ def _axis(cuts: Cuts) -> Axis:
     return Axis(np.diff(cuts.edges), forms, halves)
 
 
-class Scorer:
+class AdpPearsonKernel:
     def __init__(self, x: Cuts, y: Cuts, square: bool) -> None:
         self._x, self._square = _axis(x), square
         self._y = self._x if y is x else _axis(y)

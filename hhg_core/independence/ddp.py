@@ -7,13 +7,13 @@ from hhg_core.independence import ddp_cells, ddp_small
 from hhg_core.partitions.weights import xlogx
 
 
-class Scorer:
+class DdpKernel:
     def __init__(self, n: int, sizes: range, pearson: bool, maximum: bool) -> None:
         self._table = np.append(0, 1 / np.arange(1, n + 1)) if pearson else xlogx(n).astype(np.float64)
         self._pearson, self._maximum = pearson, maximum
         self._small = range(sizes.start, min(sizes.stop, ddp_small.MAX_SIZE + 1))
         large = sizes[len(self._small) :]
-        self._large = ddp_cells.Scorer(n, large, self._table, pearson) if large else None
+        self._large = ddp_cells.DdpCellKernel(n, large, self._table, pearson) if large else None
 
     def __call__(self, orders: Array, out: Floats) -> None:
         for column, m in enumerate(self._small):

@@ -150,7 +150,7 @@ def _share_containing(n: int, cuts: int, free: int, fixed: int) -> float:
     return math.comb(free, cuts - fixed) / math.comb(n, cuts) if free >= 0 and cuts >= fixed else 0.0
 
 
-class Scorer:
+class DdpCellKernel:
     def __init__(self, n: int, sizes: range, table: Floats, pearson: bool) -> None:
         self._pearson, self._m = pearson, np.array(sizes)
         self._table = (np.empty(0, np.int64), 0.0) if pearson else fixed_point_xlogx(n, n)

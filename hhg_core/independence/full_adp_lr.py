@@ -15,7 +15,7 @@ from hhg_core.partitions.cells import weigh_grid
 from hhg_core.partitions.weights import end_weights, tail_sums, xlogx
 
 
-class BoxPlan(NamedTuple):
+class BoxSetup(NamedTuple):
     differences: Floats
     """The backward differences of k ln k / n, of orders 0 to 4."""
     baseline: Floats
@@ -42,7 +42,7 @@ def _add_boxes(ys: Array, size: int, lower: int, upper: int, differences: Floats
 
 @kernel
 def _score(
-    orders: Array, plan: BoxPlan, square: bool, ys: Array, grid: Floats, partial: Floats, out: Floats
+    orders: Array, setup: BoxSetup, square: bool, ys: Array, grid: Floats, partial: Floats, out: Floats
 ) -> None:
     """Total the differences of each order's boxes by their two spans, then weigh the spans.
 
@@ -62,22 +62,22 @@ def _score(
                 ys[at_right] = y[right]
                 at_left += at_right <= at_left
                 lower, upper = min(at_left, at_right), max(at_left, at_right)
-                _add_boxes(ys, right - left + 1, lower, upper, plan.differences, grid[right - left])
+                _add_boxes(ys, right - left + 1, lower, upper, setup.differences, grid[right - left])
         # No box has a span of 0, which no cut crosses; the margins' constant terms go there.
         for span in range(n):
-            grid[0, span] = grid[span, 0] = plan.baseline[span]
-        weigh_grid(plan.uncut, grid, plan.uncut, square, partial, out[replicate])
+            grid[0, span] = grid[span, 0] = setup.baseline[span]
+        weigh_grid(setup.uncut, grid, setup.uncut, square, partial, out[replicate])
 
 
-class Scorer:
+class FullLrKernel:
     def __init__(self, n: int, sizes: range, square: bool) -> None:
         table = xlogx(n) / n
         differences = np.array([np.diff(table, order, prepend=[0] * order) for order in range(5)], np.float64)
         baseline = -np.arange(n, 0, -1) * differences[2, 1:]
         baseline[0] = table[n]
         uncut = np.pad(tail_sums(end_weights(n, sizes)), ((0, 0), (0, 1)))
-        self._plan, self._square = BoxPlan(differences, baseline, uncut), square
+        self._setup, self._square = BoxSetup(differences, baseline, uncut), square
 
     def __call__(self, orders: Array, out: Floats) -> None:
         n = orders.shape[1]
-        _score(orders, self._plan, self._square, np.empty(n, np.int64), np.empty((n, n)), np.empty(n), out)
+        _score(orders, self._setup, self._square, np.empty(n, np.int64), np.empty((n, n)), np.empty(n), out)

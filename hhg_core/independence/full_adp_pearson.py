@@ -65,7 +65,7 @@ def _in_lanes(by_size: Floats) -> Floats:
     return blocks
 
 
-class Scorer:
+class FullPearsonKernel:
     def __init__(self, n: int, sizes: range, square: bool) -> None:
         ends, widths = end_weights(n, sizes), np.arange(1, n)
         covering = tail_sums(tail_sums(inner_weights(ends) / widths))

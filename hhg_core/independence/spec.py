@@ -1,30 +1,14 @@
 """The partition statistics for the independence of two variables."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
-from hhg_core.arrays import Array
-from hhg_core.cost import Cost
 from hhg_core.errors import InputError
-from hhg_core.independence import (
-    adp_lr,
-    adp_lr_moments,
-    adp_lr_series,
-    adp_max,
-    adp_pearson,
-    ddp,
-    ddp_small,
-    full_adp_lr,
-    full_adp_pearson,
-)
+from hhg_core.independence import adp_max, ddp_small
 from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_flag, check_observations
-from hhg_core.partitions.cells import in_rank_order
-from hhg_core.partitions.lanes import score_twice
 from hhg_core.partitions.spec import KEYWORDS, PartitionSpec
-from hhg_core.partitions.weights import TABLE_LIMIT, Cuts
+from hhg_core.partitions.statistic import Statistic
 from hhg_core.spec import AUTO
 
 _DEFAULT_ATOMS = 40
@@ -102,77 +86,9 @@ class IndependenceSpec(PartitionSpec):
             )
 
     @cached_property
-    def _partitions(self) -> list[tuple[int, int]]:
-        return [(m, l) for m in self.partition_sizes for l in ([m] if self.square else self.partition_sizes)]
-
-    @cached_property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(f"{m}x{l}" for m, l in self._partitions)
-
-    def partition_of(self, column: int) -> tuple[int, int]:
-        return self._partitions[column]
-
-    @property
-    def _works_on_ranks(self) -> bool:
-        return self.partitions == "ddp" or (self.n_atoms == self.n and self.aggregation == "sum")
-
-    def _kernel_inputs(self, codes: Array, left: Array, right: Array) -> Array:
-        if self._works_on_ranks:
-            return in_rank_order(codes, left, right)
-        return super()._kernel_inputs(codes, left, right)
-
-    @cached_property
-    def _scorer(self) -> Any:
-        pearson = self.score == "pearson"
-        if self.partitions == "ddp":
-            return ddp.Scorer(self.n, self.partition_sizes, pearson, self.aggregation == "max")
-        if self.aggregation == "max":
-            return adp_max.Scorer(self._edges, self._edges, self._partitions, pearson)
-        if self._works_on_ranks:
-            return (full_adp_pearson if pearson else full_adp_lr).Scorer(
-                self.n, self.partition_sizes, self.square
-            )
-        if not pearson and self.n > TABLE_LIMIT:
-            return adp_lr_series.Scorer(self._edges, self.partition_sizes, self.square)
-        cuts = Cuts(self._edges, self.partition_sizes)
-        return (adp_pearson if pearson else adp_lr).Scorer(cuts, cuts, self.square)
-
-    @property
-    def _has_moments(self) -> bool:
-        is_default = (self.partitions, self.score, self.aggregation) == ("adp", "lr", "sum")
-        return is_default and self.n > TABLE_LIMIT and adp_lr_moments.fits(self.n, self.n_atoms)
-
-    @cached_property
-    def _null_scorer(self) -> Any:
-        if not self._has_moments:
-            return self._scorer
-        return partial(
-            score_twice, adp_lr_moments.Scorer(Cuts(self._edges, self.partition_sizes)), self._scorer
-        )
-
-    @cached_property
-    def cost(self) -> Cost:
-        atoms, n_sizes = self.n_atoms, len(self.partition_sizes)
-        n_columns = n_sizes if self.square else n_sizes**2
-        cells = math.comb(atoms + 1, 2) ** 2
-        grids = 4  # Working memory, in atoms x atoms matrices of floats.
-        if self.partitions == "ddp":
-            partitions = math.comb(atoms, min(self.m_max, 4) - 1) if self.m_min <= 4 else 0
-            nanoseconds = 27 * partitions + (cells / 4 + 3 * atoms**3) * (self.m_max > 4)
-        elif self.aggregation == "max":
-            work = cells if self.m_max > 2 else 4 * atoms**2
-            nanoseconds = work * (9 if self.n <= TABLE_LIMIT else 40)
-        elif self._works_on_ranks and self.score == "pearson":
-            nanoseconds, grids = atoms**2 * math.ceil(n_sizes / 16) * (4 if self.square else 6 + n_sizes), 0
-        elif self._works_on_ranks:
-            nanoseconds = cells / 25 + atoms**3 / 2 + n_columns * atoms
-        elif self.score == "pearson":
-            nanoseconds, grids = (n_sizes * atoms**3 + n_columns * atoms**2) / 16, grids + n_sizes
-        elif self._has_moments:
-            nanoseconds = 0.15 * cells + 4 * atoms**2
-        else:
-            nanoseconds = adp_lr.nanoseconds(self.n, atoms, atoms) + n_columns * atoms / 8
-        return Cost(1e-6 + 1e-9 * nanoseconds + self._sampling_seconds, 8 * (grids * atoms**2 + n_columns))
+    def _statistic(self) -> Statistic:
+        kind = self.score, self.aggregation, self.square, self.partitions == "ddp"
+        return Statistic(self.n, (self.n_atoms, self.n_atoms), "both", self.partition_sizes, *kind)
 
     @property
     def cheaper_alternative(self) -> str:

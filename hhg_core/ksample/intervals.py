@@ -142,7 +142,7 @@ def _new_axis(counts: Array) -> Axis:
     return Axis(np.zeros(n_atoms + 1, np.int64), np.zeros(shape, np.int64), np.zeros(shape))
 
 
-class SumScorer:
+class GroupSumKernel:
     def __init__(self, edges: Array, group_sizes: Array, sizes: range, pearson: bool) -> None:
         self._cell = CellScore(group_sizes, pearson, log_table(int(edges[-1])))
         self._weights = end_weights(len(edges) - 1, sizes).T.copy() / edges[-1]
@@ -151,7 +151,7 @@ class SumScorer:
         _sums(counts, self._cell, self._weights, _new_axis(counts), np.empty((3, counts.shape[1] + 1)), out)
 
 
-class MaxScorer:
+class GroupMaxKernel:
     def __init__(self, edges: Array, group_sizes: Array, sizes: range, pearson: bool) -> None:
         self._cell, self._sizes = CellScore(group_sizes, pearson, log_table(int(edges[-1]))), np.array(sizes)
 

@@ -34,7 +34,7 @@ class Lookups(NamedTuple):
     """For each: its part's offset in the table, its first group, its second group, and its spread or 0."""
 
 
-class GroupPlan(NamedTuple):
+class GroupSetup(NamedTuple):
     table: Array
     strips: Array
     baseline: Array
@@ -51,17 +51,17 @@ class GroupScratch(NamedTuple):
 
 
 @kernel
-def _score(counts: Array, plan: GroupPlan, scratch: GroupScratch, out: Floats) -> None:
+def _score(counts: Array, setup: GroupSetup, scratch: GroupScratch, out: Floats) -> None:
     """A strip is one or two groups. Its o ln o are totalled by width and folded as in `partitions.weights`:
 
     n * statistic[m] = sum over w of W_m(w) (folded[w] - baseline[w]).
     """
     low, high, ends, inner, folded = scratch
-    n_atoms, strips = counts.shape[1], plan.strips
+    n_atoms, strips = counts.shape[1], setup.strips
     for replicate in range(len(counts)):
         table = counts[replicate]
         for strip in range(len(strips)):
-            address, running = np.int64(plan.table.ctypes.data) + ENTRY_BYTES * strips[strip, 0], 0
+            address, running = np.int64(setup.table.ctypes.data) + ENTRY_BYTES * strips[strip, 0], 0
             first, second, spread = np.uint64(strips[strip, 1]), np.uint64(strips[strip, 2]), strips[strip, 3]
             low[strip, 0], high[strip, 0] = address, 0
             for atom in range(n_atoms):
@@ -70,9 +70,9 @@ def _score(counts: Array, plan: GroupPlan, scratch: GroupScratch, out: Floats) -
         sum_intervals(low, high, len(strips), n_atoms, ends, inner)
         for width in range(1, n_atoms):
             folded[width - 1] = (
-                ends[width] + inner[width] - inner[width - 1] - plan.baseline[width - 1]
-            ) * plan.unit
-        weigh_widths(plan.weights, folded, out[replicate])
+                ends[width] + inner[width] - inner[width - 1] - setup.baseline[width - 1]
+            ) * setup.unit
+        weigh_widths(setup.weights, folded, out[replicate])
 
 
 @functools.lru_cache(maxsize=16)  # The variables of a screen have the same groups.
@@ -89,7 +89,7 @@ def _lookups(group_sizes: tuple[int, ...], unit: float, entries: int) -> Lookups
     return Lookups(np.concatenate(parts), np.array(strips + [(0, group, group, 0) for group in alone]))
 
 
-class Scorer:
+class GroupLrKernel:
     def __init__(self, edges: Array, group_sizes: Array, sizes: range) -> None:
         n, n_atoms = int(edges[-1]), len(edges) - 1
         table, unit = fixed_point_xlogx(n, n_atoms)
@@ -97,10 +97,10 @@ class Scorer:
         lookups = _lookups(
             tuple(group_sizes.tolist()), unit, PAIR_TABLE_ENTRIES if n_atoms >= _FEWEST_ATOMS_TO_PAIR else 0
         )
-        self._plan = GroupPlan(*lookups, baseline, Cuts(edges, sizes).weights.T.copy(), unit / n)
+        self._setup = GroupSetup(*lookups, baseline, Cuts(edges, sizes).weights.T.copy(), unit / n)
 
     def __call__(self, counts: Array, out: Floats) -> None:
         n_atoms = counts.shape[1]
-        low, high = np.empty((2, len(self._plan.strips), n_atoms + 1), np.int64)
+        low, high = np.empty((2, len(self._setup.strips), n_atoms + 1), np.int64)
         ends, inner = np.zeros((2, n_atoms), np.int64)
-        _score(counts, self._plan, GroupScratch(low, high, ends, inner, np.empty(n_atoms)), out)
+        _score(counts, self._setup, GroupScratch(low, high, ends, inner, np.empty(n_atoms)), out)

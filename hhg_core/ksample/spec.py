@@ -2,16 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
 
-import numpy as np
-
-from hhg_core.arrays import Array
-from hhg_core.cost import Cost
-from hhg_core.ksample import intervals, lr_sum
 from hhg_core.options import check_group_sizes
 from hhg_core.partitions.spec import KEYWORDS, PartitionSpec
-from hhg_core.partitions.weights import TABLE_LIMIT
+from hhg_core.partitions.statistic import Statistic
 from hhg_core.spec import AUTO
 
 _DEFAULT_ATOMS = 100
@@ -73,52 +67,12 @@ class KSampleSpec(PartitionSpec):
         return self.sizes
 
     @cached_property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(map(str, self.partition_sizes))
-
-    def partition_of(self, column: int) -> int:
-        return self.partition_sizes[column]
-
-    @cached_property
-    def _scorer(self) -> Any:
-        return group_scorer(
-            self._edges, np.array(self.sizes), self.partition_sizes, self.score, self.aggregation
-        )
-
-    @cached_property
-    def cost(self) -> Cost:
-        groups = len(self.sizes)
-        nanoseconds = group_nanoseconds(
-            self.n, self.n_atoms, groups, self.m_max, self.score, self.aggregation
-        )
-        return Cost(
-            1e-6 + 1e-9 * nanoseconds + self._sampling_seconds, 32 * self.n_atoms * (self.m_max + groups)
-        )
+    def _statistic(self) -> Statistic:
+        axes = self.n_atoms, self.sizes
+        return Statistic(self.n, axes, "x", self.partition_sizes, self.score, self.aggregation)
 
     @property
     def cheaper_alternative(self) -> str:
         if self.n_atoms > _DEFAULT_ATOMS:
             return f"use fewer atoms (n_atoms={_DEFAULT_ATOMS}), whose cost does not grow with n"
         return super().cheaper_alternative
-
-
-def _uses_xlogx_table(n: int, score: str, aggregation: str) -> bool:
-    return (aggregation, score) == ("sum", "lr") and n <= TABLE_LIMIT
-
-
-def group_scorer(edges: Array, group_sizes: Array, sizes: range, score: str, aggregation: str) -> Any:
-    """The kernel for atoms of any sizes against groups."""
-    if _uses_xlogx_table(edges[-1], score, aggregation):
-        return lr_sum.Scorer(edges, group_sizes, sizes)
-    scorer = intervals.MaxScorer if aggregation == "max" else intervals.SumScorer
-    return scorer(edges, group_sizes, sizes, score == "pearson")
-
-
-def group_nanoseconds(n: int, n_atoms: int, groups: int, m_max: int, score: str, aggregation: str) -> float:
-    if score == "pearson" or _uses_xlogx_table(n, score, aggregation):
-        per_interval = 0.2 + 0.4 * groups
-    else:
-        per_interval = groups * (2 if n <= TABLE_LIMIT else 20)
-    if aggregation == "max":
-        per_interval += (m_max + 16) / 20
-    return n_atoms**2 / 2 * per_interval + n_atoms * (m_max / 4 + 10 * groups)

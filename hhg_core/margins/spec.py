@@ -1,6 +1,5 @@
 """The partition statistics on atoms that follow the ties, with the null that keeps those margins."""
 
-import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,27 +7,22 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.cost import Cost
+from hhg_core.designs.design import Design
+from hhg_core.designs.strata import Strata
 from hhg_core.display.text import shortened_tuples
 from hhg_core.errors import InputError
-from hhg_core.independence import adp_lr, adp_lr_windows, adp_max, adp_pearson
-from hhg_core.ksample.spec import group_nanoseconds, group_scorer
-from hhg_core.margins import whole_table
-from hhg_core.margins.listing import listed_tables
+from hhg_core.independence import adp_max
 from hhg_core.options import check_choice, check_flag, check_int, check_observations
-from hhg_core.partitions.cells import count_tables
-from hhg_core.partitions.spec import AGGREGATIONS, SCORES
+from hhg_core.partitions.spec import AGGREGATIONS, SCORES, TableSpec
+from hhg_core.partitions.statistic import Statistic
 from hhg_core.partitions.weights import Cuts
-from hhg_core.sampling.stratified_tables import Sampler, work_of
-from hhg_core.sampling.walks import Walk, label_walk, table_walk
-from hhg_core.spec import Spec
 
 Counts = tuple[tuple[int, ...], ...]
 ORDERS = ("both", "x", "neither")
 
 
 @dataclass(frozen=True)
-class MarginSpec(Spec):
+class MarginSpec(TableSpec):
     """The null of a test with ``ties="exact"`` or `strata`: count tables with the data's own margins.
 
     Take one from such a test's ``result.spec``, to build, store or request a larger table of it.
@@ -108,10 +102,6 @@ class MarginSpec(Spec):
         return sum(map(sum, self.x_counts))
 
     @property
-    def table_shape(self) -> tuple[int, int]:
-        return len(self.x_counts[0]), len(self.y_counts[0])
-
-    @property
     def group_sizes(self) -> tuple[int, ...] | None:
         return None if self.ordered == "both" else tuple(self.totals[1].tolist())
 
@@ -125,34 +115,22 @@ class MarginSpec(Spec):
         x, y = (np.count_nonzero(counts, axis=1) > 1 for counts in self.margins)
         return bool((x & y).any())
 
-    @cached_property
+    @property
     def cuts(self) -> tuple[Cuts, Cuts]:
-        x, y = (
-            Cuts(
-                np.append(0, totals.cumsum()),
-                range(min(self.m_min, len(totals)), min(self.m_max, len(totals)) + 1),
-            )
-            for totals in self.totals
-        )
-        return x, y
+        return self._statistic.cuts
 
     @cached_property
-    def _partitions(self) -> list[Any]:
-        (x, y), (rows, columns) = self.cuts, self.table_shape
-        if self.ordered != "both":
-            return list(x.sizes) if self.ordered == "x" else [None]
-        if self.square:
-            return [(min(m, rows), min(m, columns)) for m in range(self.m_min, self.m_max + 1)]
-        return [(m, l) for m in x.sizes for l in y.sizes]
+    def _statistic(self) -> Statistic:
+        sizes = range(self.m_min, self.m_max + 1)
+        return Statistic(self.n, self.totals, self.ordered, sizes, self.score, self.aggregation, self.square)
 
     @cached_property
-    def columns(self) -> tuple[str, ...]:
-        if self.ordered == "both":
-            return tuple(f"{m}x{l}" for m, l in self._partitions)
-        return tuple(str(m or "table") for m in self._partitions)
+    def _design(self) -> Design:
+        return Strata(self.margins[0].sum(axis=1))
 
-    def partition_of(self, column: int) -> Any:
-        return self._partitions[column]
+    @property
+    def is_shared(self) -> bool:
+        return False
 
     def column_index(self, partition: Any) -> int:
         """A lone m stops at each axis's number of atoms, as the sizes do."""
@@ -167,7 +145,6 @@ class MarginSpec(Spec):
 
     @property
     def ways_round(self) -> list["MarginSpec"]:
-        """The specs under which a table of this null may have been stored."""
         return [self] if self.ordered == "x" else list(dict.fromkeys([self, self.transposed()]))
 
     @cached_property
@@ -183,101 +160,24 @@ class MarginSpec(Spec):
     @cached_property
     def twin(self) -> tuple["MarginSpec", list[int]]:
         """The transposed spec, and where it has each of these columns."""
-        other = self.transposed()
-        return other, [other._partitions.index(size and size[::-1]) for size in self._partitions]
+        sizes = (other := self.transposed())._statistic.partitions
+        return other, [sizes.index(size and size[::-1]) for size in self._statistic.partitions]
 
-    @cached_property
-    def _scorer(self) -> Any:
-        (x, y), pearson = self.cuts, self.score == "pearson"
-        if self.ordered == "neither":
-            return whole_table.Scorer(*self.totals, pearson, self.n if self.aggregation == "sum" else 1)
-        if self.ordered == "x":
-            return group_scorer(x.edges, self.totals[1], x.sizes, self.score, self.aggregation)
-        if self.aggregation == "max":
-            return adp_max.Scorer(x.edges, y.edges, self._partitions, pearson)
-        return (adp_pearson if pearson else adp_lr).Scorer(x, y, False)
-
-    @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(*self.margins)
+    def _score(self, inputs: Array, *, are_null: bool = False) -> Floats:
+        if self.is_upright:
+            return self._statistic.rows(inputs)
+        other, columns = self.twin
+        return other._score(np.ascontiguousarray(inputs.transpose(0, 2, 1))).take(columns, axis=1)
 
     def score_tables(self, tables: Array) -> Floats:
         """One row of statistics for each int32 table of x atoms by y atoms."""
-        if min(self.table_shape) == 1:
-            return np.zeros((len(tables), len(self.columns)))
-        if not self.is_upright:
-            other, columns = self.twin
-            return other.score_tables(np.ascontiguousarray(tables.transpose(0, 2, 1))).take(columns, axis=1)
-        x, y = (cuts.sizes for cuts in self.cuts)
-        is_picked = self.square and self.aggregation == "sum"
-        out = np.empty((len(tables), len(x) * len(y) if is_picked else len(self.columns)))
-        self._scorer(tables, out)
-        return (
-            out.take([x.index(m) * len(y) + y.index(l) for m, l in self._partitions], axis=1)
-            if is_picked
-            else out
-        )
-
-    def score_pairs(self, codes: Array, left: Array, right: Array) -> Floats:
-        def score(first: int, last: int) -> Floats:
-            return self.score_tables(
-                count_tables(codes, left[first:last], right[first:last], self.table_shape)
-            )
-
-        return self._in_batches(0, len(left), math.prod(self.table_shape), score)
+        return self._score(tables)
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
-        if not self.is_upright:
-            other, columns = self.twin
-            return other.sampled_rows(seed, start, stop).take(columns, axis=1)
-
-        def score(first: int, last: int) -> Floats:
-            return self.score_tables(self._sampler.tables(seed, first, last))
-
-        return self._in_batches(start, stop, math.prod(self.table_shape), score)
-
-    def count_arrangements(self, limit: int) -> None:
-        """Count tables are not equally likely: `weighted_rows` lists them."""
-
-    def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
-        listed = listed_tables(*self.margins, limit)
-        return listed and (self.score_tables(listed[0]), listed[1])
-
-    def walk(self) -> Walk:
-        x, y = self.margins
-        if self.n > x.size * y.shape[1]:
-            return table_walk(x, y, self.score_tables)
-        atoms, labels = (
-            np.tile(np.arange(counts.shape[1]), len(x)).repeat(counts.ravel()) for counts in (x, y)
-        )
-        return label_walk(atoms, labels, np.arange(len(x)).repeat(x.sum(axis=1)), self.score_pairs)
-
-    def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
-        if self.aggregation != "max" or self.ordered == "neither" or min(self.table_shape) == 1:
-            return None
-        return self._scorer.cut_ranks(
-            count_tables(codes, np.array([0]), np.array([1]), self.table_shape), column
-        )
-
-    @cached_property
-    def cost(self) -> Cost:
-        (rows, columns), n_columns = self.table_shape, len(self.columns)
-        if self.ordered == "neither":
-            nanoseconds = 2.0 * rows * columns
-        elif self.ordered == "x":
-            nanoseconds = group_nanoseconds(self.n, rows, columns, self.m_max, self.score, self.aggregation)
-        elif (self.score, self.aggregation) == ("pearson", "sum"):
-            nanoseconds = self.m_max * (rows + 8) * (columns + 8) * (rows + columns + self.m_max) / 16
-        else:
-            cells = math.comb(rows + 1, 2) * math.comb(columns + 1, 2)
-            if self.aggregation == "max":
-                nanoseconds = 9.0 * cells
-            else:
-                nanoseconds = adp_lr.nanoseconds(self.n, rows, columns, adp_lr_windows.suits(*self.cuts))
-            nanoseconds += 8 * rows * columns + 12 * n_columns
-        nanoseconds += 4 * np.minimum(*work_of(*self.margins)).sum()
-        has_table = (self.ordered, self.score, self.aggregation) == ("both", "lr", "sum")
-        return Cost(1e-9 * float(nanoseconds + 100), 64 * rows * columns + 56 * self.n * has_table)
+        if self.is_upright:
+            return super().sampled_rows(seed, start, stop)
+        other, columns = self.twin
+        return other.sampled_rows(seed, start, stop).take(columns, axis=1)
 
     @property
     def cheaper_alternative(self) -> str:

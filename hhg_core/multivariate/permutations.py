@@ -5,32 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhg_core.arrays import Array, Floats
-from hhg_core.multivariate.scorers import STATISTICS, Scorer
-from hhg_core.sampling.streams import shuffled, shuffled_within
+from hhg_core.arrays import Floats
+from hhg_core.designs.design import Design
+from hhg_core.multivariate.kernels import STATISTICS, DistanceKernel
 from hhg_core.table.ties import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 
 
-class Outcome(NamedTuple):
+class Compared(NamedTuple):
     observed: Floats
     pvalues: Floats
     permuted: Floats
 
 
-def permuted_statistics(scorer: Scorer, strata: Array | None, seed: int, span: range) -> Floats:
-    if strata is None:
-        return scorer.score(shuffled(scorer.labels, seed, span.start, span.stop))
-    return scorer.score(shuffled_within(scorer.labels, strata, seed, span.start, span.stop))
+def permuted_statistics(kernel: DistanceKernel, design: Design, seed: int, span: range) -> Floats:
+    return kernel.score(design.drawn(kernel.labels, seed, span.start, span.stop))
 
 
-def compare(scorer: Scorer, scored: Iterable[Floats], n_resamples: int, stop_after: int | None) -> Outcome:
+def compare(
+    kernel: DistanceKernel, scored: Iterable[Floats], n_resamples: int, stop_after: int | None
+) -> Compared:
     """Score the data, and count how many of up to `n_resamples` permutations, in batches, reach it.
 
     With `stop_after` = h, a statistic whose h-th exceedance comes at permutation L gets p = h / L (Besag and
     Clifford 1991). The run ends once that has happened to all four, so each p-value is valid by itself.
     """
-    observed = scorer.score(scorer.labels[None])[0]
-    floor = observed * (1 - RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE - scorer.rounding
+    observed = kernel.score(kernel.labels[None])[0]
+    floor = observed * (1 - RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE - kernel.rounding
     batches, exceeded = [], np.zeros(len(STATISTICS), np.int64)
     for batch in scored:
         batches.append(batch)
@@ -43,4 +43,4 @@ def compare(scorer: Scorer, scored: Iterable[Floats], n_resamples: int, stop_aft
         for column in np.flatnonzero(exceeded >= stop_after):
             needed[column] = np.flatnonzero(permuted[:, column] >= floor[column])[stop_after - 1] + 1
             pvalues[column] = stop_after / needed[column]
-    return Outcome(observed, pvalues, permuted[: needed.max()])
+    return Compared(observed, pvalues, permuted[: needed.max()])

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.display.summary import Summarised, Summary
+from hhg_core.display.text import groups_text
 from hhg_core.version import __version__
 
 Value = TypeVar("Value")
@@ -44,7 +45,7 @@ class MultivariateResult(Summarised):
     seed : int
     settings : mapping
         The other options that the numbers depend on.
-    group_sizes : tuple of int or None
+    group_sizes, group_labels : tuple or None
         In the sorted order of the labels; None for a test of independence.
     tables : (n, n, 2, 2) array or None
         ``tables[i, j]`` counts the other points by whether they are farther from i than j is: in x (rows)
@@ -63,6 +64,7 @@ class MultivariateResult(Summarised):
     seed: int
     settings: Mapping[str, Any]
     group_sizes: tuple[int, ...] | None = None
+    group_labels: tuple[Any, ...] | None = None
     tables: Array | None = None
     permuted: ByStatistic[Floats] | None = None
 
@@ -94,6 +96,8 @@ class MultivariateResult(Summarised):
         at_floor = self.pvalue <= 1 / (self.n_resamples + 1)
         note = "; at the floor, more permutations may lower it" if at_floor else ""
         sizes = f" in groups of {', '.join(map(str, self.group_sizes))}" if self.group_sizes else ""
+        if self.group_labels and self.group_sizes:
+            sizes = f" in groups {groups_text(list(zip(self.group_labels, self.group_sizes, strict=True)))}"
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
         stopped = " (stopped early)" if self.stopped_early else ""
         within = f" within {self.settings['n_strata']:,} strata" if "n_strata" in self.settings else ""

@@ -1,25 +1,21 @@
 """The mutual information, averaged over partitions: their size, and the Miller-Madow correction."""
 
+from typing import Any
+
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.partitions.weights import interval_shares
 
 
-def default_size(n: int) -> int:
-    """The partition size at which the information is estimated, atoms permitting."""
-    return max(2, round(n ** (1 / 3)))
+def default_size(n: Any) -> Any:
+    """The partition size at which the information of n observations is estimated, atoms permitting."""
+    return np.maximum(2, np.rint(n ** (1 / 3))).astype(np.int64)
 
 
-def miller_madow(table: Array, m: int, ordered: tuple[bool, bool]) -> float:
-    """(rows + columns - occupied cells - 1) / 2n, as a mean over the partitions of a count table.
-
-    An axis that is `ordered` is cut into m, or into all its atoms if they are fewer; another is not merged.
-    """
+def miller_madow(table: Array, rows: int, columns: int) -> float:
+    """(rows + columns - occupied cells - 1) / 2n, as a mean over a count table's partitions of that size."""
     occupied, n_atoms = table > 0, len(table)
-    rows, columns = (
-        min(m, atoms) if is_cut else atoms for atoms, is_cut in zip(table.shape, ordered, strict=True)
-    )
     shares = interval_shares(n_atoms, rows)
     # up_to[j, r]: the total share of the intervals that end with atom j and hold at most r atoms.
     up_to = np.zeros((n_atoms, n_atoms + 1))

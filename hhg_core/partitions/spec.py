@@ -1,6 +1,5 @@
-"""What the partition statistics share: their options, and sampling count tables under the null."""
+"""What the partition specs share: a statistic of the count table, under a design; and their options."""
 
-import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any
@@ -8,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.cost import Cost
+from hhg_core.designs.design import Sampler
+from hhg_core.designs.strata import NANOSECONDS_PER_SHUFFLED
 from hhg_core.errors import InputError
 from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_int
-from hhg_core.partitions.cells import count_tables
-from hhg_core.sampling import lane_tables
-from hhg_core.sampling.random_tables import random_tables, shuffled_tables
+from hhg_core.partitions.statistic import Statistic
 from hhg_core.sampling.walks import Walk, table_walk
-from hhg_core.spec import Spec, atom_edges
+from hhg_core.spec import FIRST_PAIR, Spec
 
 SCORES = ("lr", "pearson")
 AGGREGATIONS = ("sum", "max")
@@ -27,12 +27,83 @@ KEYWORDS = (
     Keyword("aggregation", "over partitions (default sum)", choices=AGGREGATIONS),
 )
 
-_SHUFFLED_PER_DRAW = 32  # Which sampler runs is part of what a seed means: see streams.GENERATOR.
-_SECONDS_PER_SHUFFLED = 2e-9
+
+class TableSpec(Spec):
+    """A statistic of the count table, whose null tables come from its design."""
+
+    @property
+    @abstractmethod
+    def _statistic(self) -> Statistic: ...
+
+    @cached_property
+    def margins(self) -> tuple[Array, Array]:
+        """How many observations each atom of x holds, and each of y: one row for each stratum."""
+        x, y = (np.diff(cuts.edges)[None] for cuts in self._statistic.cuts)
+        return x, y
+
+    @property
+    def table_shape(self) -> tuple[int, int]:
+        return self._statistic.shape
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        sizes = self._statistic.partitions
+        return tuple(
+            "{}x{}".format(*size) if isinstance(size, tuple) else str(size or "table") for size in sizes
+        )
+
+    def partition_of(self, column: int) -> Any:
+        return self._statistic.partitions[column]
+
+    @cached_property
+    def cost(self) -> Cost:
+        choice, by_ranks = self._statistic.choice, self._statistic.takes_ranks
+        drawing = NANOSECONDS_PER_SHUFFLED * self.n if by_ranks else self._design.nanoseconds(self)
+        return Cost(1e-9 * float(choice.nanoseconds + drawing + 300), choice.memory)
+
+    def _score(self, inputs: Array, *, are_null: bool = False) -> Floats:
+        return self._statistic.rows(inputs, are_null=are_null)
+
+    def score_pairs(self, codes: Array, left: Array, right: Array) -> Floats:
+        def score(first: int, last: int) -> Floats:
+            return self._score(self._statistic.inputs(codes, left[first:last], right[first:last]))
+
+        return self._in_batches(0, len(left), self.table_shape[0] * self.table_shape[1], score)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return self._design.sampler(self)
+
+    def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
+        if self._statistic.takes_ranks:
+            return super().sampled_rows(seed, start, stop)
+
+        def score(first: int, last: int) -> Floats:
+            return self._score(self._sampler(seed, first, last), are_null=True)
+
+        return self._in_batches(start, stop, self.table_shape[0] * self.table_shape[1], score)
+
+    def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
+        listed = self._design.weighted_tables(self, limit)
+        return listed and (self._score(listed[0]), listed[1])
+
+    def walk(self) -> Walk:
+        x, y = self.margins
+        return table_walk(x, y, self._score) if self.n > x.size * y.shape[1] else super().walk()
+
+    def _sorted_codes(self) -> tuple[Array, Array]:
+        x, y = (np.tile(np.arange(each.shape[1]), len(each)).repeat(each.ravel()) for each in self.margins)
+        return x, y
+
+    def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
+        statistic = self._statistic
+        if statistic.aggregation != "max" or statistic.ordered == "neither" or min(statistic.shape) == 1:
+            return None
+        return statistic.kernel.cut_ranks(statistic.inputs(codes, *FIRST_PAIR), column)
 
 
-class PartitionSpec(Spec):
-    """A statistic that scores partitions of the atoms."""
+class PartitionSpec(TableSpec):
+    """One on equal atoms, whose null depends on the sample's sizes alone."""
 
     n_atoms: int
     m_min: int
@@ -61,82 +132,9 @@ class PartitionSpec(Spec):
         self.set_fields(m_min=m_min, m_max=m_max)
 
     @property
-    @abstractmethod
-    def _scorer(self) -> Any:
-        """The kernel: `scorer(inputs, out)` fills one row of `out` for each input."""
-
-    @property
     def resolution(self) -> int:
         return self.n_atoms
 
     @property
     def partition_sizes(self) -> range:
         return range(self.m_min, self.m_max + 1)
-
-    @cached_property
-    def _edges(self) -> Array:
-        return atom_edges(self.n, self.n_atoms)
-
-    @property
-    def table_shape(self) -> tuple[int, int]:
-        return self.n_atoms, len(self.group_sizes) if self.group_sizes else self.n_atoms
-
-    @property
-    def _draws_worth(self) -> int:
-        """How many observations can be shuffled in the time that drawing a count table takes."""
-        rows, columns = self.table_shape
-        return _SHUFFLED_PER_DRAW * (rows - 1) * (columns - 1)
-
-    @property
-    def _sampling_seconds(self) -> float:
-        spread = (self.n / (self.table_shape[0] * self.table_shape[1])) ** 0.5
-        in_lanes = lane_tables.suits(self.n, self.table_shape)
-        draws = self._draws_worth * (1 + spread / 50) * (0.35 if in_lanes else 1)
-        return _SECONDS_PER_SHUFFLED * (self.n if self.n <= self._draws_worth else draws)
-
-    @property
-    def _works_on_ranks(self) -> bool:
-        """Whether the kernel takes arrangements rather than count tables."""
-        return False
-
-    def _kernel_inputs(self, codes: Array, left: Array, right: Array) -> Array:
-        return count_tables(codes, left, right, self.table_shape)
-
-    @property
-    def _null_scorer(self) -> Any:
-        """The same, where the inputs are known to be drawn from the null."""
-        return self._scorer
-
-    def _run_kernel(self, inputs: Array, *, are_null: bool = False) -> Floats:
-        out = np.empty((len(inputs), len(self.columns)))
-        (self._null_scorer if are_null else self._scorer)(inputs, out)
-        return out
-
-    def score_pairs(self, codes: Array, left: Array, right: Array) -> Floats:
-        def score(first: int, last: int) -> Floats:
-            return self._run_kernel(self._kernel_inputs(codes, left[first:last], right[first:last]))
-
-        return self._in_batches(0, len(left), self.table_shape[0] * self.table_shape[1], score)
-
-    def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
-        if self._works_on_ranks:
-            return super().sampled_rows(seed, start, stop)
-        widths, is_shuffled = np.diff(self._edges), self.n <= self._draws_worth
-        heights = np.array(self.group_sizes or widths)
-        draw = shuffled_tables if is_shuffled else random_tables
-
-        def score(first: int, last: int) -> Floats:
-            return self._run_kernel(draw(widths, heights, seed, first, last), are_null=True)
-
-        return self._in_batches(start, stop, len(widths) * len(heights), score)
-
-    def walk(self) -> Walk:
-        if self.n <= math.prod(self.table_shape):
-            return super().walk()
-        widths = np.diff(self._edges)
-        return table_walk(widths[None], np.array([self.group_sizes or widths]), self._run_kernel)
-
-    def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
-        if self.aggregation != "max":
-            return None
-        return self._scorer.cut_ranks(self._kernel_inputs(codes, np.array([0]), np.array([1])), column)

@@ -18,7 +18,7 @@ from hhg_core.options import check_choice
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.registry import family_named, make_spec, spec_from_dict
 from hhg_core.sampling.walks import Walk
-from hhg_core.spec import Spec
+from hhg_core.spec import FIRST_PAIR, Spec
 
 PRIORS = ("poisson", "binomial", "uniform", "ds")
 _AKAIKE_PROBABILITY = 0.119
@@ -152,7 +152,7 @@ class PenalisedSpec(Spec):
         return self._penalise(self.base.sampled_rows(seed, start, stop)).max(axis=1, keepdims=True)
 
     def walk(self) -> Walk:
-        base: Any = self.base.walk()
+        base = self.base.walk()
         return replace(
             base, score=lambda states: self._penalise(base.score(states)).max(axis=1, keepdims=True)
         )
@@ -160,5 +160,5 @@ class PenalisedSpec(Spec):
     def cut_ranks(self, codes: Array, column: int) -> tuple[Array, ...] | None:
         if self.base.aggregation != "max":
             return None
-        scores = self._penalise(self.base.score_pairs(codes, np.array([0]), np.array([1])))
+        scores = self._penalise(self.base.score_pairs(codes, *FIRST_PAIR))
         return self.base.cut_ranks(codes, int(scores.argmax()))

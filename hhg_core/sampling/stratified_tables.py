@@ -80,7 +80,7 @@ class Sampler:
     def __init__(self, x_counts: Array, y_counts: Array) -> None:
         moving, drawing = work_of(x_counts, y_counts)
         self._drawn = x_counts[moving > drawing], y_counts[moving > drawing]
-        self._moves = _plan_moves(x_counts[moving <= drawing], y_counts[moving <= drawing])
+        self._moves = _lay_out_moves(x_counts[moving <= drawing], y_counts[moving <= drawing])
         self._shape = x_counts.shape[1], y_counts.shape[1]
 
     def tables(self, seed: int, start: int, stop: int) -> Array:
@@ -104,7 +104,7 @@ class Sampler:
         return tables
 
 
-def _plan_moves(x_counts: Array, y_counts: Array) -> Moves:
+def _lay_out_moves(x_counts: Array, y_counts: Array) -> Moves:
     (n_strata, rows), columns = x_counts.shape, y_counts.shape[1]
     places = np.concatenate([np.arange(rows) * columns, np.arange(columns)]).astype(np.int32)
     counts, every = np.hstack([x_counts, y_counts]), np.arange(n_strata)

@@ -6,7 +6,6 @@ depend on every draw here.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -14,26 +13,21 @@ from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.sampling.hypergeometric import hypergeometric
 from hhg_core.sampling.random_tables import add_random_table
-from hhg_core.sampling.streams import below, new_state, shuffled_within, start_stream, uniform
+from hhg_core.sampling.streams import below, new_state, start_stream, uniform
 
 _SWAPS_PER_REDRAWN_CELL = 2
 
 
-class Walk(Protocol):
+@dataclass(frozen=True)
+class Walk:
     """States are int32 arrays, one a row."""
 
-    @property
-    def state_size(self) -> int: ...
-
-    @property
-    def score(self) -> Callable[[Array], Floats]:
-        """The states' statistics."""
-
-    def fresh(self, seed: int, count: int) -> Array:
-        """Independent draws from the null."""
-
-    def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
-        """Copies, each after about so many swaps. Row i draws from stream (seed, first + i)."""
+    state_size: int
+    fresh: Callable[[int, int], Array]
+    """From (seed, count) to independent draws from the null."""
+    moved: Callable[[Array, int, int, float], Array]
+    """From (states, seed, first, swaps) to copies after about so many swaps. Row i has stream first + i."""
+    score: Callable[[Array], Floats]
 
 
 @helper
@@ -63,25 +57,10 @@ def _swap_labels(labels: Array, ends: Array, seed: int, first: int, swaps: float
             labels[row, a], labels[row, b] = labels[row, b], labels[row, a]
 
 
-@dataclass(frozen=True)
-class LabelWalk:
-    """A state is each observation's partner. The observations are in the order of their `strata`."""
-
-    labels: Array
-    strata: Array
-    score: Callable[[Array], Floats]
-
-    @property
-    def state_size(self) -> int:
-        return len(self.labels)
-
-    def fresh(self, seed: int, count: int) -> Array:
-        return shuffled_within(self.labels, self.strata, seed, 0, count)
-
-    def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
-        states = states.copy()
-        _swap_labels(states, np.bincount(self.strata).cumsum(), seed, first, swaps, new_state())
-        return states
+def swapped_within(ends: Array, states: Array, seed: int, first: int, swaps: float) -> Array:
+    """A state is each observation's partner. The strata are runs with these `ends`."""
+    _swap_labels(states := states.copy(), ends, seed, first, swaps, new_state())
+    return states
 
 
 @kernel
@@ -148,43 +127,18 @@ def _swap_in_tables(
             tables[stratum, k, j] += 1
 
 
-@dataclass(frozen=True)
-class TableWalk:
+def table_walk(x_counts: Array, y_counts: Array, score_tables: Callable[[Array], Floats]) -> Walk:
     """A state is each stratum's count table, so that its size does not grow with n."""
+    (_, rows), columns = x_counts.shape, y_counts.shape[1]
 
-    x_counts: Array
-    y_counts: Array
-    score: Callable[[Array], Floats]
-
-    @property
-    def state_size(self) -> int:
-        return self.x_counts.size * self.y_counts.shape[1]
-
-    def fresh(self, seed: int, count: int) -> Array:
-        tables = np.zeros((count, *self.x_counts.shape, self.y_counts.shape[1]), np.int32)
-        _fill_tables(tables, self.x_counts, self.y_counts, seed, new_state(), np.empty_like(self.y_counts[0]))
+    def fresh(seed: int, count: int) -> Array:
+        tables = np.zeros((count, *x_counts.shape, columns), np.int32)
+        _fill_tables(tables, x_counts, y_counts, seed, new_state(), np.empty_like(y_counts[0]))
         return tables
 
-    def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
-        states, (_, _, rows, columns) = states.copy(), states.shape
+    def moved(states: Array, seed: int, first: int, swaps: float) -> Array:
         scratch = np.empty(rows, np.int64), np.empty((2, columns), np.int64)
-        _swap_in_tables(states, self.x_counts.cumsum(), seed, first, swaps, new_state(), *scratch)
+        _swap_in_tables(states := states.copy(), x_counts.cumsum(), seed, first, swaps, new_state(), *scratch)
         return states
 
-
-def table_walk(x_counts: Array, y_counts: Array, score_tables: Callable[[Array], Floats]) -> TableWalk:
-    return TableWalk(x_counts, y_counts, lambda states: score_tables(states.sum(axis=1, dtype=np.int32)))
-
-
-def label_walk(
-    atoms: Array, labels: Array, strata: Array, score_pairs: Callable[[Array, Array, Array], Floats]
-) -> LabelWalk:
-    return LabelWalk(labels, strata, lambda states: score_against(atoms, states, score_pairs))
-
-
-def score_against(
-    atoms: Array, partners: Array, score_pairs: Callable[[Array, Array, Array], Floats]
-) -> Floats:
-    """The statistics of one variable against each row of `partners`."""
-    right = np.arange(1, len(partners) + 1)
-    return score_pairs(np.vstack([atoms, partners], dtype=np.int32), np.zeros_like(right), right)
+    return Walk(x_counts.size * columns, fresh, moved, lambda states: score_tables(states.sum(1, np.int32)))

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hhg_core.arrays import Floats
+from hhg_core.arrays import Array, Floats
 from hhg_core.display.summary import Summary
 from hhg_core.spec import Spec
 from hhg_core.table.null import Found, Null
 from hhg_core.table.ties import tie_floors
 
 _ROUNDING = 1e-9  # Probabilities that differ by no more than this share are equal.
-_LEAST = 1e-300  # Far less probable tables would underflow.
+_LEAST = 1e-300  # Far less probable tables would underflow, and count as this.
 
 
 class ListedNull(Null):
@@ -62,13 +62,17 @@ class ListedNull(Null):
         best = (marginals <= least[:, None] * (1 + _ROUNDING)).argmax(axis=1)
         if column is not None:
             is_least = rows[:, column] >= tie_floors(self._columns[column][0][0])
-            return Found(rows[:, column], marginals[:, column], marginals, best, {"is_least": is_least})
+            pvalues = marginals[:, column]
+            return Found(rows[:, column], pvalues, marginals, best, self._notes(pvalues, is_least))
         surprise, law = _surprise(marginals, combine), self._law(combine)
         pvalues = _reaching(law, np.minimum(surprise, law[0][0]) - _ROUNDING * rows.shape[1])
         is_least = surprise >= law[0][0] - _ROUNDING * rows.shape[1]
-        return Found(
-            least if combine == "minp" else surprise, pvalues, marginals, best, {"is_least": is_least}
-        )
+        statistic = least if combine == "minp" else surprise
+        return Found(statistic, pvalues, marginals, best, self._notes(pvalues, is_least))
+
+    def _notes(self, pvalues: Floats, is_least: Array) -> dict[str, Array]:
+        underflows = pvalues * _ROUNDING <= _LEAST * np.count_nonzero(self._weights == _LEAST)
+        return {"is_least": is_least & ~underflows, "underflows": underflows}
 
     def curve(self, combine: str, column: int | None) -> tuple[Floats, Floats]:
         values, shares = self._law(combine) if column is None else self._columns[column]

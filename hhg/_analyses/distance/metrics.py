@@ -13,7 +13,7 @@ from hhg._data.variables import Variable
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
 from hhg_core.errors import InputError
-from hhg_core.multivariate.scorers import RankedDistances, rank_distances
+from hhg_core.multivariate.kernels import RankedDistances, rank_distances
 from hhg_core.options import check_choice
 
 Metric = str | Callable[[Floats, Floats], float]

@@ -9,13 +9,14 @@ import numpy as np
 
 from hhg._analyses.distance.metrics import Metric, Space
 from hhg._analyses.distance.spaces import Observations, grouped, paired
+from hhg._analyses.sample import groups_of
 from hhg._options import WorkOptions, count, option, takes
 from hhg_core.cost import Cost, admit
 from hhg_core.display.progress import counted, progress_bar
 from hhg_core.errors import InputError
+from hhg_core.multivariate.kernels import MIN_N, STATISTICS, GroupKernel, pair_kernel, permutation_cost
 from hhg_core.multivariate.permutations import compare, permuted_statistics
 from hhg_core.multivariate.result import ByStatistic, MultivariateResult
-from hhg_core.multivariate.scorers import MIN_N, STATISTICS, GroupScorer, pair_scorer, permutation_cost
 from hhg_core.options import check_real
 from hhg_dask.executors.executor import spans
 
@@ -143,27 +144,29 @@ def multivariate_ksample_test(
 
 
 def _test(observations: Observations, n_resamples: int, options: DistanceOptions) -> MultivariateResult:
-    (spaces, rows, n_dropped, labels, strata), executor = observations, options.executor
+    (spaces, rows, n_dropped, groups, design), executor = observations, options.executor
+    labels, strata = groups and np.unique(groups.keys, return_inverse=True)[1], design.strata
+    names, sizes = zip(*groups_of(groups), strict=True) if groups else (None, None)
     seconds = _admit(spaces, len(rows), n_resamples, options)
     with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:
         x, *y = (space.take(rows).ranked(options.tie_tolerance) for space in spaces)
         least = float(options.min_expected_sum), float(options.min_expected_max)
-        scorer = pair_scorer(x, y[0], least) if labels is None else GroupScorer(x, labels, least)
+        kernel = pair_kernel(x, y[0], least) if labels is None else GroupKernel(x, labels, least)
         limits = (
-            executor.batch_seconds / scorer.seconds,
+            executor.batch_seconds / kernel.seconds,
             n_resamples / executor.cores,
             4 * (options.stop_after or n_resamples),
         )
-        work = partial(permuted_statistics, scorer, strata, options.seed)
+        work = partial(permuted_statistics, kernel, design, options.seed)
         with closing(executor.map(work, spans(n_resamples, max(1, int(min(limits)))))) as batches:
             observed, pvalues, permuted = compare(
-                scorer, counted(batches, bar), n_resamples, options.stop_after
+                kernel, counted(batches, bar), n_resamples, options.stop_after
             )
     return MultivariateResult(
         statistics=_by_statistic(observed.tolist()),
         pvalues=_by_statistic(pvalues.tolist()),
         statistic_name=options.statistic,
-        n=scorer.n,
+        n=kernel.n,
         n_dropped=n_dropped,
         n_resamples=len(permuted),
         stopped_early=len(permuted) < n_resamples,
@@ -176,8 +179,9 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
             "stop_after": options.stop_after,
             **({} if strata is None else {"n_strata": int(strata.max()) + 1}),
         },
-        group_sizes=None if labels is None else tuple(np.bincount(labels).tolist()),
-        tables=scorer.tables() if options.keep_tables else None,
+        group_sizes=sizes,
+        group_labels=names,
+        tables=kernel.tables() if options.keep_tables else None,
         permuted=_by_statistic(permuted.T) if options.keep_permuted else None,
     )
 

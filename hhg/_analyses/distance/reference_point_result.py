@@ -8,6 +8,7 @@ import numpy as np
 
 from hhg_core.arrays import Floats
 from hhg_core.display.summary import Summarised, Summary
+from hhg_core.display.text import groups_text
 from hhg_core.result import Result
 from hhg_core.table.null_table import NullTable
 from hhg_core.version import __version__
@@ -101,6 +102,7 @@ class ReferencePointResult(Summarised):
                 ("p-value", f"{self.pvalue:.4g} ({self.correction.title()}{note})"),
                 ("points", f"{len(self.results):,}, least p-value {self.statistic:.4g}{seeded}"),
                 ("n", f"{self.n:,}{dropped}"),
+                *([("groups", groups_text(groups))] if (groups := self.results[0].groups) else []),
                 ("spec", self.table.spec),
                 ("table", self.table.origin),
                 ("hhg-tables", __version__),

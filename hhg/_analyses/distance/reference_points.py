@@ -1,6 +1,7 @@
 """Multivariate tests for large samples: univariate tests on the distances to a few reference points."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from hhg._analyses.distance.metrics import Metric, Space
 from hhg._analyses.distance.reference_point_result import CORRECTIONS, ReferencePointResult
 from hhg._analyses.distance.spaces import grouped, paired
+from hhg._analyses.sample import groups_of
 from hhg._analyses.univariate import run_test
 from hhg._data.points import as_points
+from hhg._nulls.source import pinning_tables
 from hhg._options import OneTestOptions, takes
-from hhg._tables.source import pinning_tables
 from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError, TableMismatch
-from hhg_core.multivariate.scorers import MIN_N
+from hhg_core.multivariate.kernels import MIN_N
 from hhg_core.options import check_choice, check_int
 from hhg_core.result import Result
 from hhg_core.sampling.encoding import encode_groups
@@ -75,7 +77,8 @@ def reference_point_test(
     """
     check_choice("correction", correction, CORRECTIONS)
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
-    spaces, rows, n_dropped, _, options.strata = paired(x, y, metric, options, precomputed=False)
+    spaces, rows, n_dropped, _, design = paired(x, y, metric, options, precomputed=False)
+    options.strata = design.strata
     if points is None:
         # A reference point would be nearest to itself in both x and y, which looks like dependence.
         chosen = _draw(len(rows), count, options.seed, spare=MIN_N)
@@ -142,15 +145,17 @@ def reference_point_ksample_test(
     """
     check_choice("correction", correction, CORRECTIONS)
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
-    (space,), rows, n_dropped, labels, options.strata = grouped(x, groups, metric, options, precomputed=False)
-    space = space.take(rows)
+    (space,), rows, n_dropped, labels, design = grouped(x, groups, metric, options, precomputed=False)
+    assert labels is not None
+    space, options.strata = space.take(rows), design.strata
     if points is None:
         # Drawn by value, not by row: rows are often sorted by group, so a row number would reveal a label.
         centres = space.values[_by_value(space.values)[_draw(len(rows), count, options.seed, spare=0)]]
     else:
         centres = _as_centres(points, space)
-    samples = ((distances, labels) for distances in _distances(space, centres))
-    results = _test_each(samples, options, encode_groups(np.asarray(labels))[1])
+    samples = ((distances, labels.keys) for distances in _distances(space, centres))
+    results = _test_each(samples, options, encode_groups(labels.keys)[1])
+    results = tuple(replace(result, groups=groups_of(labels)) for result in results)
     return ReferencePointResult(results, (centres,), correction, n_dropped)
 
 

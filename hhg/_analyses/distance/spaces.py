@@ -2,15 +2,15 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hhg._analyses.distance.metrics import Space, check_metric, check_metric_pair
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
 from hhg._data.strata import any_both_vary, as_strata, combined, nothing_to_permute
-from hhg._data.variables import as_labels
+from hhg._data.variables import Variable, as_labels
 from hhg._options import StrataOptions
 from hhg_core.arrays import Array
+from hhg_core.designs.design import Design
+from hhg_core.designs.strata import within
 
 
 class Observations(NamedTuple):
@@ -18,9 +18,8 @@ class Observations(NamedTuple):
     rows: Array
     """The complete rows. Nothing is copied until the job's cost is known."""
     n_dropped: int
-    groups: Array | None = None
-    """Those rows' groups, numbered from 0."""
-    strata: Array | None = None
+    groups: Variable | None
+    design: Design
 
 
 def paired(x: Any, y: Any, metric: Any, options: StrataOptions, *, precomputed: bool) -> Observations:
@@ -33,7 +32,7 @@ def paired(x: Any, y: Any, metric: Any, options: StrataOptions, *, precomputed: 
         spaces[0].take(rows.keys).values, spaces[1].take(rows.keys).values, numbers
     ):
         raise nothing_to_permute("in each, x or y is constant")
-    return Observations(spaces, rows.keys, n_dropped, None, numbers)
+    return Observations(spaces, rows.keys, n_dropped, None, within(numbers, len(rows.keys)))
 
 
 def grouped(x: Any, groups: Any, metric: Any, options: StrataOptions, *, precomputed: bool) -> Observations:
@@ -44,6 +43,4 @@ def grouped(x: Any, groups: Any, metric: Any, options: StrataOptions, *, precomp
     numbers = combined(strata)
     if numbers is not None and not any_both_vary(space.take(rows.keys).values, labels.keys, numbers):
         raise nothing_to_permute("in each, x or the group is constant")
-    return Observations(
-        [space], rows.keys, n_dropped, np.unique(labels.keys, return_inverse=True)[1], numbers
-    )
+    return Observations([space], rows.keys, n_dropped, labels, within(numbers, len(rows.keys)))

@@ -20,11 +20,12 @@ class Tally:
 
     def __init__(self) -> None:
         self.all: Counter[float] = Counter()
-        self.at_floor: Counter[float] = Counter()
+        self.at_floor: Counter[tuple[float, int]] = Counter()
 
-    def add(self, pvalues: Floats, at_floor: Array) -> None:
+    def add(self, pvalues: Floats, beaten: Array) -> None:
+        """`beaten` is the number of replicates of a pair at the floor, and otherwise 0."""
         self.all.update(pvalues[~np.isnan(pvalues)].tolist())
-        self.at_floor.update(pvalues[at_floor].tolist())
+        self.at_floor.update(zip(pvalues[beaten > 0].tolist(), beaten[beaten > 0].tolist(), strict=True))
 
 
 class Adjustment:
@@ -51,15 +52,14 @@ class Adjustment:
     def discoveries(self, alpha: float) -> int:
         return int(self._counts[self._qvalues[:-1] <= alpha].sum())
 
-    def floor_notice(self, alpha: float, n_replicates: int) -> str | None:
+    def floor_notice(self, alpha: float) -> str | None:
         """What to say if pairs that beat every replicate are still no discoveries."""
-        pvalues = np.array(list(self.tally.at_floor))
-        held = pvalues[self.qvalues(pvalues) > alpha].tolist()
+        held = [each for each in self.tally.at_floor if self.qvalues(np.array(each[0])) > alpha]
         if not held:
             return None
-        count = sum(self.tally.at_floor[pvalue] for pvalue in held)
+        count, (largest, n_replicates) = sum(self.tally.at_floor[each] for each in held), max(held)
         # Under MinP such a pair still ranks behind the top replicates of the other columns.
-        alone = max(held) * (n_replicates + 1) * self.factor / alpha
+        alone = largest * (n_replicates + 1) * self.factor / alpha
         together = alone / (1 if self.method == "holm" else self.tally.at_floor.total())
         alone, together = (_round_up(max(needed, n_replicates + 2)) for needed in (alone, together))
         lone = f" if all are real, and {alone:,} for a lone one" if alone > together else ""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from hhg._analyses.screen.adjustment import ADJUSTMENTS
-from hhg._options import TableOptions, WorkOptions, check_level, option
+from hhg._options import TableOptions, check_alpha, option
 from hhg_core.errors import InputError
 
 
 @dataclass(kw_only=True)
-class ScreenOptions(WorkOptions, TableOptions):
+class ScreenOptions(TableOptions):
     target: Any = option(
         None, "name or vector", "Test only this variable against each of the others.", metavar="NAME"
     )
@@ -41,7 +41,7 @@ class ScreenOptions(WorkOptions, TableOptions):
         0.05,
         "float",
         "The level at which discoveries are counted, and too small a table is pointed out.",
-        check_level,
+        check_alpha,
     )
 
     def __post_init__(self) -> None:
@@ -54,7 +54,7 @@ class ScreenOptions(WorkOptions, TableOptions):
             raise InputError("one_vs_rest (--one-vs-rest) needs groups; name them")
 
     @property
-    def design(self) -> str:
+    def pairing(self) -> str:
         if self.groups is not None:
             return "one vs rest" if self.one_vs_rest else "groups"
         return "target" if self.target is not None else "all pairs" if self.against is None else "two sets"

@@ -17,8 +17,8 @@ def pairwise(
 ) -> pd.DataFrame | None:
     """Test every pair of variables, or each against a target, a second set or a grouping.
 
-    Constant and non-numeric variables are left out, with a warning. A pair's p-value depends on its two
-    variables and their names, not on the others or on their order.
+    Constant and non-numeric variables are left out, with a warning. Unless it lies at the floor, a pair's
+    p-value depends on its two variables and their names, not on the others or on their order.
 
     Parameters
     ----------

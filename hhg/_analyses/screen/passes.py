@@ -1,71 +1,238 @@
-"""What a plan tells the screen: how to score its pairs, and how to go further with some of them."""
+"""A screen's two passes: every pair against its null, and then the pairs at the floor against a tail."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
-from hhg._analyses.screen.effects import Effects
-from hhg._analyses.screen.records import EFFECTS
+import numpy as np
+
+from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.pairs import Pairs, n_and_sizes
+from hhg._analyses.screen.ranked import RankedPairs, specs_by_shape
+from hhg._analyses.screen.records import FROM_OUTCOME, Scored, untested
+from hhg._analyses.screen.tied import TiedPairs
+from hhg._analyses.screen.variables import Variables
+from hhg._nulls.source import NullSource
+from hhg._nulls.tails import with_tails
 from hhg_core.arrays import Array
 from hhg_core.cost import Cost
+from hhg_core.display.text import format_duration, grid_text
+from hhg_core.errors import TooExpensive, warn
+from hhg_core.margins.pair import base_spec, check_supported
+from hhg_core.nulls.computed import MOST_LISTED, listed_null
+from hhg_core.nulls.nulls import LAST_STAGE, MEAN_REPLICATES, Nulls
+from hhg_core.spec import Spec
+from hhg_core.tails.plan import TailPlan
+from hhg_dask.executors.executor import spans
+from hhg_storage.errors import TableNotFound
+
+_BATCH_STATISTICS, _BATCH_PAIRS = 2**19, 4096
+_SAMPLED_PAIRS = 40
+_SECONDS_TO_SET_UP = 1e-3
 
 
-class PairScorer(Protocol):
-    def score(self, x: Array, y: Array) -> Array: ...
+@dataclass(frozen=True)
+class Tester:
+    """From pairs to their records. This is all that a worker needs."""
+
+    pairs: Pairs
+    is_ranked: Array
+    """The variables whose pairs are scored on ranks, many at once."""
+    ranked: RankedPairs
+    tied: TiedPairs
+    combine: str
+    nulls: Nulls = field(default_factory=Nulls)
+
+    def _ways(self, x: Array, y: Array) -> Iterator[tuple[RankedPairs | TiedPairs, Array]]:
+        by_ranks = self.is_ranked[x] & self.is_ranked[y]
+        yield from ((self.ranked, np.flatnonzero(by_ranks)), (self.tied, np.flatnonzero(~by_ranks)))
+
+    def specs(self, x: Array, y: Array) -> Iterator[tuple[Spec, Array]]:
+        """The specs of the pairs that can be tested, with their positions."""
+        for way, chosen in self._ways(x, y):
+            yield from ((spec, chosen[positions]) for spec, positions in way.specs(x[chosen], y[chosen]))
+
+    def test(self, x: Array, y: Array) -> Array:
+        """A pair that cannot be tested has NaN."""
+        records = untested(x, y)
+        for way, chosen in self._ways(x, y):
+            for scored in way.scored(part := records[chosen]):
+                self._fill(part, scored)
+            records[chosen] = part
+        return records
+
+    def _fill(self, records: Array, scored: Scored) -> None:
+        spec, at = scored.spec, np.atleast_1d(scored.positions)
+        outcome = self.nulls.outcome(spec, scored.rows, self.combine, scored.staged_as)
+        for name in FROM_OUTCOME:
+            records[name][at] = getattr(outcome, name)
+        best, which = np.unique(outcome.best_column, return_inverse=True)
+        sizes = [spec.partition_of(column) or 0 for column in best]
+        m, l = np.array([size if isinstance(size, tuple) else (size, 0) for size in sizes])[which.ravel()].T
+        records["m"][at], records["l"][at] = np.where(scored.is_swapped, (l, m), (m, l))
+        records["mutual_information"][at] = scored.information
+        records["has_table"][at] = spec in self.nulls.tables
 
 
 class Further(NamedTuple):
-    """A second pass, over the records that `choose` marks."""
+    """A second pass, over the records that `choose` marks, given which are held back."""
 
-    scorer: PairScorer
-    choose: Callable[[Array], Array]
+    tester: Tester
+    choose: Callable[[Array, Array], Array]
     cost: Cost
-    identity: Any
-    """JSON values that say what else its results depend on."""
 
 
-class FirstPass(Protocol):
-    def records(self) -> Iterator[Array]: ...
+class Passes:
+    def __init__(self, variables: Variables, options: ScreenOptions) -> None:
+        self.pairs, self.options, self._source = variables.pairs, options, NullSource(options)
+        pairs, keywords, given = self.pairs, options.spec_keywords, options.given_spec
+        is_ranked = np.ones(len(variables.names), bool)
+        if options.ties == "exact":
+            is_ranked = pairs.is_untied & (variables.design.strata is None and (not given or given.is_shared))
+            base_spec(*n_and_sizes(pairs.whole_shapes[0]), keywords)  # Faults in the keywords are errors.
+        self._n_tied = pairs.count - pairs.count_among(is_ranked)
+        self._counts = pairs.whole_counts(pairs.count - self._n_tied) if self._n_tied else pairs.shapes()
+        self.specs = specs_by_shape(pairs, +self._counts, self._source, options) if +self._counts else {}
+        if (
+            given and self.specs and self._n_tied
+        ):  # The table serves the untied pairs, and names the statistic.
+            keywords, given = check_supported(given).to_keywords(), None
+        tied = TiedPairs(pairs, variables.is_ordered, variables.design, keywords, given)
+        ranked = RankedPairs(pairs, variables.names, self.specs)
+        self.tester = Tester(pairs, is_ranked, ranked, tied, options.combine)
+        self.nulls = Nulls(count=options.n_replicates or LAST_STAGE)
+        self._estimate()
 
-    def is_held_back(self, records: Array) -> Array:
-        """Which are at a floor and yet no discoveries."""
+    def _estimate(self) -> None:
+        """Of the pairs with nulls of their own, from a few, and as if all were independent."""
+        pairs, picked = (
+            self.pairs,
+            np.unique(np.linspace(0, self.pairs.count - 1, _SAMPLED_PAIRS).astype(int)),
+        )
+        self._sampled = [
+            spec
+            for index in picked[: _SAMPLED_PAIRS * bool(self._n_tied)]
+            for spec, _ in self.tester.specs(*pairs.between(index, index + 1))
+        ]
+        self._seconds_each = float(np.mean([spec.cost.seconds for spec in self._sampled] or [0]))
+        seconds = self._n_tied * (MEAN_REPLICATES * self._seconds_each + _SECONDS_TO_SET_UP)
+        seconds += sum(spec.cost.seconds * self._counts[shape] for shape, spec in self.specs.items())
+        memory = [spec.cost.memory + 32 * self.nulls.count * len(spec.columns) for spec in self._sampled]
+        self.cost = Cost(seconds, max([0, *memory, *(spec.cost.memory for spec in self.specs.values())]))
+        batches = [_BATCH_STATISTICS // len(spec.columns) for spec in self.specs.values()]
+        self.largest_batch = min(pairs.largest_batch, *batches, *[_BATCH_PAIRS] * bool(self._n_tied))
 
-    @property
-    def needed_pvalue(self) -> float:
-        """What makes even a lone pair a discovery."""
+    def first(self) -> Tester:
+        """Gets the tables. Their tails are left for the second pass, so that the first is always the same."""
+        options, kept = self.options, list(self.specs.values())
+        self.nulls = nulls = self._source.nulls(kept, self._looked_for(), LAST_STAGE)
+        tables = {
+            spec: table if table.exact else table.with_tail(None) for spec, table in nulls.tables.items()
+        }
+        may_go_further = options.may_deepen and options.min_pvalue is None
+        return replace(
+            self.tester, nulls=replace(nulls, tables=tables, tail=None, may_go_further=may_go_further)
+        )
 
+    def _looked_for(self) -> list[Spec]:
+        """The pairs' own specs that may have tables; all of them, if none may be drawn."""
+        pairs, given, keys = self.pairs, self.tester.tied.given, None
+        if not self._n_tied or given:
+            return given.ways_round if given else []
+        if self.options.if_missing == "build":
+            sizes = range(pairs.n if pairs.is_complete.all() else 0, pairs.n + 1)
+            if not (keys := self._source.stored_keys(sizes) - {spec.key for spec in self.specs.values()}):
+                return []
+        parts = spans(pairs.count, min(self.largest_batch, 256))
+        return [
+            spec
+            for part in self.options.executor.map(partial(_wanted, self.tester, keys), parts)
+            for spec in part
+        ]
 
-class Plan(Protocol):
-    scoring_cost: Cost
-    largest_batch: int
+    def further(self, at_floor: Iterable[tuple[Array, Array]], needed: float) -> Further | None:
+        """`at_floor` has records, and which of them are yet no discoveries; `needed` would make them so."""
+        options, nulls, tester = self.options, self.nulls, self.tester
+        by_table: Counter[Spec] = Counter()
+        held_back: dict[Spec, Any] = {}
+        n_drawn = 0
+
+        def wants_tail(records: Array, is_held: Array) -> Array:
+            has_one = (options.combine == "minp") | (
+                records["m"] + records["l"] == 0
+            )  # Fisher's rule has none.
+            return records["at_floor"] & ~records["has_table"] & has_one & (is_held | bool(nulls.tail))
+
+        for records, is_held in at_floor:
+            n_drawn += int(wants_tail(records, is_held).sum())
+            stored, is_held = records[records["has_table"]], is_held[records["has_table"]]
+            for span in spans(len(stored), self.largest_batch):
+                for spec, at in tester.specs(stored["x"][span], stored["y"][span]):
+                    by_table[spec] += len(at)
+                    if is_held[span][at].any() and (options.combine == "minp" or spec.is_scalar):
+                        held_back[spec] = nulls.tables[spec]
+        try:
+            deepened = with_tails(held_back, needed if options.may_deepen and held_back else None, options)
+        except (TableNotFound, TooExpensive) as error:  # The work so far is worth having.
+            warn(f"the screen cannot go below its tables' floor: {error}")
+            deepened = {}
+        tables, plan = {**nulls.tables, **deepened}, None
+        by_table = Counter({spec: n for spec, n in by_table.items() if getattr(tables[spec], "tail", None)})
+        seconds = sum(spec.cost.seconds * count for spec, count in by_table.items())
+        depths = [options.min_pvalue if nulls.tail else None, needed if options.may_deepen else None]
+        if n_drawn and any(depths):
+            plan = TailPlan.reaching(min(filter(None, depths)), options.n_islands, options.seed)
+            seconds += n_drawn * float(np.mean([plan.cost(spec).seconds for spec in self._sampled] or [0]))
+        self.nulls = replace(nulls, tables=tables, tail=plan)
+
+        def choose(records: Array, is_held: Array) -> Array:
+            by_tail = records["at_floor"] & records["has_table"] & bool(by_table)
+            return by_tail | (wants_tail(records, is_held) & bool(plan))
+
+        if not (by_table or plan):
+            return None
+        return Further(replace(tester, nulls=self.nulls), choose, Cost(seconds, self.cost.memory))
+
+    def origins(self, nulls: Nulls) -> list[str]:
+        """Where the p-values come from."""
+        tail = f", with tails {nulls.tail.label}" if nulls.tail else ""
+        drawn = f"each pair's own: listed, or in stages up to {nulls.count:,} replicates{tail}"
+        may_draw = self._n_tied and self.options.if_missing == "build" and not self.tester.tied.given
+        return [
+            *(f"{spec}: {table.origin}" for spec, table in nulls.tables.items()),
+            *[drawn] * bool(may_draw),
+        ]
 
     def describe(self) -> str:
         """The tables and the costs, for a dry run."""
+        source, options, rows, lacking = self._source, self.options, [], []
+        for shape, spec in self.specs.items():
+            if not (table := source.existing(spec)):
+                lacking.append(source.seconds_to_make(spec))
+            origin = table.origin if table else f"missing ({format_duration(lacking[-1])})"
+            rows.append((f"{self._counts[shape]:,}", origin, spec))
+        summary = f"{self.pairs.count:,} pairs: about {format_duration(self.cost.seconds)} on one core"
+        if lacking:
+            summary += (
+                f", after {format_duration(sum(lacking))} for {len(lacking)} new "
+                f"table{'s' * (len(lacking) > 1)} of {source.replicates_to_make:,} replicates"
+            )
+        if options.min_pvalue is not None and rows:
+            plan = TailPlan.reaching(options.min_pvalue, options.n_islands)
+            seconds = sum(plan.cost(spec).seconds for spec in self.specs.values())
+            summary += f"; tails to 1e-{plan.digits} take {format_duration(seconds)}, unless they exist"
+        if self._n_tied:
+            each = format_duration(self.nulls.count * self._seconds_each)
+            need = (
+                "no table" if options.if_missing == "build" else "a table each, unless their null is listed"
+            )
+            summary += f"\n{self._n_tied:,} pairs need {need}. Each dependent one takes {each} more"
+        return f"{grid_text(('pairs', 'table', 'spec'), rows)}\n{summary}" if rows else summary
 
-    def scorer(self) -> PairScorer:
-        """Gets the tables. Their tails are left for the second pass, so that the first is always the same."""
 
-    def further(self, first: FirstPass) -> Further | None: ...
-
-    @property
-    def origins(self) -> list[str]:
-        """Where the p-values come from."""
-
-    @property
-    def identity(self) -> Any:
-        """JSON values that name the tables of the first pass."""
-
-    @property
-    def floor_replicates(self) -> int: ...
-
-
-def score_span(scorer: PairScorer, effects: Effects, span: range) -> Array:
-    return effects.fill(scorer.score(*effects.pairs.between(span.start, span.stop)))
-
-
-def score_again(scorer: PairScorer, part: tuple[Array, Array]) -> Array:
-    records, chosen = part[0].copy(), part[1]
-    if chosen.any():
-        records[chosen] = scorer.score(records["x"][chosen], records["y"][chosen])
-        for name in EFFECTS:
-            records[name] = part[0][name]
-    return records
+def _wanted(tester: Tester, keys: set[str] | None, span: range) -> list[Spec]:
+    specs = dict.fromkeys(spec for spec, _ in tester.specs(*tester.pairs.between(span.start, span.stop)))
+    stored = (spec for spec in specs if keys is None or any(way.key in keys for way in spec.ways_round))
+    return [spec for spec in stored if not listed_null(spec, MOST_LISTED)]

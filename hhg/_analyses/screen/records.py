@@ -1,8 +1,11 @@
 """What a screen keeps of each pair until the q-values are known."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from hhg_core.arrays import Array
+from hhg_core.arrays import Array, Floats
+from hhg_core.spec import Spec
 
 RECORD = np.dtype(
     [
@@ -18,13 +21,25 @@ RECORD = np.dtype(
         ("n_replicates", np.int32),
         ("standard_error", np.float64),
         ("from_tail", np.bool_),
+        ("has_table", np.bool_),  # Rather than a null that was made on the spot.
         ("effect", np.float64),  # Spearman's correlation, or with groups the effect size.
         ("group", np.int32),  # -1 where there is none; so is the direction.
         ("direction", np.int8),
     ]
 )
 EFFECTS = ("effect", "group", "direction")
-FROM_RESULT = ("statistic", "pvalue", "at_floor", "n_replicates", "standard_error", "from_tail")
+FROM_OUTCOME = ("statistic", "pvalue", "at_floor", "n_replicates", "standard_error", "from_tail")
+
+
+class Scored(NamedTuple):
+    """The statistics of pairs that share a spec."""
+
+    positions: Any
+    spec: Spec
+    rows: Floats
+    is_swapped: Any
+    information: Any
+    staged_as: Spec | None = None
 
 
 def untested(x: Array, y: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A screen from start to end: rank, plan, score, go further where that matters, adjust, deliver."""
+"""A screen from start to end: rank, score, go further where that matters, adjust, deliver."""
 
 import contextlib
 import hashlib
@@ -15,11 +15,9 @@ from hhg._analyses.screen.adjustment import ADJUSTMENTS, Adjustment, Tally
 from hhg._analyses.screen.effects import Effects
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.output import Output
-from hhg._analyses.screen.passes import Further, Plan, score_again, score_span
-from hhg._analyses.screen.plan import TablePlan
-from hhg._analyses.screen.records import RECORD
+from hhg._analyses.screen.passes import Further, Passes, Tester
+from hhg._analyses.screen.records import EFFECTS, RECORD
 from hhg._analyses.screen.spool import FileSpool, Spool
-from hhg._analyses.screen.staged_plan import StagedPlan
 from hhg._analyses.screen.usable import describe_skipped
 from hhg._analyses.screen.variables import Variables
 from hhg_core.arrays import Array
@@ -37,21 +35,27 @@ RESUMED_FROM_SECONDS = 5.0
 """A shorter screen leaves nothing behind."""
 
 
+def first_pass(tester: Tester, effects: Effects, span: range) -> Array:
+    return effects.fill(tester.test(*tester.pairs.between(span.start, span.stop)))
+
+
+def second_pass(tester: Tester, part: tuple[Array, Array]) -> Array:
+    records, chosen = part[0].copy(), part[1]
+    records[chosen] = tester.test(records["x"][chosen], records["y"][chosen])
+    for name in EFFECTS:
+        records[name] = part[0][name]
+    return records
+
+
 class Screen:
-    """Making one ranks the variables and plans the tables; `to_frame` or `to_file` does the work."""
+    """Making one ranks the variables and finds their specs; `to_frame` or `to_file` does the work."""
 
     def __init__(self, data: Any, options: ScreenOptions) -> None:
         self.options, self.variables = options, Variables(data, options)
-        self.pairs = pairs = self.variables.pairs
-        if options.ties == "exact":
-            self.plan: Plan = StagedPlan(self.variables, pairs, options)
-        else:
-            self.plan = plan = TablePlan(self.variables, pairs, options, pairs.shapes())
-            if tied := self.variables.heavily_tied:
-                warn_of_heavy_ties(
-                    next(iter(plan.specs.values())),
-                    f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}",
-                )
+        self.pairs, self.passes = self.variables.pairs, Passes(self.variables, options)
+        if options.ties != "exact" and (tied := self.variables.heavily_tied):
+            spec = next(iter(self.passes.specs.values()))
+            warn_of_heavy_ties(spec, f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}")
         if skipped := self.variables.skipped:
             warn(
                 f"{len(skipped):,} variable{'s were' if len(skipped) > 1 else ' was'} left out. "
@@ -86,16 +90,16 @@ class Screen:
 
     def details(self) -> dict[str, Any]:
         """What a methods section needs, as JSON values."""
-        options, strata = self.options, self.variables.strata
+        options, strata = self.options, self.variables.design.strata
         return {
-            "design": options.design,
+            "design": options.pairing,
             "combine": options.combine,
             "adjust": options.adjust,
             "n_tests": self.adjustment.n_tests,
             "seed": options.seed,
             "ties": options.ties,
             "n_strata": None if strata is None else int(strata.max()) + 1,
-            "tables": self.plan.origins,
+            "tables": self.passes.origins(self.passes.nulls),
             "skipped": self.variables.skipped,
             "version": __version__,
         }
@@ -108,29 +112,29 @@ class Screen:
     def records(self) -> Iterator[Array]:
         return iter(self._spool)
 
-    def is_held_back(self, records: Array) -> Array:
+    def _is_held_back(self, records: Array) -> Array:
         return records["at_floor"] & (self.adjustment.qvalues(records["pvalue"]) > self.options.alpha)
 
-    @property
-    def needed_pvalue(self) -> float:
-        return max(self.options.alpha / max(self.adjustment.factor, 1), 10.0**-DEEPEST)
-
     def _run(self, open_spool: Callable[[str, Any, float], Spool]) -> None:
-        options, count, plan = self.options, self.pairs.count, self.plan
+        options, count, passes = self.options, self.pairs.count, self.passes
         seconds = admit(
-            plan.scoring_cost,
+            passes.cost,
             f"screening {count:,} pairs",
             "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster",
             cores=options.working_cores,
             force=options.force,
         )
         variables = self.variables
-        effects = Effects(self.pairs, np.array(variables.is_ordered), variables.strata, options.one_vs_rest)
-        work = partial(score_span, plan.scorer(), effects)
-        spool = open_spool("first", plan.identity, seconds)
-        batches = spans(count, self._batch_size(count, plan.scoring_cost.seconds), spool.count)
+        effects = Effects(
+            self.pairs, np.array(variables.is_ordered), variables.design.strata, options.one_vs_rest
+        )
+        work = partial(first_pass, tester := passes.first(), effects)
+        spool = open_spool("first", passes.origins(tester.nulls), seconds)
+        batches = spans(count, self._batch_size(count, passes.cost.seconds), spool.count)
         self._fill(spool, work, batches, "screening", seconds)
-        if further := plan.further(self):
+        at_floor = (part[part["at_floor"]] for part in self.records())
+        needed = max(options.alpha / max(self.adjustment.factor, 1), 10.0**-DEEPEST)  # By a lone discovery.
+        if further := passes.further(((part, self._is_held_back(part)) for part in at_floor), needed):
             self._go_further(further, open_spool)
         if untested := count - self.adjustment.n_tests:
             warn(
@@ -138,13 +142,13 @@ class Screen:
                 "they share too few rows, or a variable is constant on "
                 f"those{' in each stratum' * (options.strata is not None)}"
             )
-        if notice := self.adjustment.floor_notice(options.alpha, plan.floor_replicates):
+        if notice := self.adjustment.floor_notice(options.alpha):
             warn(notice)
 
     def _go_further(self, further: Further, open_spool: Callable[[str, Any, float], Spool]) -> None:
         options, n_chosen = (
             self.options,
-            sum(int(further.choose(part).sum()) for part in self.records()),
+            sum(int(further.choose(part, self._is_held_back(part)).sum()) for part in self.records()),
         )
         job, alternative = (
             f"going below the floor for {n_chosen:,} pairs",
@@ -163,16 +167,18 @@ class Screen:
             warn(str(error))
             return
         spool = open_spool(
-            "second", [further.identity, options.adjust, options.alpha, options.min_pvalue], seconds
+            "second",
+            [self.passes.origins(further.tester.nulls), options.adjust, options.alpha, options.min_pvalue],
+            seconds,
         )
         parts = self._parts(further, self._batch_size(n_chosen, further.cost.seconds), spool.count)
-        self._fill(spool, partial(score_again, further.scorer), parts, "deepening", seconds)
+        self._fill(spool, partial(second_pass, further.tester), parts, "deepening", seconds)
 
     def _parts(self, further: Further, size: int, done: int) -> Iterator[tuple[Array, Array]]:
         """The records beyond those `done`, in parts of which at most `size` are chosen."""
         for records in self.records():
             records, done = records[done:], max(done - len(records), 0)
-            chosen = further.choose(records)
+            chosen = further.choose(records, self._is_held_back(records))
             ends = np.flatnonzero(chosen)[size::size]
             yield from (
                 zip(np.split(records, ends), np.split(chosen, ends), strict=True) if len(records) else ()
@@ -183,7 +189,7 @@ class Screen:
         limits = (
             executor.batch_seconds * count / max(seconds, 1e-9),
             count / executor.cores,
-            self.plan.largest_batch,
+            self.passes.largest_batch,
         )
         return max(1, int(min(limits)))
 
@@ -204,7 +210,7 @@ class Screen:
         self._spool, tally = spool, Tally()
         self._has_tails = options.min_pvalue is not None
         for records in spool:
-            tally.add(records["pvalue"], records["at_floor"])
+            tally.add(records["pvalue"], records["n_replicates"] * records["at_floor"])
             self._has_tails |= bool(records["from_tail"].any())
         self.adjustment = Adjustment(tally, options.adjust)
 
@@ -222,7 +228,7 @@ class Screen:
         shape = [
             variables.names,
             variables.is_ordered,
-            options.design,
+            options.pairing,
             self.pairs.xs,
             self.pairs.n,
             RECORD.itemsize,
@@ -230,7 +236,7 @@ class Screen:
         digest = hashlib.sha256(json.dumps([__version__, identity, settings, shape], default=str).encode())
         given = [options.table.values] if isinstance(options.table, NullTable) else []
         variables.levels.add_to(digest)
-        for array in (variables.strata, *given):
+        for array in (variables.design.strata, *given):
             digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
         return digest.digest()
 

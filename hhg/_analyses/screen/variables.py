@@ -19,6 +19,7 @@ from hhg._data.pairing import missing_values
 from hhg._data.strata import any_both_vary, combined, nothing_to_permute
 from hhg._data.variables import Variable, as_labels
 from hhg_core.arrays import Array
+from hhg_core.designs.strata import within
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError
 from hhg_core.margins.atoms import HEAVY_TIES, levels_of
@@ -74,13 +75,13 @@ class Variables:
         if self._gappy and options.nan_policy == "raise":
             tables = ", with one table for each sample size" * (options.ties != "exact")
             raise missing_values(self._gappy, f"them pair by pair{tables}")
-        self.strata = combined([self._kept(each) for each in choices.strata])
+        self.design = within(combined([self._kept(each) for each in choices.strata]), self.levels.n)
         others = [] if special is None else [self._kept(special)]
         if others and choices.special is not None:
             self._add_special(choices.special.name, others[0], groups is not None)
         self._check_enough(n_first)
-        if self.strata is not None:
-            _check_permutable(others, self.strata)
+        if self.design.strata is not None:
+            _check_permutable(others, self.design.strata)
         self.pairs = self._pairs(n_first, None if groups is None else others[0])
 
     def _as_special(self, column: pd.Series, role: str) -> Variable:

@@ -88,16 +88,16 @@ class Interrupter:
     """Counts the pairs that the first pass scores, and interrupts it once."""
 
     def __init__(self, monkeypatch, after):
-        self.scored, self.after, self.plain = 0, after, screen.score_span
-        monkeypatch.setattr(screen, "score_span", self)
+        self.scored, self.after, self.plain = 0, after, screen.first_pass
+        monkeypatch.setattr(screen, "first_pass", self)
         monkeypatch.setattr(screen, "RESUMED_FROM_SECONDS", 0)
         monkeypatch.setattr(screen.Screen, "_batch_size", lambda *_: 10)
 
-    def __call__(self, scorer, pairs, span):
+    def __call__(self, tester, pairs, span):
         if self.after is not None and span.start >= self.after:
             raise KeyboardInterrupt
         self.scored += len(span)
-        return self.plain(scorer, pairs, span)
+        return self.plain(tester, pairs, span)
 
     def rerun(self, *arguments, **options):
         self.scored, self.after = 0, None
@@ -130,7 +130,7 @@ def test_an_interrupted_deepening_keeps_the_first_pass(tmp_path, monkeypatch):
     data, options = noise_with_one_pair(60), {"adjust": "holm", "output": tmp_path / "out.csv", **QUICK}
     interrupter = Interrupter(monkeypatch, after=None)
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(screen, "score_again", lambda *_: None + 1)
+        patch.setattr(screen, "second_pass", lambda *_: None + 1)
         hhg.pairwise(data, **options)
     assert interrupter.rerun(data, **options) == 0
     assert discoveries(pd.read_csv(options["output"])) == [["v0", "v1"]]

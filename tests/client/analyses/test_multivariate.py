@@ -53,7 +53,7 @@ def test_callable_metric():
 
 def test_distances_are_ranked_in_blocks(monkeypatch):
     expected = statistics(X, metric="mahalanobis")
-    monkeypatch.setattr("hhg_core.multivariate.scorers._BLOCK_VALUES", 7 * 30)
+    monkeypatch.setattr("hhg_core.multivariate.kernels._BLOCK_VALUES", 7 * 30)
     assert statistics(X, metric="mahalanobis") == expected
 
 

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hhg
-from hhg_core.margins import nulls
 from hhg_core.margins.atoms import atoms_of, levels_of
-from hhg_core.margins.listing import listed_tables
-from hhg_core.margins.stages import MEAN_REPLICATES, staged_test, stages
+from hhg_core.nulls import computed as nulls
+from hhg_core.nulls.nulls import MEAN_REPLICATES, Nulls, stages
 from hhg_core.partitions.information import miller_madow
 from hhg_core.sampling import stratified_tables
+from hhg_core.sampling.listing import listed_tables
 from hhg_core.sampling.streams import shuffled_within
 from hhg_core.table.pooled import pooled_minp
 from tests import naive
@@ -74,11 +74,11 @@ def test_atoms_match_their_definition():
 def test_miller_madow_matches_its_definition(ordered):
     table = random_table(np.random.default_rng(2), (6, 4), 0.7)
     for m in (2, 3, 5):
-        sizes = (
-            min(m, atoms) if is_cut else None for atoms, is_cut in zip(table.shape, ordered, strict=True)
-        )
+        sizes = [
+            min(m, atoms) if is_cut else atoms for atoms, is_cut in zip(table.shape, ordered, strict=True)
+        ]
         terms = [sum(o.shape) - np.count_nonzero(o) - 1 for o, _ in naive.merged_tables(table, *sizes)]
-        assert miller_madow(table, m, ordered) == pytest.approx(np.mean(terms) / (2 * table.sum()))
+        assert miller_madow(table, *sizes) == pytest.approx(np.mean(terms) / (2 * table.sum()))
 
 
 SAMPLES = {
@@ -205,7 +205,9 @@ def test_the_stages_hold_the_level_at_a_small_cost():
     assert (stages(99), stages(999)) == ([(99, 0)], [(199, 0.1), (999, 0)])
     spec = hhg.MarginSpec((60, 15, 10, 8, 7), (30, 30, 20, 20), m_max=3)
     observed = hhg.simulate(spec, 10_000, seed=10**6)
-    found = [staged_test(spec, row, "minp", seed // 20) for seed, row in enumerate(observed)]
+    found = [
+        Nulls(seed=seed // 20).outcome(spec, row[None], "minp", spec) for seed, row in enumerate(observed)
+    ]
     naive.assert_level([each.pvalue for each in found], (0.05, 0.005, 0.001), sharp=True)
     naive.assert_level([each.pvalue for each in found], (0.1, 0.01), sharp=False)
     assert np.mean([each.n_replicates for each in found]) == pytest.approx(MEAN_REPLICATES, rel=0.2)

@@ -6,9 +6,9 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import rel_entr
 
-from hhg_core.multivariate import scorers as multivariate
+from hhg_core.multivariate import kernels as multivariate
 from hhg_core.multivariate.corners import FAN_OUT, count_corners
-from hhg_core.multivariate.scorers import GroupScorer, LineScorer, PairScorer, RankedDistances, rank_distances
+from hhg_core.multivariate.kernels import GroupKernel, LineKernel, PairKernel, RankedDistances, rank_distances
 from hhg_core.sampling.streams import shuffled
 
 THRESHOLDS = [(0, 2), (1.5, 0.5)]
@@ -44,18 +44,18 @@ def sample(n, width, tied, seed):
     return matrix, RankedDistances(ranks, points[:, 0].argsort() if width == 1 else None)
 
 
-@pytest.mark.parametrize("scorer_class, width", [(PairScorer, 2), (LineScorer, 1)])
+@pytest.mark.parametrize("kernel_class, width", [(PairKernel, 2), (LineKernel, 1)])
 @pytest.mark.parametrize("x_tied, y_tied", list(itertools.product([False, True], repeat=2)))
 @pytest.mark.parametrize("n", [4, 5, 9, 10, 66, 90])
-def test_pair_kernels_equal_naive(scorer_class, width, x_tied, y_tied, n):
+def test_pair_kernels_equal_naive(kernel_class, width, x_tied, y_tied, n):
     (dx, x), (dy, y) = sample(n, width, x_tied, 0), sample(n, width, y_tied, 1)
     permutations = shuffled(np.arange(n), 0, 0, 2)
     tables = [naive_tables(dx, dy[np.ix_(p, p)]) for p in permutations]
     for thresholds in THRESHOLDS:
-        scorer = scorer_class(x, y, thresholds)
+        kernel = kernel_class(x, y, thresholds)
         expected = [naive_statistics(each, thresholds) for each in tables]
-        np.testing.assert_allclose(scorer.score(permutations), expected, rtol=1e-11)
-    np.testing.assert_array_equal(scorer.tables(), naive_tables(dx, dy))
+        np.testing.assert_allclose(kernel.score(permutations), expected, rtol=1e-11)
+    np.testing.assert_array_equal(kernel.tables(), naive_tables(dx, dy))
 
 
 @pytest.mark.parametrize("tied", [False, True])
@@ -65,19 +65,19 @@ def test_group_kernel_equals_naive(tied, sizes):
     dx, x = sample(len(groups), 2, tied, 0)
     labellings = shuffled(groups, 0, 0, 2)
     for thresholds in THRESHOLDS:
-        scorer = GroupScorer(x, groups, thresholds)
+        kernel = GroupKernel(x, groups, thresholds)
         expected = [naive_statistics(naive_tables(dx, g[:, None] != g), thresholds) for g in labellings]
-        np.testing.assert_allclose(scorer.score(labellings), expected, rtol=1e-11)
-    np.testing.assert_array_equal(scorer.tables(), naive_tables(dx, groups[:, None] != groups))
+        np.testing.assert_allclose(kernel.score(labellings), expected, rtol=1e-11)
+    np.testing.assert_array_equal(kernel.tables(), naive_tables(dx, groups[:, None] != groups))
 
 
 @pytest.mark.parametrize("n, tied", [(1025, False), (1026, False), (1100, True)])
 def test_tree_is_right_where_it_gains_a_level(n, tied):
     (dx, x), (dy, y) = sample(n, 2, tied, 0), sample(n, 2, tied, 1)
-    scorer, centres = PairScorer(x, y, (0, 2)), [0, n // 2, n - 1]
-    tables = scorer.tables()
+    kernel, centres = PairKernel(x, y, (0, 2)), [0, n // 2, n - 1]
+    tables = kernel.tables()
     np.testing.assert_array_equal(tables[centres], naive_tables(dx, dy, centres)[centres])
-    np.testing.assert_allclose(scorer.score(scorer.labels[None])[0], naive_statistics(tables), rtol=1e-10)
+    np.testing.assert_allclose(kernel.score(kernel.labels[None])[0], naive_statistics(tables), rtol=1e-10)
 
 
 def test_tree_of_three_levels():
@@ -94,8 +94,8 @@ def test_tree_of_three_levels():
 def test_wide_ranks_give_the_same_statistics(monkeypatch):
     def scores():
         (_, x), (_, y) = sample(70, 2, False, 0), sample(70, 2, True, 1)
-        scorers = PairScorer(x, y, (0, 2)), GroupScorer(x, np.arange(70) % 2, (0, 2))
-        return x.ranks.dtype, [scorer.score(shuffled(scorer.labels, 0, 0, 3)) for scorer in scorers]
+        kernels = PairKernel(x, y, (0, 2)), GroupKernel(x, np.arange(70) % 2, (0, 2))
+        return x.ranks.dtype, [kernel.score(shuffled(kernel.labels, 0, 0, 3)) for kernel in kernels]
 
     _, narrow = scores()
     monkeypatch.setattr(multivariate, "_MAX_NARROW_N", 0)

@@ -19,8 +19,8 @@ needs_lanes = pytest.mark.skipif(
 
 def both_ways(spec, tables):
     in_lanes, one_by_one = np.full((2, len(tables), len(spec.columns)), np.nan)
-    is_left = spec._scorer.in_lanes(tables, in_lanes)
-    spec._scorer.one_by_one(tables, one_by_one)
+    is_left = spec._statistic.kernel.in_lanes(tables, in_lanes)
+    spec._statistic.kernel.one_by_one(tables, one_by_one)
     assert_array_equal(in_lanes[~is_left], one_by_one[~is_left])
     return one_by_one, is_left
 
@@ -66,9 +66,9 @@ def test_cells_far_outside_their_windows_are_mended_or_the_table_is_left(n, monk
     expected, is_left = both_ways(spec, tables)
     assert is_left[-1] and not is_left[:8].any()
     monkeypatch.setattr(adp_lr_lanes.COMPILING, "seconds_left", 0)
-    assert_array_equal(spec._run_kernel(tables), expected)
+    assert_array_equal(spec._score(tables), expected)
     prefix = np.pad(tables[~is_left].cumsum(axis=1).cumsum(axis=2), [(0, 0), (1, 0), (1, 0)])
-    excess = prefix - np.outer(spec._edges, spec._edges) / n
+    excess = prefix - np.outer(*(cuts.edges for cuts in spec._statistic.cuts)) / n
     assert np.ptp(excess[:, :, None] - excess[:, None], axis=3).max() > 34
 
 
@@ -82,7 +82,7 @@ def test_cells_beyond_wide_windows_are_mended_or_the_table_is_left(n):
     is_left = both_ways(spec, tables)[1]
     assert is_left[-1] and is_left[:8].sum() < 3
     prefix = np.pad(tables[~is_left].cumsum(axis=1).cumsum(axis=2), [(0, 0), (1, 0), (1, 0)])
-    excess = prefix - np.outer(spec._edges, spec._edges) / n
+    excess = prefix - np.outer(*(cuts.edges for cuts in spec._statistic.cuts)) / n
     assert np.ptp(excess[:, :, None] - excess[:, None], axis=3).max() > 100
 
 
@@ -90,7 +90,7 @@ def test_cells_beyond_wide_windows_are_mended_or_the_table_is_left(n):
 @pytest.mark.parametrize("n_atoms", [10, 20, 63])
 def test_each_window_gives_back_k_ln_k(n, n_atoms):
     spec = hhg.IndependenceSpec(n, n_atoms=n_atoms)
-    windows = adp_lr_windows.windows_for(n, n_atoms, n_atoms, spec._scorer._unit)
+    windows = adp_lr_windows.windows_for(n, n_atoms, n_atoms, spec._statistic.kernel._unit)
     entries = (windows.planes.astype(np.int64) << 8 * np.arange(planes.PLANES)[:, None]).sum(axis=1).ravel()
     for at in np.ndindex(windows.lowest.shape):
         offsets = np.arange(64 * windows.parts[at])

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import hhg
 from hhg_core.independence import adp_lr, adp_lr_series
-from hhg_core.partitions.weights import Cuts
 from hhg_core.sampling.random_tables import random_tables
 from hhg_core.table.ties import ABSOLUTE_TOLERANCE
 from tests import naive
@@ -184,12 +183,12 @@ def by_cells(counts, m, l, score):
 @pytest.mark.parametrize("n", [2**17, 2**17 + 1, 10**6, 10**8, 2**31 - 1])
 def test_large_samples_keep_their_precision(n, score):
     spec = hhg.IndependenceSpec(n, score=score)
-    widths = np.diff(spec._edges)
+    widths = spec.margins[0][0]
     null, monotone = random_tables(widths, widths, 0, 0, 1), np.diag(widths).astype(np.int32)[None]
-    assert_allclose(hhg.simulate(spec, 1)[0], spec._run_kernel(null, are_null=True)[0], rtol=0)
+    assert_allclose(hhg.simulate(spec, 1)[0], spec._score(null, are_null=True)[0], rtol=0)
     for counts in (null, monotone):
         expected = [by_cells(counts[0], *spec.partition_of(column), score) for column in (0, 71)]
-        assert_allclose(spec._run_kernel(counts)[0, [0, 71]], expected, rtol=1e-9)
+        assert_allclose(spec._score(counts)[0, [0, 71]], expected, rtol=1e-9)
 
 
 @scores
@@ -197,7 +196,7 @@ def test_large_samples_keep_their_precision(n, score):
 @pytest.mark.parametrize("n", [10**6, 10**8])
 def test_large_ksample_statistics_agree_with_50_digit_arithmetic(n, aggregation, score):
     spec = hhg.KSampleSpec((n // 3, n - n // 3), n_atoms=7, m_max=2, score=score, aggregation=aggregation)
-    counts = random_tables(np.diff(spec._edges), np.array(spec.sizes), 0, 0, 1)[0].tolist()
+    counts = random_tables(spec.margins[0][0], np.array(spec.sizes), 0, 0, 1)[0].tolist()
     with mpmath.workdps(50):
         totals = []
         for cut in range(1, 7):
@@ -224,11 +223,11 @@ def test_a_million_observations_from_data_to_statistic():
 @pytest.mark.parametrize(("n", "n_atoms"), [(50, 3), (300, 17), (5000, 40), (60_000, 33)])
 def test_the_series_and_the_table_agree(n, n_atoms):
     spec = hhg.IndependenceSpec(n, n_atoms=n_atoms)
-    counts = random_tables(np.diff(spec._edges), np.diff(spec._edges), 1, 0, 3)
+    counts = random_tables(spec.margins[0][0], spec.margins[0][0], 1, 0, 3)
     by_table, by_series = np.empty((2, 3, len(spec.columns)))
-    cuts = Cuts(spec._edges, spec.partition_sizes)
-    adp_lr.Scorer(cuts, cuts, False)(counts, by_table)
-    adp_lr_series.Scorer(spec._edges, spec.partition_sizes, False)(counts, by_series)
+    cuts = spec._statistic.cuts[0]
+    adp_lr.AdpLrKernel(cuts, cuts, False)(counts, by_table)
+    adp_lr_series.SeriesKernel(cuts.edges, spec.partition_sizes, False)(counts, by_series)
     assert_allclose(by_series, by_table, rtol=1e-9)
 
 
@@ -238,9 +237,9 @@ def test_the_series_and_the_table_agree(n, n_atoms):
 )
 def test_null_tables_in_single_precision_keep_to_the_definition_and_to_their_ties(n, n_atoms, square):
     spec = hhg.IndependenceSpec(n, n_atoms=n_atoms, square=square)
-    assert spec._has_moments
-    tables = random_tables(np.diff(spec._edges), np.diff(spec._edges), 1, 0, 150)
-    found, observed = hhg.simulate(spec, 150, seed=1), spec._run_kernel(tables)
+    assert spec._statistic.has_moments
+    tables = random_tables(spec.margins[0][0], spec.margins[0][0], 1, 0, 150)
+    found, observed = hhg.simulate(spec, 150, seed=1), spec._score(tables)
     assert_allclose(found, observed, rtol=1e-10)
     assert np.abs(found - observed).max() < ABSOLUTE_TOLERANCE / 2
     assert_allclose(found[17, [0, -1]], [by_cells(tables[17], m, m, "lr") for m in (2, 10)], rtol=1e-10)
@@ -249,7 +248,7 @@ def test_null_tables_in_single_precision_keep_to_the_definition_and_to_their_tie
 
 def test_a_null_table_whose_squares_would_be_rounded_takes_the_series():
     spec = hhg.IndependenceSpec(10**6)
-    tables = random_tables(np.diff(spec._edges), np.diff(spec._edges), 1, 0, 3)
+    tables = random_tables(spec.margins[0][0], spec.margins[0][0], 1, 0, 3)
     tables[1] += 12 * np.kron([[1, -1], [-1, 1]], np.ones((20, 20), np.int32))
-    is_same = spec._run_kernel(tables, are_null=True) == spec._run_kernel(tables)
+    is_same = spec._score(tables, are_null=True) == spec._score(tables)
     assert is_same.all(axis=1).tolist() == [False, True, False]

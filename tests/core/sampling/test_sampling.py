@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import hhg
+from hhg_core.designs.strata import draws_worth
 from hhg_core.sampling import hypergeometric, lane_tables, random_tables, streams
 from hhg_core.spec import Spec
 from tests import naive
@@ -124,7 +125,7 @@ def test_simulated_rows_have_the_law_of_real_shuffles(spec):
 
 def test_drawing_tables_and_shuffling_agree_in_a_large_sample():
     spec = hhg.IndependenceSpec(1013, n_atoms=5)
-    assert spec.n > spec._draws_worth
+    assert spec.n > draws_worth(spec.table_shape)
     drawn, shuffled = hhg.simulate(spec, 100_000), Spec.sampled_rows(spec, 1, 0, 100_000)
     assert stats.ks_2samp(drawn, shuffled, method="asymp").pvalue.min() > SIGNIFICANT
 
@@ -160,7 +161,7 @@ def test_the_streams_are_those_of_stored_tables():
     assert streams.GENERATOR == "sfc64-splitmix64/1"
     sums = np.array([30, 5000, 5000])
     assert random_tables.random_tables(sums, sums, 0, 9, 10)[0, :2, :2].tolist() == [[0, 17], [12, 2485]]
-    assert (hhg.IndependenceSpec(1000)._draws_worth, hhg.KSampleSpec((99, 99))._draws_worth) == (48_672, 3168)
+    assert (draws_worth((40, 40)), draws_worth((100, 2))) == (48_672, 3168)
 
 
 invert = numba.njit(lambda lanes: lane_tables._invert(lanes), error_model="numpy")

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import hhg
+from hhg_core.designs.strata import within
 from hhg_core.sampling import walks
 from hhg_core.table.ties import tie_floors
 from hhg_core.tails.plan import TailPlan
@@ -209,8 +210,10 @@ def crossed(labels, strata=STRATA):
 
 def small_walks():
     start = crossed(Y)
-    table_walk = walks.TableWalk(start.sum(axis=2, dtype=np.int64), start.sum(axis=1, dtype=np.int64), None)
-    return {"labels": (walks.LabelWalk(Y, STRATA, None), Y, crossed), "tables": (table_walk, start, np.array)}
+    table_walk = walks.table_walk(start.sum(axis=2, dtype=np.int64), start.sum(axis=1, dtype=np.int64), None)
+    design = within(STRATA, len(Y))
+    label_walk = walks.Walk(len(Y), lambda seed, count: design.drawn(Y, seed, 0, count), design.moved, None)
+    return {"labels": (label_walk, Y, crossed), "tables": (table_walk, start, np.array)}
 
 
 def assert_follows(tables, law):
@@ -241,7 +244,7 @@ def test_steps_of_any_size_leave_the_null_as_it_is(kind, swaps):
 
 
 def test_redrawing_a_part_of_a_table_is_as_likely_as_its_reverse():
-    walk = walks.TableWalk(np.array([[20, 30]]), np.array([[25, 25]]), None)
+    walk = walks.table_walk(np.array([[20, 30]]), np.array([[25, 25]]), None)
     states = walk.fresh(0, 60_000)
     steps = np.zeros((21, 21))
     np.add.at(steps, (states[:, 0, 0, 0], walk.moved(states, 1, 0, 12)[:, 0, 0, 0]), 1)

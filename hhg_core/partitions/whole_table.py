@@ -20,7 +20,7 @@ def _score(counts: Array, widths: Array, heights: Array, pearson: bool, logs: Fl
         out[replicate, 0] = max(total, 0.0)
 
 
-class Scorer:
+class WholeTableKernel:
     def __init__(self, widths: Array, heights: Array, pearson: bool, divisor: int) -> None:
         self._cells, self._divisor = (widths, heights, pearson, log_table(int(widths.sum()))), divisor
 

@@ -1,12 +1,14 @@
 """The repositories that an analysis reads, and the user's own cache, in which alone it builds."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from hhg._options import TableOptions
 from hhg_core.errors import warn
-from hhg_dask.executors import Executor
+from hhg_dask.executors import Threads
 from hhg_storage import settings
 from hhg_storage.errors import StorageError
 from hhg_storage.format.sealed import sha256
@@ -34,13 +36,26 @@ def own_caches() -> list[Repository]:
     return [open_repository(folder), open_repository(f"memory://hhg-tables/{sha256(folder.encode())}")]
 
 
-def build_in_cache(jobs: Sequence[Any], executor: Executor) -> list[Any]:
+def first_found(find: Callable[[Repository, bool], Any], options: TableOptions) -> Any:
+    """What `find(repository, is_cache)` gives for the repository or else, under "build", a cache."""
+    shared = open_repository(options.repository)
+    caches = own_caches() if options.if_missing == "build" else []
+    if all(cache.url != shared.url for cache in caches) and (found := find(shared, False)):
+        return found
+    for cache in caches:
+        with contextlib.suppress(StorageError):  # An unusable cache only means building.
+            if found := find(cache, True):
+                return found
+    return None
+
+
+def build_in_cache(jobs: Sequence[Any], options: TableOptions) -> list[Any]:
     from hhg._build import run_jobs
 
-    on_disk, in_memory = own_caches()
+    (on_disk, in_memory), executor = own_caches(), Threads(options.threads)
     try:
-        built = run_jobs(jobs, on_disk, executor, None, force=True, announce=False)
+        built = run_jobs(jobs, on_disk, executor, options.progress, force=True, announce=False)
     except StorageError as error:
         warn(f"{error}. Until then, tables last only for this process")
-        built = run_jobs(jobs, in_memory, executor, None, force=True, announce=False)
+        built = run_jobs(jobs, in_memory, executor, options.progress, force=True, announce=False)
     return [table for table, _ in built]

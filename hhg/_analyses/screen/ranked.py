@@ -1,39 +1,75 @@
-"""One batch of pairs, from ranks to p-values. This is all that a worker needs."""
+"""The statistics of pairs that are scored on ranks. Those of one shape share a spec."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from hhg._analyses.screen.information import information_column
-from hhg._analyses.screen.pairs import Pairs, Shape
-from hhg._analyses.screen.records import FROM_RESULT, untested
+from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.pairs import Pairs, Shape, lowered, n_and_sizes
+from hhg._analyses.screen.records import Scored
+from hhg._nulls.source import NullSource
 from hhg_core.arrays import Array, Floats
+from hhg_core.errors import InputError, TableMismatch
+from hhg_core.partitions.information import default_size
+from hhg_core.partitions.spec import PartitionSpec
+from hhg_core.registry import make_spec
 from hhg_core.sampling.encoding import encode_groups
 from hhg_core.spec import Spec, atom_edges
-from hhg_core.table.null_table import NullTable
 from hhg_core.table.ties import tie_floors
 
+_SPARE_ATOMS = 16  # Costs a thirtieth of the default statistic.
 
-class Scorer:
-    def __init__(self, pairs: Pairs, names: list[Any], tables: Mapping[Shape, NullTable], combine: str):
-        self.pairs, self.tables, self.combine = pairs, tables, combine
+
+def specs_by_shape(
+    pairs: Pairs, shapes: Collection[Shape], source: NullSource, options: ScreenOptions
+) -> dict[Shape, Spec]:
+    """A spec for each shape that can be tested."""
+    if options.table and len(shapes) > 1:
+        drop = "" if pairs.is_complete.all() else ", or drop the rows with missing values first"
+        raise TableMismatch(
+            f"the pairs have {len(shapes)} different sample sizes, and a table fits one; leave the "
+            f"table out{drop}"
+        )
+    if options.table:
+        return {shape: source.spec_for(*n_and_sizes(shape)) for shape in shapes}
+    source.spec_for(
+        *n_and_sizes(pairs.whole_shapes[0])
+    )  # Faults in the keywords are errors; small samples are not.
+    specs = {}
+    for shape in sorted(shapes, key=n_and_sizes, reverse=True):
+        n, sizes = n_and_sizes(shape)
+        with suppress(InputError):
+            specs[shape] = source.spec_for(n, sizes, lowered(options.spec_keywords, n))
+    if not specs:
+        raise InputError("no pair has enough complete rows for this test; check the missing values")
+    return specs
+
+
+class RankedPairs:
+    def __init__(self, pairs: Pairs, names: list[Any], specs: Mapping[Shape, Spec]):
+        self.pairs, self._specs = pairs, specs
         order = sorted(range(len(names)), key=lambda variable: str(names[variable]))
         self.name_order = None if pairs.roles is None else np.argsort(order)
-        self.information = {shape: information_column(table.spec) for shape, table in tables.items()}
-        self._all_ranks = pairs.all_ranks
+        self._information = {shape: _information_column(spec) for shape, spec in specs.items()}
+        self._all_ranks = pairs.all_ranks if specs else None
         self._whole_codes: dict[int, Array] = {}
 
-    def score(self, x: Array, y: Array) -> Array:
-        """The records of these pairs. One that cannot be tested has NaN."""
-        records = untested(x, y)
-        for shape, positions in self.pairs.by_shape(x, y).items():
-            records["n"][positions] = np.sum(shape)
-            if shape in self.tables:
-                records[positions] = self._score_shape(shape, records[positions])
-        return records
+    def specs(self, x: Array, y: Array) -> Iterator[tuple[Spec, Array]]:
+        return (
+            (self._specs[shape], at)
+            for shape, at in self.pairs.by_shape(x, y).items()
+            if shape in self._specs
+        )
 
-    def _score_shape(self, shape: Shape, records: Array) -> Array:
+    def scored(self, records: Array) -> Iterator[Scored]:
+        for shape, positions in self.pairs.by_shape(records["x"], records["y"]).items():
+            records["n"][positions] = np.sum(shape)
+            if shape in self._specs:
+                yield from self._score_shape(shape, records[positions], positions)
+
+    def _score_shape(self, shape: Shape, records: Array, positions: Array) -> Iterator[Scored]:
         x, y = records["x"].astype(np.int64), records["y"].astype(np.int64)
         # Scoring (y, x) would differ in the last digit, and in which of two equal partitions is the best.
         swapped = np.zeros(len(x), bool)
@@ -50,7 +86,7 @@ class Scorer:
             left, right = np.arange(2 * len(tested)).reshape(2, -1)
             is_grouping = np.repeat([False, self.pairs.is_grouped], len(tested))
         if not len(tested):
-            return records
+            return
 
         def statistics(spec: Spec) -> Array:
             kept = self._whole_codes if ranks is self._all_ranks else {}
@@ -58,18 +94,12 @@ class Scorer:
                 kept[spec.resolution] = _codes(spec, ranks, is_grouping)
             return spec.score_pairs(kept[spec.resolution], left, right)
 
-        table, (information, column) = self.tables[shape], self.information[shape]
-        rows = statistics(table.spec)
+        spec, (information, column) = self._specs[shape], self._information[shape]
+        rows = statistics(spec)
         if self.name_order is None and not self.pairs.is_grouped:
-            swapped = turn_by_values(table.spec, rows)
-        result = table.lookup(rows, self.combine)
-        for name in FROM_RESULT:
-            records[name][tested] = getattr(result, name)
-        m, l = _partition_sizes(table.spec)[result.best_column].T
-        records["m"][tested], records["l"][tested] = np.where(swapped[tested], (l, m), (m, l))
-        own_rows = rows if information == table.spec else statistics(information)
-        records["mutual_information"][tested] = own_rows[:, column]
-        return records
+            swapped = turn_by_values(spec, rows)
+        own_rows = rows if information == spec else statistics(information)
+        yield Scored(positions[tested], spec, rows, swapped[tested], own_rows[:, column])
 
     def _on_shared_rows(
         self, ranks: Array, variables: Array, left: Array, right: Array
@@ -113,7 +143,14 @@ def turn_by_values(spec: Spec, rows: Floats) -> Array:
     return is_turned
 
 
-def _partition_sizes(spec: Spec) -> Array:
-    """Each column's (m, l); l is 0 for groups, and both are for a statistic without partitions."""
-    sizes: list[Any] = [spec.partition_of(column) or 0 for column in range(len(spec.columns))]
-    return np.array([size if isinstance(size, tuple) else (size, 0) for size in sizes], np.int32)
+def _information_column(spec: Spec) -> tuple[Spec, int]:
+    """The spec and the column that estimate it, at the size that `hhg.mutual_information` would choose.
+
+    The likelihood-ratio sum has it among its own columns. Any other statistic needs a second, coarser one.
+    """
+    m = int(default_size(spec.n))
+    if isinstance(spec, PartitionSpec) and (spec.score, spec.aggregation) == ("lr", "sum"):
+        return spec, spec.column_index(min(max(m, spec.m_min), spec.m_max))
+    n_atoms = min(spec.n, _SPARE_ATOMS)
+    m = min(m, n_atoms)
+    return make_spec(spec.n, spec.group_sizes, n_atoms=n_atoms, m_min=m, m_max=m), 0

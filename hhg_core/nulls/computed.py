@@ -5,12 +5,12 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.margins.spec import MarginSpec
 from hhg_core.spec import Spec
 from hhg_core.table.listed import ListedNull
 from hhg_core.table.null_table import NullTable
@@ -58,22 +58,27 @@ def sampled_null(
     """The table that a build of this seed would give, with the tail of `plan`. `map` may work in parallel."""
 
     def make() -> NullTable:
-        starts = range(0, count, _ROWS_AT_ONCE)
-        parts = map(lambda start: spec.sampled_rows(seed, start, min(start + _ROWS_AT_ONCE, count)), starts)
-        return replace(NullTable.from_statistics(copy.copy(spec), np.concatenate(list(parts))), seed=seed)
+        n_listed = spec.count_arrangements(count)
+        rows, total = (spec.listed_rows, n_listed) if n_listed else (partial(spec.sampled_rows, seed), count)
+        starts = range(0, total, _ROWS_AT_ONCE)
+        parts = list(map(lambda start: rows(start, min(start + _ROWS_AT_ONCE, total)), starts))
+        table = NullTable.from_statistics(copy.copy(spec), np.concatenate(parts), exact=bool(n_listed))
+        return table if n_listed else replace(table, seed=seed)
 
     table = remembered((spec.key, seed, count, "table"), make)
-    if plan is None:
+    if plan is None or table.exact:
         return table
     return table.with_tail(
         remembered((spec.key, plan), lambda: replace(make_tail(spec, plan, map), spec=table.spec))
     )
 
 
-def turned_to(spec: MarginSpec, table: NullTable) -> NullTable:
+def turned_to(spec: Any, table: Any) -> Any:
     """A table of the spec or of its transpose, as one of the spec."""
     if table.spec == spec:
         return table
+    if isinstance(table, ListedNull):
+        return listed_null(spec, MOST_LISTED)
     tail, columns = table.tail, spec.twin[1]
     if tail:
         curves = [0, *(1 + column for column in columns)]

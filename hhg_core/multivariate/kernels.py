@@ -65,7 +65,7 @@ def permutation_cost(n: int, *, groups: bool = False) -> Cost:
     return Cost(seconds, matrices * np.dtype(_rank_type(n)).itemsize * n * n)
 
 
-class Scorer(ABC):
+class DistanceKernel(ABC):
     """The four statistics of x against rearrangements of `labels`. Threads may share one."""
 
     labels: Array
@@ -129,7 +129,7 @@ class Scorer(ABC):
             score_general(*ranks, tree, slots, corners, permutations, margins, self._scoring, run, out)
 
 
-class PairScorer(Scorer):
+class PairKernel(DistanceKernel):
     """x against y."""
 
     def __init__(self, x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> None:
@@ -144,7 +144,7 @@ class PairScorer(Scorer):
         self._count(self._y, self._margins, arrangements, out, corners=self._y.ranks[:0])
 
 
-class LineScorer(PairScorer):
+class LineKernel(PairKernel):
     """Univariate x against univariate y, in O(n^2) a permutation."""
 
     def __init__(self, x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> None:
@@ -163,7 +163,7 @@ class LineScorer(PairScorer):
         )
 
 
-class GroupScorer(Scorer):
+class GroupKernel(DistanceKernel):
     """x against group labels 0..K-1, in O(n^2) a permutation."""
 
     def __init__(self, x: RankedDistances, groups: Array, min_expected: tuple[float, float]) -> None:
@@ -182,12 +182,12 @@ class GroupScorer(Scorer):
         score_groups(self._order, self._x_ranks, self._sizes, arrangements, self._scoring, *scratch, out)
 
 
-def pair_scorer(x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> Scorer:
-    """The faster scorer. The grid wins only while it fits the cache and there are ties to branch on."""
+def pair_kernel(x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> DistanceKernel:
+    """The faster kernel. The grid wins only while it fits the cache and there are ties to branch on."""
     on_lines = x.line is not None and y.line is not None
     if on_lines and len(x.ranks) <= _MAX_GRID_N and (x.tied.any() or y.tied.any()):
-        return LineScorer(x, y, min_expected)
-    return PairScorer(x, y, min_expected)
+        return LineKernel(x, y, min_expected)
+    return PairKernel(x, y, min_expected)
 
 
 def _scoring(n: int, min_expected: tuple[float, float]) -> Scoring:

@@ -1,0 +1,1 @@
+"""Where every analysis gets its nulls."""

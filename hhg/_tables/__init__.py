@@ -1,1 +1,0 @@
-"""Where every analysis gets its specs, null tables and tails."""

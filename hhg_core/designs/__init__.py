@@ -1,0 +1,1 @@
+"""Designs: which rearrangements of the observations are as likely as the data under the null."""
