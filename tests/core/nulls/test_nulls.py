@@ -1,0 +1,50 @@
+"""Nulls that are drawn on the spot: their lookup, stages and memory."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import hhg
+from hhg_core.nulls import computed as nulls
+from hhg_core.nulls.nulls import MEAN_REPLICATES, Nulls, stages
+from hhg_core.table.pooled import pooled_minp
+from tests import naive
+
+
+@pytest.mark.parametrize("levels", [3, 12, 10**9])
+def test_minp_straight_from_rows_is_the_pooled_rule(levels):
+    rng = np.random.default_rng(3)
+    for count, columns in itertools.product((1, 5, 60), (1, 4)):
+        spec = hhg.KSampleSpec((9, 9), m_max=columns + 1)
+        null = rng.integers(levels, size=(count, columns)) / levels
+        table, descending = hhg.NullTable.from_statistics(spec, null), -np.sort(-null.T)
+        for observed in rng.integers(-1, levels + 1, size=(40, columns)) / levels:
+            found, result = pooled_minp(null, descending, observed), table.lookup(observed)
+            assert found.pvalue == pytest.approx(naive.pooled_minp(null, observed))
+            assert found == (result.statistic, result.pvalue, result.best_column, result.at_floor)
+            bound = pooled_minp(null, descending, observed, bound_floor=True).pvalue
+            assert bound == ((1 + table.minp_counts[0]) / (count + 1) if found.at_floor else found.pvalue)
+
+
+def test_the_stages_hold_the_level_at_a_small_cost():
+    assert stages(19_999) == [(199, 0.1), (1999, 0.01), (19_999, 0)]
+    assert (stages(99), stages(999)) == ([(99, 0)], [(199, 0.1), (999, 0)])
+    spec = hhg.MarginSpec((60, 15, 10, 8, 7), (30, 30, 20, 20), m_max=3)
+    observed = hhg.simulate(spec, 10_000, seed=10**6)
+    found = [
+        Nulls(seed=seed // 20).outcome(spec, row[None], "minp", spec) for seed, row in enumerate(observed)
+    ]
+    naive.assert_level([each.pvalue for each in found], (0.05, 0.005, 0.001), sharp=True)
+    naive.assert_level([each.pvalue for each in found], (0.1, 0.01), sharp=False)
+    assert np.mean([each.n_replicates for each in found]) == pytest.approx(MEAN_REPLICATES, rel=0.2)
+
+
+def test_the_cache_is_bounded_and_shared_by_equal_margins(monkeypatch):
+    monkeypatch.setattr(nulls, "CACHE_BYTES", 200_000)
+    first = nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None)
+    assert nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None) is first
+    for seed in range(1, 30):
+        nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), seed, 1000, None)
+    assert 0 < sum(size for _, size in nulls._kept.values()) <= 200_000
+    assert nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None) is not first
