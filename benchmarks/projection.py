@@ -10,9 +10,9 @@ import numpy as np
 import hhg
 from benchmarks.measure import hardware, seconds_of
 from hhg_core.table.ranking import RowTotals
-from hhg_dask.build import graph
-from hhg_dask.build.fitness import Requirements
-from hhg_dask.build.job import Job
+from hhg_dask.builds import graph
+from hhg_dask.builds.fitness import Requirements
+from hhg_dask.builds.job import Job
 from tests.servers import SeaweedFS, local_cluster
 
 CASES = [

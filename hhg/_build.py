@@ -10,9 +10,9 @@ from hhg_core.errors import InputError, warn
 from hhg_core.spec import Spec
 from hhg_core.table.null_table import NullTable
 from hhg_core.tails.plan import TailPlan
-from hhg_dask.build.driver import AnyJob, Built, build_all
-from hhg_dask.build.job import Job
-from hhg_dask.build.tails import TailJob
+from hhg_dask.builds.driver import AnyJob, Built, build_all
+from hhg_dask.builds.job import Job
+from hhg_dask.builds.tails import TailJob
 from hhg_dask.executors import Executor, choose_executor
 from hhg_storage.format.manifest import Remarks
 from hhg_storage.repository import DEFAULT_REPLICATES, Location, Repository, as_repository, catalogue_of

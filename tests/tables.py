@@ -11,8 +11,8 @@ import pytest
 import hhg
 from hhg_core.tails.plan import TailPlan
 from hhg_core.tails.tail import ARRAYS, make_tail
-from hhg_dask.build.driver import build
-from hhg_dask.build.job import Job
+from hhg_dask.builds.driver import build
+from hhg_dask.builds.job import Job
 from hhg_dask.errors import Stopped
 from hhg_dask.executors import Threads
 from hhg_dask.service.loop import Service

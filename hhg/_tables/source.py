@@ -182,7 +182,7 @@ class TableSource:
 
     def _build_locally(self, specs: Sequence[Spec], threads: Threads) -> list[NullTable]:
         """Build tables in the user's cache, never in a shared repository, and say so."""
-        from hhg_dask.build.job import Job, compiling_seconds
+        from hhg_dask.builds.job import Job, compiling_seconds
 
         jobs, force = [Job.create(spec, self.replicates_to_make) for spec in specs], self._options.force
         cost = Cost(sum(map(self.seconds_to_make, specs)))

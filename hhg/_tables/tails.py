@@ -56,7 +56,7 @@ def _existing(spec: Spec, plan: TailPlan, options: TableOptions) -> Tail | None:
 
 
 def _build(specs: list[Spec], plan: TailPlan, force: bool, threads: Threads) -> list[Tail]:
-    from hhg_dask.build.tails import TailJob
+    from hhg_dask.builds.tails import TailJob
 
     jobs = [TailJob(spec, plan) for spec in specs]
     cost = Cost(sum(job.cost.seconds for job in jobs), max(job.cost.memory for job in jobs))

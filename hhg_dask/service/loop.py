@@ -14,10 +14,10 @@ from hhg_core.cost import MAX_BYTES
 from hhg_core.display.text import format_bytes, format_duration
 from hhg_core.errors import HHGError, TooExpensive
 from hhg_core.version import __version__
-from hhg_dask.build.driver import AnyJob, build
-from hhg_dask.build.fitness import Requirements
-from hhg_dask.build.job import Job
-from hhg_dask.build.tails import TailJob
+from hhg_dask.builds.driver import AnyJob, build
+from hhg_dask.builds.fitness import Requirements
+from hhg_dask.builds.job import Job
+from hhg_dask.builds.tails import TailJob
 from hhg_dask.errors import BuildError, ClusterError, Stopped
 from hhg_dask.executors import Cluster, Executor
 from hhg_dask.service.monitoring import Metrics

@@ -4,7 +4,7 @@ from functools import partialmethod
 import pytest
 
 import hhg
-from hhg_dask.build.job import Job
+from hhg_dask.builds.job import Job
 from hhg_storage.stores.store import Store
 from hhg_storage.tables import staging
 from tests.tables import SPEC, blocks, paths, reference, stage

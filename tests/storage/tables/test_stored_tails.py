@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import hhg
 from hhg_core.tails.plan import TailPlan
 from hhg_core.tails.tail import make_tail
-from hhg_dask.build import tails
+from hhg_dask.builds import tails
 from tests.conftest import DATA
 from tests.naive import assert_same_table
 from tests.servers import web_server

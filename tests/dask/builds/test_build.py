@@ -12,8 +12,8 @@ import pytest
 
 import hhg
 from hhg_core import version
-from hhg_dask.build import graph, job as job_module, memory
-from hhg_dask.build.job import Job
+from hhg_dask.builds import graph, job as job_module, memory
+from hhg_dask.builds.job import Job
 from hhg_storage.format.blocks import Block, cover
 from hhg_storage.stores.store import Store
 from tests.naive import assert_same_table

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from hhg_core.errors import HHGError
 from hhg_core.version import __version__
-from hhg_dask.build.fitness import Requirements
-from hhg_dask.build.graph import Context, build_graph
-from hhg_dask.build.job import Job, count_rows
-from hhg_dask.build.memory import tasks_at_once
-from hhg_dask.build.tails import TailJob
+from hhg_dask.builds.fitness import Requirements
+from hhg_dask.builds.graph import Context, build_graph
+from hhg_dask.builds.job import Job, count_rows
+from hhg_dask.builds.memory import tasks_at_once
+from hhg_dask.builds.tails import TailJob
 from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
 from hhg_dask.executors import Cluster, Executor
 from hhg_dask.executors.cluster import WorkersLost

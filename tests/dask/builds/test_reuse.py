@@ -3,8 +3,8 @@
 import pytest
 
 import hhg
-from hhg_dask.build import graph
-from hhg_dask.build.job import Job
+from hhg_dask.builds import graph
+from hhg_dask.builds.job import Job
 from hhg_storage.tables import staging
 from tests.naive import assert_same_table
 from tests.tables import SPEC, blocks, harm, paths, reference, stage

@@ -11,9 +11,9 @@ from hhg_core.sampling.streams import GENERATOR
 from hhg_core.table.null_table import NullTable
 from hhg_core.table.ranking import RankedColumn, RowTotals, table_arrays
 from hhg_core.version import __version__
-from hhg_dask.build.fitness import Requirements
-from hhg_dask.build.job import Job
-from hhg_dask.build.memory import room_for
+from hhg_dask.builds.fitness import Requirements
+from hhg_dask.builds.job import Job
+from hhg_dask.builds.memory import room_for
 from hhg_dask.executors.executor import Graph, task_adder
 from hhg_storage.format.blocks import Block, Blocks, DamagedBlock
 

@@ -13,7 +13,7 @@ import dask
 import pytest
 
 import hhg
-from hhg_dask.build import tails
+from hhg_dask.builds import tails
 from hhg_storage.stores import retry
 from tests.naive import assert_same_table
 from tests.servers import BIN, SeaweedFS, free_ports, local_cluster, running, wait_for

@@ -8,7 +8,7 @@ from hhg_core.spec import Spec
 from hhg_core.tails.plan import TailPlan
 from hhg_core.tails.splitting import STEPS_PER_LEVEL, Island, Ladder, climb, island
 from hhg_core.tails.tail import Tail, assemble
-from hhg_dask.build.fitness import Requirements
+from hhg_dask.builds.fitness import Requirements
 from hhg_dask.executors.executor import Graph, task_adder
 from hhg_storage.format import names
 from hhg_storage.format.checkpoints import Checkpoints
