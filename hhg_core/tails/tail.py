@@ -108,7 +108,7 @@ def assemble(spec: Spec, plan: TailPlan, ladder: Ladder, islands: Sequence[Islan
     samples = np.stack([each.estimates for each in islands])
     estimates, errors = samples.mean(axis=0), samples.std(axis=0, ddof=1) / len(samples) ** 0.5
     is_known = np.logical_and.accumulate(errors < _LARGEST_ERROR * estimates)
-    steps = max(1, np.count_nonzero(is_known[:, 0]))
+    steps = max(1, int(np.count_nonzero(is_known[:, 0])))
     estimates, errors, is_known = estimates[:steps], errors[:steps], is_known[:steps]
     upper = np.maximum.accumulate(np.where(is_known, estimates + 2 * errors, 0)[::-1])[::-1]
     # Where a column's own islands have run out, its last figure and that of any column still bound it.

@@ -1,10 +1,13 @@
 """A null table or a tail as the objects of a Zarr v3 group, and back. Nothing here touches a store."""
 
 import dataclasses
+import json
 import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from hhg_core.arrays import Array
 from hhg_core.registry import spec_from_dict
@@ -23,30 +26,39 @@ _WARNING_FILTERS = threading.Lock()  # They are global, and builds publish from 
 
 def attributes(table: NullTable) -> dict[str, Any]:
     provenance = dict(table.provenance)
-    return {
-        "format_version": FORMAT_VERSION,
-        "spec": table.spec.to_dict(),
-        "n_replicates": table.n_replicates,
-        "exact": table.exact,
-        "seed": table.seed,
-        "compression": table.compression,
-        "generator": provenance.pop("generator", None),
-        "library_version": provenance.pop("library_version", __version__),
-        "provenance": provenance,
-    }
+    return _plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "spec": table.spec.to_dict(),
+            "n_replicates": table.n_replicates,
+            "exact": table.exact,
+            "seed": table.seed,
+            "compression": table.compression,
+            "generator": provenance.pop("generator", None),
+            "library_version": provenance.pop("library_version", __version__),
+            "provenance": provenance,
+        }
+    )
 
 
 def tail_attributes(tail: Tail) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "spec": tail.spec.to_dict(),
-        "tail": dataclasses.asdict(tail.plan),
-        "min_pvalue": tail.min_pvalue,
-        "is_complete": tail.is_complete,
-        "generator": GENERATOR,
-        "method": METHOD,
-        "library_version": __version__,
-    }
+    return _plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "spec": tail.spec.to_dict(),
+            "tail": dataclasses.asdict(tail.plan),
+            "min_pvalue": tail.min_pvalue,
+            "is_complete": tail.is_complete,
+            "generator": GENERATOR,
+            "method": METHOD,
+            "library_version": __version__,
+        }
+    )
+
+
+def _plain(details: dict[str, Any]) -> dict[str, Any]:
+    """JSON refuses NumPy's scalars, which pass for Python's everywhere else."""
+    return json.loads(json.dumps(details, default=np.generic.item))
 
 
 def encode(table: NullTable) -> dict[str, bytes]:
