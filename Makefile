@@ -1,5 +1,5 @@
 PYTHON ?= python3
-AGAINST ?= 9525eda
+AGAINST ?= 010bffe
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed

@@ -10,9 +10,9 @@ import pytest
 import hhg
 from benchmarks.commits import ROOT, checkout, environment
 from tests.servers import web_server
-from tests.tables import SPEC, assert_same_tail, paths, reopened
+from tests.tables import SPEC, assert_same_tail, paths, reference, reference_tail, reopened, work_off
 
-RELEASE = "9525eda"
+RELEASES = {"0.1.0": "9525eda", "0.2.0": "010bffe"}
 MARGINS = hhg.MarginSpec([(30, 20, 10), (10, 15, 25)], [(35, 25), (20, 30)], ordered="x")
 OLD_MEMBER = """
 import contextlib, io, json, sys
@@ -32,17 +32,36 @@ found["copied"] = repo.copy(copy, [repo.get(spec).name])
 repo.write_index()
 print(json.dumps(found))
 """
+MEMBER_WITH_TAILS = """
+import contextlib, io, json, sys
+import hhg
+from hhg._cli.main import main
+
+folder, site, copy, rows = sys.argv[1], sys.argv[2], sys.argv[3], json.loads(sys.argv[4])
+repo = hhg.Repository(folder)
+commands = ["list"], ["status"], ["verify"], ["serve", "--until-idle", "--poll", "0.05"], ["clean"], ["index"]
+with contextlib.redirect_stdout(io.StringIO()):
+    statuses = [main([*words, "--repo", folder]) for words in commands]
+pvalues = [
+    [each.get(name).lookup(row).pvalue for name, row in rows.items()] for each in (repo, hhg.Repository(site))
+]
+repo.copy(copy)
+repo.request(hhg.MarginSpec([(9, 4), (5, 8)], [(6, 7), (10, 3)]), 50, min_pvalue=1e-4, n_islands=8)
+print(json.dumps({"version": hhg.__version__, "statuses": statuses, "pvalues": pvalues}))
+"""
 
 
 @pytest.fixture(scope="module")
-def released():
+def released(request):
     """The environment in which Python imports the release."""
-    if subprocess.run(["git", "cat-file", "-e", RELEASE], cwd=ROOT).returncode:
-        pytest.skip(f"this checkout's history lacks the release, {RELEASE}")
-    with checkout(RELEASE) as folder:
+    commit = RELEASES[request.param]
+    if subprocess.run(["git", "cat-file", "-e", commit], cwd=ROOT).returncode:
+        pytest.skip(f"this checkout's history lacks the release, {commit}")
+    with checkout(commit) as folder:
         yield environment(folder)
 
 
+@pytest.mark.parametrize("released", ["0.1.0"], indirect=True)
 def test_the_release_lists_uses_and_cleans_a_repository_with_tails_and_margins(released, repo, tmp_path):
     tables = [hhg.build_table(spec, 300, repo, min_pvalue=1e-5, n_islands=8) for spec in (SPEC, MARGINS)]
     repo.request(SPEC, 300, min_pvalue=1e-9)
@@ -65,3 +84,39 @@ def test_the_release_lists_uses_and_cleans_a_repository_with_tails_and_margins(r
     assert paths(repo, "tables") + paths(repo, "requests") == before
     for table in tables:
         assert_same_tail(reopened(repo).get(table.spec).tail, table.tail)
+
+
+@pytest.mark.parametrize("released", ["0.2.0"], indirect=True)
+def test_the_release_verifies_uses_and_serves_a_repository_with_tails_and_margins(released, tmp_path):
+    repo, ended = hhg.Repository(tmp_path / "repo"), hhg.KSampleSpec((7, 8), m_max=3)
+    specs = SPEC, ended, MARGINS, hhg.MarginSpec((40, 35, 35), (55, 55), ordered="x")
+    tables = hhg.build_tables(specs, 300, repo, min_pvalue=1e-5, n_islands=8)
+    assert tables[1].tail.is_complete
+    rows = {table.name: table.tail.thresholds[-2].tolist() for table in tables}
+    request = repo.request(SPEC, 400, min_pvalue=1e-6, n_islands=8)
+    repo.write_index()
+    with web_server(tmp_path / "repo") as url:
+        command = [
+            sys.executable,
+            "-c",
+            MEMBER_WITH_TAILS,
+            repo.url,
+            url,
+            tmp_path / "copy",
+            json.dumps(rows),
+        ]
+        found = json.loads(subprocess.check_output(command, env=released, cwd=tmp_path))
+    results = [table.lookup(rows[table.name]) for table in tables]
+    assert all(result.from_tail for result in results)
+    assert found == {
+        "version": "0.2.0",
+        "statuses": [0] * 6,
+        "pvalues": [[result.pvalue for result in results]] * 2,
+    }
+    served = request.wait(0)
+    assert served.values == pytest.approx(reference(400).values, rel=1e-10)
+    assert served.tail.pvalues == pytest.approx(reference_tail(6).pvalues, rel=1e-10, abs=0)
+    assert hhg.Repository(tmp_path / "copy").verify() == reopened(repo).verify()
+    work_off(repo)
+    assert [each["state"] for each in repo.status()] == ["done"] * 2
+    assert set(reopened(repo).verify().values()) == {None}

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 import subprocess
 import sys
 
@@ -15,30 +16,46 @@ from tests.promises import record
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 
+RECORDS = {
+    path.parent.name: json.loads(path.read_text()) for path in sorted(DATA.glob("release-*/record.json"))
+}
+since_tails = pytest.mark.parametrize("release", list(RECORDS)[1:], indirect=True)
 
-@pytest.fixture(params=["release-0.1"])
+
+@pytest.fixture(params=RECORDS)
 def release(request):
     return DATA / request.param
 
 
 @pytest.fixture
 def recorded(release):
-    return json.loads((release / "record.json").read_text())
+    return RECORDS[release.name]
 
 
-def assert_same(found, expected):
+def as_printed_now(text, release):
+    return text.replace(release.name.removeprefix("release-") + ".0", hhg.__version__)
+
+
+def assert_same(found, expected, where=""):
     """Processors differ in a statistic's last digits, which is far less than any two p-values do."""
-    if isinstance(expected, list):
-        assert len(found) == len(expected)
-        for pair in zip(found, expected, strict=True):
-            assert_same(*pair)
+    if isinstance(expected, dict):  # Results may gain fields and columns.
+        for name, value in expected.items():
+            assert_same(found[name], value, f"{where}/{name}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), where
+        for place, pair in enumerate(zip(found, expected, strict=True)):
+            assert_same(*pair, f"{where}/{place}")
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-10, abs=0 if "pvalue" in where else 1e-13), where
     else:
-        assert found == (
-            pytest.approx(expected, rel=1e-10, abs=1e-13) if isinstance(expected, float) else expected
-        )
+        assert found == expected, where
 
 
-@pytest.mark.parametrize("name", record.CALLS)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release, recorded in RECORDS.items() for name in recorded["answers"]],
+    indirect=["release"],
+)
 def test_seeded_tables_and_pvalues_are_the_releases(recorded, name):
     assert_same(record.CALLS[name](), recorded["answers"][name])
 
@@ -66,9 +83,9 @@ def test_pickles_load_and_work(release, recorded):
     assert_same_table(old["table"], pickle.loads(pickle.dumps(old["table"])))
     assert hhg.independence_test(record.COUNTS, record.Y, table=old["table"]).pvalue == old["result"].pvalue
     for name, printed in recorded["printed"].items():
-        assert repr(old[name]) == printed.replace("0.1.0", hhg.__version__)
+        assert repr(old[name]) == as_printed_now(printed, release)
         assert old[name].to_dict()["pvalue"] == new[name].pvalue
-    assert old["result"].seed is None
+    assert old["result"].seed == (None if release.name == "release-0.1" else 0)
     assert np.array_equal(old["study"].power(), new["study"].power())
     assert old["request"].status()["state"] == "queued"
     with pytest.raises(hhg.TableNotFound):
@@ -79,3 +96,24 @@ def test_pickles_load_and_work(release, recorded):
 def test_pickles_load_before_anything_is_imported(release):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['result'].n)"
     assert subprocess.check_output([sys.executable, "-c", code, release / "objects.pickle"]) == b"36\n"
+
+
+@since_tails
+def test_pickled_margins_tails_and_listed_nulls_answer_and_print(release, recorded):
+    nulls = pickle.loads((release / "nulls.pickle").read_bytes())
+    assert nulls["specs"] == record.MARGINS
+    assert_same(record.answers_of(nulls), recorded["nulls"])
+    for name, text in record.printed(nulls).items():
+        lines = [line.split() for line in text.splitlines()]
+        old = as_printed_now(recorded["printed nulls"][name], release).splitlines()
+        assert [line for line in old if line.split() not in lines] == [], name
+
+
+@since_tails
+def test_a_stored_repository_is_sound_answers_alike_and_has_its_requests_served(release, recorded, tmp_path):
+    folder, held = shutil.copytree(release / "repository", tmp_path / "repo"), recorded["repository"]
+    sound = dict.fromkeys(held["contents"]["tables"] + held["contents"]["tails"])
+    assert hhg.Repository(folder).verify() == sound
+    assert sorted(hhg.Repository(folder).copy(tmp_path / "copy")) == sorted(sound)
+    assert_same(record.answers_from(folder, recorded["tables"]), held)
+    assert set(hhg.Repository(folder).verify().values()) == {None}
