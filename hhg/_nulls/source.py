@@ -194,7 +194,7 @@ class NullSource:
 
     def _build_locally(self, specs: Sequence[Spec], url: str) -> list[NullTable]:
         """Build tables in the user's cache, never in a shared repository, and say so."""
-        from hhg_dask.build.job import Job, compiling_seconds
+        from hhg_dask.builds.job import Job, compiling_seconds
 
         jobs, force = [Job.create(spec, self.replicates_to_make) for spec in specs], self._options.force
         threads = Threads(self._options.threads)

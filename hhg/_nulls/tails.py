@@ -53,7 +53,7 @@ def with_tails(
 
 
 def _build(specs: list[Spec], plan: TailPlan, options: TableOptions) -> list[Tail]:
-    from hhg_dask.build.tails import TailJob
+    from hhg_dask.builds.tails import TailJob
 
     jobs, threads = [TailJob(spec, plan) for spec in specs], Threads(options.threads)
     cost = Cost(sum(job.cost.seconds for job in jobs), max(job.cost.memory for job in jobs))
