@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hhg._data.dataset import Dataset
-from hhg._data.files.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.files.columns import has_faulty_numbers, has_some_numbers, why_not_numeric
+from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.groups import is_identifier, is_named_as_identifier
 from hhg._data.variables import Variable, as_variable, as_variable_or_labels
 from hhg_core.display.text import listing

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hhg._data.dataset import Dataset
-from hhg._data.files import numbers
-from hhg._data.files.cells import NUMBER, MissingWords, tidy
+from hhg._data.files.values import numbers
+from hhg._data.files.values.cells import NUMBER, MissingWords, tidy
 from hhg._data.strata import in_bins
 from hhg._data.variables import as_variable
 from hhg_core.display.text import listing, nearest

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from hhg._data.dataset import Dataset
-from hhg._data.files.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.files.columns import find_name, is_ordered, matching_names
+from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.groups import is_named_as_identifier
 from hhg._data.matching import Matched, by_position, positions_by_label
 from hhg_core.display.text import listing

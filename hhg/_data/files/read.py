@@ -9,13 +9,17 @@ import pandas as pd
 import pyarrow as pa
 
 from hhg._data.dataset import Dataset
-from hhg._data.files import cells, expression, joining, layout, reshape, room
+from hhg._data.files import joining
 from hhg._data.files.columns import find_name, matching_names
-from hhg._data.files.containers import as_path, kind_in_place, load
-from hhg._data.files.decoding import as_utf8
-from hhg._data.files.delimited import split
-from hhg._data.files.frame import make_frame
-from hhg._data.files.grid import Grid, PackedGrid
+from hhg._data.files.formats import expression
+from hhg._data.files.grids import layout, reshape
+from hhg._data.files.grids.delimited import split
+from hhg._data.files.grids.grid import Grid, PackedGrid
+from hhg._data.files.opening import room
+from hhg._data.files.opening.containers import as_path, kind_in_place, load
+from hhg._data.files.opening.decoding import as_utf8
+from hhg._data.files.values import cells
+from hhg._data.files.values.frame import make_frame
 from hhg_core.errors import InputError, warn
 from hhg_core.options import check_choice, check_int
 
@@ -88,15 +92,15 @@ def _read(source: str | os.PathLike[str], reading: Reading) -> pd.DataFrame | Da
     if kind in ("h5ad", "10x"):
         return _of_cells(kind, source if in_place else content, reading)
     if kind in ("Parquet", "Feather", "SPSS", "Stata"):
-        from hhg._data.files.labelled import read_labelled
-        from hhg._data.files.typed import arranged, read_arrow
+        from hhg._data.files.formats.labelled import read_labelled
+        from hhg._data.files.formats.typed import arranged, read_arrow
 
         if kind in ("SPSS", "Stata"):
             frame = read_labelled(kind, content, reading.encoding, reading.na, reading.labels)
             return arranged(frame, [], reading.exclude, bool(reading.in_rows))
         return arranged(*read_arrow(kind, content), reading.exclude, bool(reading.in_rows))
     if kind != "text":
-        from hhg._data.files.workbook import read_sheet
+        from hhg._data.files.formats.workbook import read_sheet
 
         return _of_grid(read_sheet(kind, content, reading.sheet, reading.decimal), reading)
     content = as_utf8(content, reading.encoding)
@@ -110,7 +114,7 @@ def _read(source: str | os.PathLike[str], reading: Reading) -> pd.DataFrame | Da
 
 
 def _of_cells(kind: str, source: Any, reading: Reading) -> Dataset:
-    from hhg._data.files.single_cell import read_10x, read_h5ad
+    from hhg._data.files.formats.single_cell import read_10x, read_h5ad
 
     if kind == "10x":
         if isinstance(source, bytes):

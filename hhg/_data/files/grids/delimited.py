@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from hhg._data.files.cells import looks_numeric
-from hhg._data.files.grid import Grid, PackedGrid, parts_of, unquoted_parts
-from hhg._data.files.room import insist_on_room
+from hhg._data.files.grids.grid import Grid, PackedGrid, parts_of, unquoted_parts
+from hhg._data.files.opening.room import insist_on_room
+from hhg._data.files.values.cells import looks_numeric
 from hhg_core.errors import InputError
 
 _SEPARATORS = "\t;|,"  # A comma is the likeliest to be part of a value, so it loses a draw.

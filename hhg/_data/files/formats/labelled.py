@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from hhg._data.files.cells import tidy
 from hhg._data.files.columns import matching_names
-from hhg._data.files.containers import as_path, damage_reported
+from hhg._data.files.opening.containers import as_path, damage_reported
+from hhg._data.files.values.cells import tidy
 from hhg._optional import require
 
 

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 
-from hhg._data.files.room import insist_on_room
+from hhg._data.files.opening.room import insist_on_room
 from hhg_core.errors import InputError, warn
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's.

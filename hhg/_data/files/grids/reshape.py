@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hhg._data.files.cells import NUMBER, ROW_NAMES
 from hhg._data.files.columns import find_name, matching_names
-from hhg._data.files.grid import Grid
-from hhg._data.files.layout import Body
+from hhg._data.files.grids.grid import Grid
+from hhg._data.files.grids.layout import Body
+from hhg._data.files.values.cells import NUMBER, ROW_NAMES
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError, warn
 

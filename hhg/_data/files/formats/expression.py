@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hhg._data.files.cells import ROW_NAMES, MissingWords
-from hhg._data.files.frame import make_frame
-from hhg._data.files.grid import Grid, parts_of
-from hhg._data.files.layout import Body
+from hhg._data.files.grids.grid import Grid, parts_of
+from hhg._data.files.grids.layout import Body
+from hhg._data.files.values.cells import ROW_NAMES, MissingWords
+from hhg._data.files.values.frame import make_frame
 from hhg_core.errors import InputError
 
 _GENE_FIELDS = {"chr", "start", "end", "strand", "length"}

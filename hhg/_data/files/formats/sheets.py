@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hhg._data.files.room import insist_on_room
+from hhg._data.files.opening.room import insist_on_room
 from hhg._optional import require
 from hhg_core.errors import InputError
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from hhg._data.files.room import insist_on_room
+from hhg._data.files.opening.room import insist_on_room
 from hhg_core.errors import HHGError, InputError
 
 _MAX_LAYERS = 3

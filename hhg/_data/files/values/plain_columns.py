@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hhg._data.files.grid import Grid
-from hhg._data.files.numbers import SAFE_LENGTH
+from hhg._data.files.grids.grid import Grid
+from hhg._data.files.values.numbers import SAFE_LENGTH
 from hhg_core.arrays import Array
 
 _CELLS_AT_ONCE = 200_000

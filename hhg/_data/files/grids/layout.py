@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from hhg._data.files.cells import ROW_NAMES, MissingWords, looks_numeric
-from hhg._data.files.grid import Grid
+from hhg._data.files.grids.grid import Grid
+from hhg._data.files.values.cells import ROW_NAMES, MissingWords, looks_numeric
 from hhg_core.errors import InputError, warn
 
 _SAMPLE_ROWS = 200

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from hhg._data.dataset import Dataset, as_dataset
-from hhg._data.files.containers import damage_reported, unpacking
-from hhg._data.files.room import insist_on_room
+from hhg._data.files.opening.containers import damage_reported, unpacking
+from hhg._data.files.opening.room import insist_on_room
 from hhg._data.matrices import labelled_matrix, told_apart
 from hhg._optional import require
 from hhg_core.display.text import listing

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hhg._data.files.cells import GROUP_SPACES, NUMBER
+from hhg._data.files.values.cells import GROUP_SPACES, NUMBER
 
 SAFE_LENGTH = 15  # So many digits always survive in a float.
 

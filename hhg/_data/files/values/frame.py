@@ -7,12 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hhg._data.files import numbers
-from hhg._data.files.cells import ROW_NAMES, MissingWords, looks_numeric
 from hhg._data.files.columns import matching_names
-from hhg._data.files.layout import Body
-from hhg._data.files.plain_columns import plain_columns
-from hhg._data.files.totals import without_totals
+from hhg._data.files.grids.layout import Body
+from hhg._data.files.values import numbers
+from hhg._data.files.values.cells import ROW_NAMES, MissingWords, looks_numeric
+from hhg._data.files.values.plain_columns import plain_columns
+from hhg._data.files.values.totals import without_totals
 from hhg_core.errors import warn
 
 _NOTHING = pa.scalar(None, pa.large_string())

@@ -1,0 +1,47 @@
+"""AnnData files and 10x folders."""
+
+import gzip
+
+import h5py
+import pytest
+
+from hhg._data.files import read_data
+from tests.client.data.files.formats.writers import (
+    write_10x,
+    write_h5ad,
+)
+
+
+def test_layers_and_other_hdf5_files(run, tmp_path):
+    write_h5ad(tmp_path / "data")
+    assert run("screen data --layer raw --groups disease") == run("screen plain.csv --groups disease")
+    assert '"well","higher"' in run("screen data --layer negated --groups disease").splitlines()[1]
+    assert "choose from 'negated', 'raw'" in run("screen data --layer counts", 1)
+    assert "--layer does not apply" in run("screen plain.csv --layer raw", 1)
+    with h5py.File("other.h5", "w") as file:
+        file["matrix"] = [1]
+    assert "no AnnData" in run("screen other.h5", 1)
+
+
+@pytest.mark.parametrize("generation", [2, 3])
+def test_10x_folders(run, tmp_path, generation):
+    write_10x(folder := tmp_path / "cells", generation, "GSM1_")
+    expected, matrix = run("screen plain.csv --groups disease"), next(folder.glob("*.mtx*"))
+    assert run("screen cells --annotations sheet.csv --groups disease") == expected
+    write_10x(folder, generation, "GSM2_", ["TBCE", "LYZ", "TBCE"])
+    assert "name one of them" in run("screen cells", 1)
+    assert run(f"screen {matrix} --annotations sheet.csv --groups disease") == expected
+    assert read_data(next(folder.glob("GSM2*.mtx*"))).columns == ["TBCE (E0)", "LYZ", "TBCE (E2)"]
+    matrix.write_bytes(matrix.read_bytes()[:-30])
+    assert "damaged" in run(f"screen {matrix}", 1)
+    for stray in (b"\0", b"x", b".5"):
+        content = b"%%MatrixMarket matrix coordinate integer general\n3 24 2\n1 1 1" + stray + b"\n2 2 2\n"
+        matrix.write_bytes(gzip.compress(content) if generation == 3 else content)
+        assert "among its numbers" in run(f"screen {matrix}", 1)
+    content = content.replace(b".5", b"")[:-1] + b"-"
+    matrix.write_bytes(gzip.compress(content) if generation == 3 else content)
+    assert "cut short" in run(f"screen {matrix}", 1)
+    write_10x(folder, generation, "GSM1_", ["one", "two"])
+    assert "3 rows and 24 columns, but 2 genes" in run(f"screen {matrix}", 1)
+    next(folder.glob("GSM1_barcodes*")).unlink()
+    assert "barcodes.tsv.gz is not beside" in run(f"screen {matrix}", 1)
