@@ -51,6 +51,12 @@ class SparseFrame:
 def labelled_matrix(matrix: Any, index: Any, columns: Any) -> pd.DataFrame | SparseFrame:
     matrix = matrix.to_memory() if hasattr(matrix, "to_memory") else matrix  # Of a backed AnnData.
     matrix = matrix.compute() if hasattr(matrix, "__dask_graph__") else matrix
+    if index is not None and matrix.shape != (len(index), len(columns)):
+        raise InputError(
+            f"the matrix has shape {matrix.shape}, but labels for {len(index):,} observations and "
+            f"{len(columns):,} variables; for a part of an AnnData's raw, take it from adata.raw.to_adata() "
+            "(if it is backed, after adata.to_memory())"
+        )
     if is_sparse(matrix):
         return SparseFrame(matrix, index, columns)
     return pd.DataFrame(to_array(matrix), index, columns, copy=False)

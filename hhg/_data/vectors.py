@@ -147,8 +147,17 @@ def _of_arrow(array: Any, name: str) -> Vector:
     if isinstance(array.type, pa.BaseExtensionType):
         return _of_pandas(array.to_pandas().array, name)
     if pa.types.is_dictionary(array.type):
+        kind = array.type.value_type
+        # Arrow cannot pick from views, in which Polars stores text.
+        plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}.get(str(kind), kind)
         decoded = pa.chunked_array(
-            [chunk.dictionary_decode() for chunk in array.chunks], array.type.value_type
+            [
+                (chunk.dictionary if plain == kind else pa.array(chunk.dictionary.to_pylist(), plain)).take(
+                    chunk.indices
+                )
+                for chunk in array.chunks
+            ],
+            plain,
         )
         vector = _of_arrow(decoded, name)
         if not (array.type.ordered and len(array)):

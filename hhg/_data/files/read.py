@@ -106,6 +106,7 @@ def _read(source: str | os.PathLike[str], reading: Reading) -> pd.DataFrame | Da
     content = as_utf8(content, reading.encoding)
     is_laid_out = reading.header_row is not None or reading.skip_rows  # By the user, as any other text.
     if not is_laid_out and (sep := expression.series_separator(content)):
+        content = expression.with_quotes_escaped(content)
         return _of_series(split(content, reading.sep or sep, None, packed=False), reading)
     is_packed = bool(reading.needed) and len(content) > room.SMALL_BYTES
     grid = split(content, reading.sep, reading.header_row, packed=is_packed)

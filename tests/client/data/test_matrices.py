@@ -137,3 +137,18 @@ def test_a_large_matrix_is_never_dense(ties):
         assert tracemalloc.get_traced_memory()[1] < 2 * np.prod(shape)
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_a_part_of_raw_is_right_or_refused(form, tmp_path):
+    data = anndata.AnnData(form(COUNTS), pd.DataFrame(index=CELLS), pd.DataFrame(index=GENES))
+    data.raw = data.copy()
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        data.write_h5ad(tmp_path / "data.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
+    for part, shape in ((data.raw[:20], "20, 6"), (backed.raw[:, ["x", "u"]], "48, 6")):
+        with pytest.raises(hhg.InputError, match=rf"shape \({shape}\), but labels for 48 .*to_adata"):
+            hhg.pairwise(part, **QUICK)
+    expected = hhg.pairwise(FRAME[["x", "u"]][:20], **QUICK)
+    for part in (data[:20].raw[:, ["x", "u"]], backed.to_memory().raw.to_adata()[:20, ["x", "u"]]):
+        assert_frame_equal(hhg.pairwise(part, **QUICK), expected)

@@ -40,6 +40,23 @@ def series_separator(content: bytes) -> str | None:
     return (start[1].decode() or "\t") if start else None
 
 
+def with_quotes_escaped(content: bytes) -> bytes:
+    """GEO quotes each cell of its description, but does not double the quotation marks within."""
+
+    def escaped(cell: re.Match[bytes]) -> bytes:
+        return b'"%b"' % cell[1].replace(b'"', b'""') if b'"' in cell[1].replace(b'""', b"") else cell[0]
+
+    lines, mark, table = content.partition(_BEGIN.encode())
+    return re.sub(rb'(?<=\t)"([^\t\r\n]*)"(?=[\t\r\n])', escaped, lines) + mark + table
+
+
+def _misfit(number: int, found: int, expected: int) -> InputError:
+    return InputError(
+        f"row {number} has {found} cells for {expected} samples, so they cannot be told apart; correct that "
+        "row, or download the series again"
+    )
+
+
 def split_series(grid: Grid, *, needs_values: bool) -> tuple[Grid, Grid]:
     """The lines about the series and its samples, and the table."""
     firsts = np.array(grid.column(0).to_pylist(), object)
@@ -51,18 +68,30 @@ def split_series(grid: Grid, *, needs_values: bool) -> tuple[Grid, Grid]:
             "this GEO series matrix describes its samples but has no values, as is usual for sequencing; "
             "download the series' supplementary table of counts, and give this file as --annotations"
         )
-    return grid.select(slice(0, begin[0])), grid.select(slice(begin[0] + 1, end[0]))
+    table = grid.select(slice(begin[0] + 1, end[0]))
+    if needs_values and (names := table.row(0))[0].upper() == "ID_REF":
+        # In any other table, a missing name would be that of the row names.
+        named = max(position for position, name in enumerate(names) if name)
+        if any(table.column(named + 1).to_pylist()):
+            raise _misfit(table.numbers[0], named, table.widths.max() - 1)
+    return grid.select(slice(0, begin[0])), table
 
 
 def sample_fields(lines: Grid, words: MissingWords, labels: Collection[str]) -> pd.DataFrame:
     """One row a sample, named by its accession. The characteristic "disease: ill" is a column "disease"."""
-    rows = [row for position in range(len(lines)) if (row := lines.row(position))[0].startswith(_SAMPLE)]
-    accessions = next((row[1:] for row in rows if row[0] == f"{_SAMPLE}geo_accession"), None)
+    rows = {
+        number: row
+        for at, number in enumerate(lines.numbers)
+        if (row := lines.row(at))[0].startswith(_SAMPLE)
+    }
+    accessions = next((row[1:] for row in rows.values() if row[0] == f"{_SAMPLE}geo_accession"), None)
     if accessions is None:
         return pd.DataFrame()
     accessions = list(filter(None, accessions))
     fields = {ROW_NAMES: accessions}
-    for title, *cells in rows:
+    for number, (title, *cells) in rows.items():
+        if any(cells) and (len(cells) < len(accessions) or any(cells[len(accessions) :])):
+            raise _misfit(number, len(cells), len(accessions))
         for sample, cell in enumerate(cells[: len(accessions)]):
             name, (key, colon, value) = title.removeprefix(_SAMPLE), cell.partition(":")
             # Samples may list their characteristics in different orders, so each cell names its own.

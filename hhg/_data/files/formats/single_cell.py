@@ -1,9 +1,13 @@
 """Matrices of cells by genes: .h5ad files, and 10x Genomics' Matrix Market folders."""
 
 import contextlib
+import gzip
 import os
 import re
+import shutil
+import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -43,7 +47,7 @@ def read_10x(source: str | os.PathLike[str]) -> Dataset:
     prefix = match[1] if (match := _MATRIX.fullmatch(path.name)) else ""
     genes = _rows_of(path.parent, prefix, "features", "genes")
     cells = pd.Index([row[0] for row in _rows_of(path.parent, prefix, "barcodes")], name="barcode")
-    with damage_reported("Matrix Market file"):
+    with damage_reported("Matrix Market file"), _named_as_packed(path) as path:
         _check_characters(path)
         # By path: given a file that is closed before its own reader is, SciPy aborts the process.
         n_genes, n_cells, n_entries = mminfo(str(path))[:3]
@@ -57,6 +61,19 @@ def read_10x(source: str | os.PathLike[str]) -> Dataset:
         matrix = mmread(str(path)).T
     names = told_apart([row[min(1, len(row) - 1)] for row in genes], [row[0] for row in genes])
     return Dataset(labelled_matrix(matrix, cells, names))
+
+
+@contextlib.contextmanager
+def _named_as_packed(path: Path) -> Iterator[Path]:
+    """SciPy goes by the name, so a file that belies its own is unpacked to another."""
+    with unpacking(path) as stream:
+        if isinstance(stream, gzip.GzipFile) == (path.suffix == ".gz"):
+            yield path
+        else:
+            with tempfile.TemporaryDirectory() as folder:
+                with open(plain := Path(folder) / "matrix.mtx", "wb") as copy:
+                    shutil.copyfileobj(stream, copy)
+                yield plain
 
 
 def _check_characters(path: Path) -> None:

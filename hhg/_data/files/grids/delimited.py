@@ -23,6 +23,15 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 def split(content: bytes, sep: str | None, header_row: int | None, *, packed: bool) -> Grid:
     """`content` is UTF-8. A `packed` grid takes little room, but each of its columns a pass over all."""
+    # The limit stops an open quotation mark early, but must let every whole line through.
+    limit = csv.field_size_limit(max(csv.field_size_limit(), max(map(len, io.BytesIO(content)), default=0)))
+    try:
+        return _split(content, sep, header_row, packed)
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _split(content: bytes, sep: str | None, header_row: int | None, packed: bool) -> Grid:
     if content.startswith(b"```"):  # Copied from a README with its fence.
         content = re.sub(rb"(?m)^```\w*", b"", content)
     first, head = max(header_row or 1, 1), content[:_SAMPLE_CHARACTERS].decode("utf-8", "ignore")

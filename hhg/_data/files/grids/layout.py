@@ -1,5 +1,6 @@
 """Where the table lies in a grid: titles, the row of names, R's row names, and rows that do not fit."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from hhg_core.errors import InputError, warn
 
 _SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 50
+_ERROR = re.compile(r"#[^\s#]+[!?]|#\w/\w|Err:\d{3}")  # A spreadsheet's, such as #DIV/0!
 _INDEX_NAMES = ("", "Unnamed: 0", "...1")  # As R and pandas write an index, and as they write it again.
 
 
@@ -87,7 +89,7 @@ def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
     def is_wordy(row: list[str]) -> bool:
         cells = [row[j] for j in numeric]
         text = sum(cell not in words.among_numbers for cell in cells)
-        return 2 * text >= len(cells) > 0 and not any(map(looks_numeric, cells))
+        return 2 * text >= len(cells) > 0 and not any(map(_is_value, cells))
 
     def is_title(at: int) -> bool:
         if grid.sep is not None and sample.widths[at] < width - 1 and filled[at] < usual - 1:
@@ -110,8 +112,8 @@ def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
         below, example = sample.numbers[at + 1], next(filter(None, (rows[at + 1][j] for j in numeric)))
         raise InputError(
             f"row {below} has text such as {example!r} where the rows below have numbers; pass --header-row "
-            f"{below} if it holds the column names, --skip-rows {below} if it holds units, or --header-row "
-            f"{number} if it is data"
+            f"{below} if it holds the column names, --skip-rows {below} if it holds units, --na if it marks "
+            f"a missing value, or --header-row {number} if it is data"
         )
     if numeric and _is_data(rows[at], numeric, words, row_names=sample.widths[at] == width - 1):
         raise InputError(
@@ -126,6 +128,10 @@ def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
     return start + at
 
 
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or _ERROR.fullmatch(cell) is not None
+
+
 def _mostly_numbers(cells: list[str], words: MissingWords) -> bool:
     present = [cell for cell in cells if cell not in words.among_numbers]
     return 2 * sum(map(looks_numeric, present)) > len(present)
@@ -133,9 +139,9 @@ def _mostly_numbers(cells: list[str], words: MissingWords) -> bool:
 
 def _is_data(row: list[str], numeric: list[int], words: MissingWords, *, row_names: bool) -> bool:
     cells = [row[j] for j in numeric]
-    if row_names or not any(map(looks_numeric, cells)):
+    if row_names or not any(map(_is_value, cells)):
         return False
-    if not all(looks_numeric(cell) or cell in words.among_numbers for cell in cells):
+    if not all(_is_value(cell) or cell in words.among_numbers for cell in cells):
         return False
     # Names such as 0, 1 or 2001, 2002, 2003, 2004 count up, as measurements hardly do.
     names = cells[1:] if cells[0] == "" and numeric[0] == 0 else cells

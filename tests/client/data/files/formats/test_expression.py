@@ -5,7 +5,7 @@ import pytest
 
 import hhg
 from hhg._data.files import read_data
-from tests.client.data.files.formats.writers import feature_counts, series_matrix
+from tests.client.data.files.formats.writers import feature_counts, line, series_matrix
 from tests.client.data.files.samples import COUNTS
 
 
@@ -50,3 +50,39 @@ def test_a_series_characteristics_are_annotations(run, tmp_path):
     assert run("screen counts --annotations empty --groups disease") == run(
         "screen plain.csv --groups disease"
     )
+
+
+def described(*cells):
+    begin = "!series_matrix_table_begin"
+    return series_matrix().replace(begin, line("!Sample_title", cells) + begin)
+
+
+@pytest.mark.parametrize("title", ['wound 2"', 'called "sham', 'a "sham" arm', '"sham"'])
+def test_geo_does_not_escape_quotation_marks(read, title):
+    titles = ["first", title, *"abcdefghijklmnopqrstu", title]
+    for stored in (titles, [each.replace('"', '""') for each in titles]):  # As a spreadsheet saves it again.
+        assert read(described(*stored))["title"].tolist() == titles
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (described(*"a" * 23), "row 6 has 23 cells for 24 samples"),
+        (described(*"a" * 25), "row 6 has 25 cells for 24 samples"),
+        (series_matrix().replace('\t"GSM3"', "", 1), "row 4 has 24 cells for 23 samples"),
+        (series_matrix().replace('"ID_REF"\t"GSM0"', '"ID_REF"'), "row 7 has 23 cells for 24 samples"),
+    ],
+    ids=["short", "long", "accessions", "table's names"],
+)
+def test_a_row_of_a_series_that_would_shift_samples_is_refused(read, content, message):
+    with pytest.raises(hhg.InputError, match=message):
+        read(content)
+
+
+def test_a_series_table_may_lack_the_name_of_its_first_column(read):
+    assert read(series_matrix().replace('"ID_REF"\t', ""))["LYZ"].tolist() == COUNTS["LYZ"].tolist()
+
+
+def test_a_command_of_any_length_is_skipped(read):
+    content = feature_counts().replace('"-a"', '"/a/long/path.bam" ' * 10_000)
+    assert read(content, in_rows=True)["LYZ"].tolist() == COUNTS["LYZ"].tolist()

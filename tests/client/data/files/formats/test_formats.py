@@ -3,10 +3,12 @@
 import gzip
 import sys
 
+import polars as pl
 import pyreadstat
 import pytest
 
-from tests.client.data.files.formats.writers import series_matrix, write_h5ad, write_xls
+from hhg._data.files import read_data
+from tests.client.data.files.formats.writers import cells, series_matrix, write_h5ad, write_xls
 from tests.client.data.files.samples import (
     TABLE,
 )
@@ -60,3 +62,11 @@ def test_a_missing_library_is_a_hint_of_one_line(run, tmp_path, monkeypatch, kin
     monkeypatch.setitem(sys.modules, module, None)
     message = run("screen data", 1)
     assert message.count("\n") == 1 and f"pip install {package}" in message
+
+
+@pytest.mark.parametrize("kind", [pl.String, pl.Categorical, pl.Enum(["well", "ill"])], ids=str)
+@pytest.mark.parametrize("write", ["write_ipc", "write_parquet"])
+def test_polars_text_and_categories(tmp_path, write, kind):
+    labels = ["ill", None, "well", "ill"]
+    getattr(pl.DataFrame({"g": pl.Series(labels, dtype=kind)}), write)(tmp_path / "data")
+    assert cells(read_data(tmp_path / "data")["g"]) == labels

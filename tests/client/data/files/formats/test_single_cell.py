@@ -10,6 +10,7 @@ from tests.client.data.files.formats.writers import (
     write_10x,
     write_h5ad,
 )
+from tests.client.data.files.samples import COUNTS
 
 
 def test_layers_and_other_hdf5_files(run, tmp_path):
@@ -45,3 +46,10 @@ def test_10x_folders(run, tmp_path, generation):
     assert "3 rows and 24 columns, but 2 genes" in run(f"screen {matrix}", 1)
     next(folder.glob("GSM1_barcodes*")).unlink()
     assert "barcodes.tsv.gz is not beside" in run(f"screen {matrix}", 1)
+
+
+@pytest.mark.parametrize(("generation", "name"), [(2, "matrix.mtx.gz"), (3, "matrix.mtx")])
+def test_a_matrix_is_unpacked_by_its_content_and_not_its_name(tmp_path, generation, name):
+    write_10x(tmp_path, generation)
+    next(tmp_path.glob("matrix*")).rename(tmp_path / name)
+    assert read_data(tmp_path)["CD3D"].tolist() == COUNTS["CD3D"].tolist()

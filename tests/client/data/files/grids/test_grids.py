@@ -1,5 +1,6 @@
 """Splitting text, and finding the table in it."""
 
+import csv
 import gzip
 
 import pandas as pd
@@ -60,3 +61,27 @@ def test_a_large_file_is_read_in_parts_and_gives_the_needed_columns_alike(
         read(content, needed=["ff"])
     with pytest.raises(InputError, match="row 4 has 2 cells"):
         read("a,b,c\n1,2,3\n4,5,6\n7,8\n9,1,2\n", needed=["a"])
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#NAME?", "#N/D", "Err:502"])
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_an_error_in_the_first_row_is_a_value(read, error, gap):
+    rows = f"a,{error}\nb,1.5\nc,2.5\nd,4\n"
+    with pytest.raises(InputError, match=f"in row {2 + len(gap)} is not a number.*--na"):
+        numeric_column(read(f"name,x\n{gap}{rows}"), "x")
+    assert values(read(f"name,x\n{gap}{rows}", na=[error]))["x"] == [None, 1.5, 2.5, 4]
+    with pytest.raises(InputError, match="--header-row 0"):
+        read(rows)
+
+
+def test_other_text_in_the_first_row_may_be_a_missing_value(read):
+    with pytest.raises(InputError, match="'n.d.'.*--na if"):
+        read("name,x\na,n.d.\nb,1.5\nc,2.5\nd,4\n")
+
+
+@pytest.mark.parametrize("sep", ",;\t")
+def test_a_cell_may_be_of_any_length(read, sep):
+    note, limit = "acgt" * 50_000, csv.field_size_limit()
+    found = read(f'x,note\n1,"{note}"\n2,b\n'.replace(",", sep))
+    assert values(found) == {"x": [1, 2], "note": [note, "b"]}
+    assert csv.field_size_limit() == limit
