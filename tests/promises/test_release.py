@@ -19,6 +19,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 RECORDS = {
     path.parent.name: json.loads(path.read_text()) for path in sorted(DATA.glob("release-*/record.json"))
 }
+# Given `n_replicates`, a screen's last stage is the single test's null, which tests/client/nulls checks. That
+# is a listing, or the ordinary table, for some pairs that 0.2 drew 299 replicates for.
+SINGLE_TESTS_NULL = {
+    *(f"exact screen, {name}" for name in ("n_replicates", "fisher", "pearson", "target", "against names")),
+    "exact screen, min_pvalue, n_replicates",
+    "pooled strata: screen",
+    "pooled strata: screen of groups",
+}
 since_tails = pytest.mark.parametrize("release", list(RECORDS)[1:], indirect=True)
 
 
@@ -57,7 +65,14 @@ def assert_same(found, expected, where=""):
     indirect=["release"],
 )
 def test_seeded_tables_and_pvalues_are_the_releases(recorded, name):
-    assert_same(record.CALLS[name](), recorded["answers"][name])
+    found, expected = record.CALLS[name](), recorded["answers"][name]
+    if name in SINGLE_TESTS_NULL:
+        old, new = (np.array(each["pvalue"], float) for each in (expected, found))
+        assert (np.abs(new - old) <= 0.03 + 4 * np.sqrt(old * (1 - old) / 299)).all()
+        changed = ["statistic", "pvalue", "qvalue", "m", "l", "at_floor", "n_replicates", "standard_error"]
+        changed += ["from_tail"] + ["mutual_information"] * ("strata" in name)
+        expected = {column: values for column, values in expected.items() if column not in changed}
+    assert_same(found, expected)
 
 
 def test_every_name_and_argument_is_still_there(recorded):
