@@ -21,6 +21,13 @@ from hhg_dask.executors import Cluster, Executor, Threads
 Function = TypeVar("Function", bound=Callable[..., Any])
 Check = Callable[[str, Any], Any]
 count = partial(check_int, minimum=1)
+_REFERENCES = """References
+----------
+Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
+tests for univariate random variables. JMLR 17(29).
+
+Brill, Heller and Heller (2018). Nonparametric independence tests and k-sample tests for large sample
+sizes using package HHG. The R Journal 10(1)."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +73,7 @@ def takes(options: type["SampleOptions"]) -> Callable[[Function], Function]:
     def describe(function: Function) -> Function:
         signature = inspect.signature(function)
         *listed, rest = signature.parameters.values()
-        own = [
-            each for each in listed if each.kind != each.VAR_POSITIONAL
-        ]  # Those are only there to be refused.
+        own = [each for each in listed if each.kind != each.VAR_POSITIONAL]  # Those are there to be refused.
         shared = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
             for name, (default, _) in declared(options).items()
@@ -80,7 +85,8 @@ def takes(options: type["SampleOptions"]) -> Callable[[Function], Function]:
             + textwrap.indent(textwrap.fill(each.help, 100), "    ")
             for name, (default, each) in declared(options).items()
         )
-        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", "\n".join(entries))
+        text = inspect.cleandoc(function.__doc__ or "").replace("{references}", _REFERENCES)
+        function.__doc__ = text.replace("{options}", "\n".join(entries))
         return function
 
     return describe

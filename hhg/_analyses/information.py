@@ -43,10 +43,7 @@ def mutual_information(
         As for `IndependenceSpec` and `KSampleSpec`.
     {options}
 
-    References
-    ----------
-    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
-    tests for univariate random variables. JMLR 17(29).
+    {references}
 
     Examples
     --------

@@ -23,10 +23,7 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     x, y : array_like
     {options}
 
-    References
-    ----------
-    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
-    tests for univariate random variables. JMLR 17(29).
+    {references}
 
     Examples
     --------

@@ -35,13 +35,7 @@ def independence_test(x: Any, y: Any, **keywords: Any) -> Result[Any]:
     Result
         Unpacks as ``statistic, pvalue``.
 
-    References
-    ----------
-    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
-    tests for univariate random variables. JMLR 17(29).
-
-    Brill, Heller and Heller (2018). Nonparametric independence tests and k-sample tests for large sample
-    sizes using package HHG. The R Journal 10(1).
+    {references}
 
     Examples
     --------
@@ -71,13 +65,7 @@ def ksample_test(values: Any, groups: Any, *more_samples: Any, **keywords: Any) 
     -------
     Result
 
-    References
-    ----------
-    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
-    tests for univariate random variables. JMLR 17(29).
-
-    Brill, Heller and Heller (2018). Nonparametric independence tests and k-sample tests for large sample
-    sizes using package HHG. The R Journal 10(1).
+    {references}
 
     Examples
     --------

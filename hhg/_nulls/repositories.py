@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from hhg._options import TableOptions
+from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
+from hhg_core.display.text import format_duration
 from hhg_core.errors import warn
 from hhg_dask.executors import Threads
 from hhg_storage import settings
@@ -47,6 +49,18 @@ def first_found(find: Callable[[Repository, bool], Any], options: TableOptions) 
             if found := find(cache, True):
                 return found
     return None
+
+
+def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: TableOptions) -> str:
+    """Refuse builds that are too long to start in passing, alone or together; else say how long they take."""
+    from hhg_dask.builds.job import compiling_seconds
+
+    cost, cores = Cost(sum(job.cost.seconds for job in jobs)), Threads(options.threads).cores
+    if jobs[1:]:
+        refuse_if_excessive(cost, what, alternative, cores=cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS)
+    for job in jobs:
+        job.refuse_if_excessive(cores, options.force, MAX_INCIDENTAL_SECONDS)
+    return format_duration(max(cost.seconds / cores + compiling_seconds(), 1))
 
 
 def build_in_cache(jobs: Sequence[Any], options: TableOptions) -> list[Any]:

@@ -4,10 +4,10 @@ import contextlib
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
-from hhg._nulls.repositories import build_in_cache, first_found, open_repository
-from hhg._nulls.tails import with_tails
+from hhg._nulls.repositories import admit_to_cache, build_in_cache, first_found, open_repository
 from hhg._options import TableOptions
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, admit, refuse_if_excessive
 from hhg_core.display.progress import progress_bar
@@ -22,7 +22,7 @@ from hhg_core.table.null_table import NullTable, miscount
 from hhg_core.tails.plan import TailPlan
 from hhg_dask.executors import Threads
 from hhg_storage.errors import StorageError, TableNotFound
-from hhg_storage.repository import DEFAULT_REPLICATES, Repository, catalogue_of
+from hhg_storage.repository import DEFAULT_REPLICATES, Repository, catalogue_of, reader_of
 
 LOCAL_REPLICATES = 9_999
 _MOST_BYTES_ON_THE_SPOT = 400 * 10**6
@@ -51,11 +51,8 @@ class NullSource:
         self._options, table, wanted = options, options.table, options.n_replicates
         if table is None:
             return
-        if (
-            problem := isinstance(table, NullTable)
-            and table.exact
-            and miscount(table.spec, table.n_replicates)
-        ):
+        problem = isinstance(table, NullTable) and table.exact and miscount(table.spec, table.n_replicates)
+        if problem:
             warn(
                 f"this table's p-values are too small: {problem}; tabulate its rows again without exact=True"
             )
@@ -80,11 +77,6 @@ class NullSource:
         is_requested = self._options.if_missing == "request"
         return self._options.n_replicates or (DEFAULT_REPLICATES if is_requested else LOCAL_REPLICATES)
 
-    def seconds_to_make(self, spec: Spec) -> float:
-        return (
-            spec.count_arrangements(self.replicates_to_make) or self.replicates_to_make
-        ) * spec.cost.seconds
-
     def null_of(self, spec: Spec) -> Null:
         """The whole null of one test."""
         options, count = self._options, self.replicates_to_make
@@ -92,17 +84,13 @@ class NullSource:
         nulls = self.nulls([spec] * is_kept, [spec] * (not is_kept))
         if spec in nulls.tables:
             return nulls.tables[spec]
-        cost = Cost(
-            count * spec.cost.seconds + (nulls.tail.cost(spec).seconds if nulls.tail else 0), spec.cost.memory
-        )
-        limits = {"force": options.force, "max_seconds": MAX_INCIDENTAL_SECONDS}
-        seconds = admit(
-            cost, f"the null of {spec}", spec.cheaper_alternative, cores=options.working_cores, **limits
-        )
-        is_quick = options.client is None and cost.seconds < Threads.batch_seconds
+        seconds = count * spec.cost.seconds + (nulls.tail.cost(spec).seconds if nulls.tail else 0)
+        job = Cost(seconds, spec.cost.memory), f"the null of {spec}", spec.cheaper_alternative
+        wait = admit(*job, cores=options.working_cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS)
+        is_quick = options.client is None and seconds < Threads.batch_seconds
 
         def shown(work: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
-            with progress_bar(len(parts), "simulating", options.progress, "parts", seconds) as bar:
+            with progress_bar(len(parts), "simulating", options.progress, "parts", wait) as bar:
                 for part in (map if is_quick else options.executor.map)(work, parts):
                     bar.update()
                     yield part
@@ -128,7 +116,7 @@ class NullSource:
         needed = kept if options.if_missing == "build" else specs
         if missing := [spec for spec in dict.fromkeys(needed) if spec not in tables]:
             tables.update(zip(missing, self._make(missing, len(specs)), strict=True))
-        tables = with_tails(tables, options.min_pvalue, options)
+        tables = self.with_tails(tables, options.min_pvalue)
         pins.update({spec: table for spec, table in tables.items() if spec.is_shared})
         count = options.n_replicates or count or LOCAL_REPLICATES
         return Nulls(
@@ -179,42 +167,63 @@ class NullSource:
             )
 
     def _make(self, specs: Sequence[Spec], n_needed: int) -> list[NullTable]:
-        repository, if_missing = open_repository(self._options.repository), self._options.if_missing
-        if if_missing == "build":
-            return self._build_locally(specs, repository.url)
-        if if_missing == "request":
-            requests = [repository.request(spec, self.replicates_to_make) for spec in specs]
-            return [request.wait() for request in requests]
-        if n_needed == 1:
+        repository, count = open_repository(self._options.repository), self.replicates_to_make
+        if self._options.if_missing == "request":
+            return [request.wait() for request in [repository.request(spec, count) for spec in specs]]
+        if self._options.if_missing == "raise" and n_needed == 1:
             raise self._absence
-        raise TableNotFound(
-            f"{repository.url} lacks {len(specs)} of the {n_needed} tables of this screen, such as "
-            f"{specs[0]}; 'hhg screen --dry-run' lists them, and 'hhg build' makes them"
-        )
-
-    def _build_locally(self, specs: Sequence[Spec], url: str) -> list[NullTable]:
-        """Build tables in the user's cache, never in a shared repository, and say so."""
-        from hhg_dask.builds.job import Job, compiling_seconds
-
-        jobs, force = [Job.create(spec, self.replicates_to_make) for spec in specs], self._options.force
-        threads = Threads(self._options.threads)
-        cost = Cost(sum(map(self.seconds_to_make, specs)))
-        if len(specs) > 1:
-            refuse_if_excessive(
-                cost,
-                f"building {len(specs)} tables, one for each sample size that missing values leave,",
-                "drop the incomplete rows first, use fewer atoms, or request the tables",
-                cores=threads.cores,
-                force=force,
-                max_seconds=MAX_INCIDENTAL_SECONDS,
+        if self._options.if_missing == "raise":
+            raise TableNotFound(
+                f"{repository.url} lacks {len(specs)} of the {n_needed} tables of this screen, such as "
+                f"{specs[0]}; 'hhg screen --dry-run' lists them, and 'hhg build' makes them"
             )
-        for job in jobs:
-            job.refuse_if_excessive(threads.cores, force, MAX_INCIDENTAL_SECONDS)
+        from hhg_dask.builds.job import Job
+
+        jobs = [Job.create(spec, count) for spec in specs]
         what = f"{specs[0]}" if len(specs) == 1 else f"{len(specs)} specs"
-        size = "exact" if all(job.exact for job in jobs) else f"{self.replicates_to_make:,} replicates"
+        size = "exact" if all(job.exact for job in jobs) else f"{count:,} replicates"
+        many = f"building {len(specs)} tables, one for each sample size that missing values leave,"
+        less = "drop the incomplete rows first, use fewer atoms, or request the tables"
+        duration = admit_to_cache(jobs, many, less, self._options)
         warn(
-            f"{url} has no sufficient table for {what}; building in the local cache "
-            f"({size}, about {format_duration(max(cost.seconds / threads.cores + compiling_seconds(), 1))}). "
-            "For smaller p-values, raise n_replicates"
+            f"{repository.url} has no sufficient table for {what}; building in the local cache "
+            f"({size}, about {duration}). For smaller p-values, raise n_replicates"
         )
         return build_in_cache(jobs, self._options)
+
+    def with_tails(self, tables: Mapping[Spec, Any], min_pvalue: float | None) -> dict[Spec, Any]:
+        """The tables, each reaching `min_pvalue`. What is missing is treated as `if_missing` says."""
+        if min_pvalue is None:
+            return dict(tables)
+        options, plan = self._options, TailPlan.reaching(min_pvalue, self._options.n_islands)
+        short = {
+            table.spec: table
+            for table in tables.values()
+            if not (table.exact or table.floor <= min_pvalue or (table.tail and table.tail.plan.covers(plan)))
+        }
+        tails = {spec: first_found(partial(_stored_tail, spec, plan), options) for spec in short}
+        if missing := [short[spec] for spec, tail in tails.items() if tail is None]:
+            tails.update({tail.spec: tail for tail in self._make_tails(missing, plan, min_pvalue)})
+        return {spec: each.with_tail(tails[each.spec]) if each.spec in tails else each for spec, each in tables.items()}
+
+    def _make_tails(self, tables: list[NullTable], plan: TailPlan, min_pvalue: float) -> list[Any]:
+        repository, first = open_repository(self._options.repository), tables[0].spec
+        if self._options.if_missing == "request":
+            ask = partial(repository.request, min_pvalue=min_pvalue, n_islands=plan.n_islands)
+            return [request.wait().tail for request in [ask(each.spec, each.n_replicates) for each in tables]]
+        if self._options.if_missing == "raise":
+            raise TableNotFound(
+                f"{repository.url} has no tail to 1e-{plan.digits} for {first}; "
+                "'hhg build' or 'hhg request' with --min-pvalue makes one"
+            )
+        from hhg_dask.builds.tails import TailJob
+
+        jobs = [TailJob(table.spec, plan) for table in tables]
+        what = f"a tail to 1e-{plan.digits} for {f'each of {len(tables)} tables' if tables[1:] else first}"
+        duration = admit_to_cache(jobs, what, "raise min_pvalue, or build it on a cluster", self._options)
+        warn(f"building in the local cache {what} (about {duration})")
+        return build_in_cache(jobs, self._options)
+
+
+def _stored_tail(spec: Spec, plan: TailPlan, repository: Repository, _: bool) -> Any:
+    return reader_of(repository).tail(spec, plan)

@@ -41,13 +41,7 @@ def pairwise(
         narrower) and its `effect_size`, Cliff's delta against the rest. A pair that cannot be tested has
         NaN. ``attrs`` names the tables, the seed and the variables left out.
 
-    References
-    ----------
-    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
-    tests for univariate random variables. JMLR 17(29).
-
-    Brill, Heller and Heller (2018). Nonparametric independence tests and k-sample tests for large sample
-    sizes using package HHG. The R Journal 10(1).
+    {references}
 
     Examples
     --------

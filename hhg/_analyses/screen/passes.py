@@ -15,7 +15,6 @@ from hhg._analyses.screen.records import FROM_OUTCOME, Scored, untested
 from hhg._analyses.screen.tied import TiedPairs
 from hhg._analyses.screen.variables import Variables
 from hhg._nulls.source import NullSource
-from hhg._nulls.tails import with_tails
 from hhg_core.arrays import Array
 from hhg_core.cost import Cost
 from hhg_core.display.text import format_duration, grid_text
@@ -95,9 +94,7 @@ class Passes:
         self._n_tied = pairs.count - pairs.count_among(is_ranked)
         self._counts = pairs.whole_counts(pairs.count - self._n_tied) if self._n_tied else pairs.shapes()
         self.specs = specs_by_shape(pairs, +self._counts, self._source, options) if +self._counts else {}
-        if (
-            given and self.specs and self._n_tied
-        ):  # The table serves the untied pairs, and names the statistic.
+        if given and self.specs and self._n_tied:  # It serves the untied pairs, and names the statistic.
             keywords, given = check_supported(given).to_keywords(), None
         tied = TiedPairs(pairs, variables.is_ordered, variables.design, keywords, given)
         ranked = RankedPairs(pairs, variables.names, self.specs)
@@ -107,15 +104,9 @@ class Passes:
 
     def _estimate(self) -> None:
         """Of the pairs with nulls of their own, from a few, and as if all were independent."""
-        pairs, picked = (
-            self.pairs,
-            np.unique(np.linspace(0, self.pairs.count - 1, _SAMPLED_PAIRS).astype(int)),
-        )
-        self._sampled = [
-            spec
-            for index in picked[: _SAMPLED_PAIRS * bool(self._n_tied)]
-            for spec, _ in self.tester.specs(*pairs.between(index, index + 1))
-        ]
+        pairs, count = self.pairs, min(self._n_tied and self.pairs.count, _SAMPLED_PAIRS)
+        picked = (pairs.between(at, at + 1) for at in np.linspace(0, pairs.count - 1, count).astype(int))
+        self._sampled = [spec for pair in picked for spec, _ in self.tester.specs(*pair)]
         self._seconds_each = float(np.mean([spec.cost.seconds for spec in self._sampled] or [0]))
         seconds = self._n_tied * (MEAN_REPLICATES * self._seconds_each + _SECONDS_TO_SET_UP)
         seconds += sum(spec.cost.seconds * self._counts[shape] for shape, spec in self.specs.items())
@@ -128,13 +119,9 @@ class Passes:
         """Gets the tables. Their tails are left for the second pass, so that the first is always the same."""
         options, kept = self.options, list(self.specs.values())
         self.nulls = nulls = self._source.nulls(kept, self._looked_for(), LAST_STAGE)
-        tables = {
-            spec: table if table.exact else table.with_tail(None) for spec, table in nulls.tables.items()
-        }
-        may_go_further = options.may_deepen and options.min_pvalue is None
-        return replace(
-            self.tester, nulls=replace(nulls, tables=tables, tail=None, may_go_further=may_go_further)
-        )
+        tables = {spec: each if each.exact else each.with_tail(None) for spec, each in nulls.tables.items()}
+        further = options.may_deepen and options.min_pvalue is None
+        return replace(self.tester, nulls=replace(nulls, tables=tables, tail=None, may_go_further=further))
 
     def _looked_for(self) -> list[Spec]:
         """The pairs' own specs that may have tables; all of them, if none may be drawn."""
@@ -145,42 +132,32 @@ class Passes:
             sizes = range(pairs.n if pairs.is_complete.all() else 0, pairs.n + 1)
             if not (keys := self._source.stored_keys(sizes) - {spec.key for spec in self.specs.values()}):
                 return []
-        parts = spans(pairs.count, min(self.largest_batch, 256))
-        return [
-            spec
-            for part in self.options.executor.map(partial(_wanted, self.tester, keys), parts)
-            for spec in part
-        ]
+        work, parts = partial(_wanted, self.tester, keys), spans(pairs.count, min(self.largest_batch, 256))
+        return [spec for part in self.options.executor.map(work, parts) for spec in part]
 
     def further(self, at_floor: Iterable[tuple[Array, Array]], needed: float) -> Further | None:
         """`at_floor` has records, and which of them are yet no discoveries; `needed` would make them so."""
-        options, nulls, tester = self.options, self.nulls, self.tester
-        by_table: Counter[Spec] = Counter()
-        held_back: dict[Spec, Any] = {}
-        n_drawn = 0
+        options, nulls, tester, is_minp = self.options, self.nulls, self.tester, self.options.combine == "minp"
+        held_back, n_stored, n_drawn = {}, 0, 0
 
         def wants_tail(records: Array, is_held: Array) -> Array:
-            has_one = (options.combine == "minp") | (
-                records["m"] + records["l"] == 0
-            )  # Fisher's rule has none.
+            has_one = is_minp | (records["m"] + records["l"] == 0)  # Fisher's rule has none.
             return records["at_floor"] & ~records["has_table"] & has_one & (is_held | bool(nulls.tail))
 
         for records, is_held in at_floor:
+            n_stored += int(records["has_table"].sum())
             n_drawn += int(wants_tail(records, is_held).sum())
-            stored, is_held = records[records["has_table"]], is_held[records["has_table"]]
-            for span in spans(len(stored), self.largest_batch):
-                for spec, at in tester.specs(stored["x"][span], stored["y"][span]):
-                    by_table[spec] += len(at)
-                    if is_held[span][at].any() and (options.combine == "minp" or spec.is_scalar):
-                        held_back[spec] = nulls.tables[spec]
+            held = records[records["has_table"] & is_held & options.may_deepen]
+            for span in spans(len(held), self.largest_batch):
+                specs = (spec for spec, _ in tester.specs(held["x"][span], held["y"][span]))
+                held_back |= {spec: nulls.tables[spec] for spec in specs if is_minp or spec.is_scalar}
+        tables, plan = dict(nulls.tables), None
         try:
-            deepened = with_tails(held_back, needed if options.may_deepen and held_back else None, options)
+            tables |= self._source.with_tails(held_back, needed if held_back else None)
         except (TableNotFound, TooExpensive) as error:  # The work so far is worth having.
             warn(f"the screen cannot go below its tables' floor: {error}")
-            deepened = {}
-        tables, plan = {**nulls.tables, **deepened}, None
-        by_table = Counter({spec: n for spec, n in by_table.items() if getattr(tables[spec], "tail", None)})
-        seconds = sum(spec.cost.seconds * count for spec, count in by_table.items())
+        with_tails = [spec.cost.seconds for spec, table in tables.items() if getattr(table, "tail", None)]
+        seconds = n_stored * max(with_tails, default=0)
         depths = [options.min_pvalue if nulls.tail else None, needed if options.may_deepen else None]
         if n_drawn and any(depths):
             plan = TailPlan.reaching(min(filter(None, depths)), options.n_islands, options.seed)
@@ -188,10 +165,10 @@ class Passes:
         self.nulls = replace(nulls, tables=tables, tail=plan)
 
         def choose(records: Array, is_held: Array) -> Array:
-            by_tail = records["at_floor"] & records["has_table"] & bool(by_table)
-            return by_tail | (wants_tail(records, is_held) & bool(plan))
+            by_table = records["at_floor"] & records["has_table"] & bool(with_tails)
+            return by_table | (wants_tail(records, is_held) & bool(plan))
 
-        if not (by_table or plan):
+        if not (plan or (n_stored and with_tails)):
             return None
         return Further(replace(tester, nulls=self.nulls), choose, Cost(seconds, self.cost.memory))
 
@@ -199,25 +176,23 @@ class Passes:
         """Where the p-values come from."""
         tail = f", with tails {nulls.tail.label}" if nulls.tail else ""
         drawn = f"each pair's own: listed, or in stages up to {nulls.count:,} replicates{tail}"
-        may_draw = self._n_tied and self.options.if_missing == "build" and not self.tester.tied.given
-        return [
-            *(f"{spec}: {table.origin}" for spec, table in nulls.tables.items()),
-            *[drawn] * bool(may_draw),
-        ]
+        may_draw = bool(self._n_tied) and self.options.if_missing == "build" and not self.tester.tied.given
+        return [f"{spec}: {table.origin}" for spec, table in nulls.tables.items()] + [drawn] * may_draw
 
     def describe(self) -> str:
         """The tables and the costs, for a dry run."""
         source, options, rows, lacking = self._source, self.options, [], []
+        count = source.replicates_to_make
         for shape, spec in self.specs.items():
             if not (table := source.existing(spec)):
-                lacking.append(source.seconds_to_make(spec))
+                lacking.append((spec.count_arrangements(count) or count) * spec.cost.seconds)
             origin = table.origin if table else f"missing ({format_duration(lacking[-1])})"
             rows.append((f"{self._counts[shape]:,}", origin, spec))
         summary = f"{self.pairs.count:,} pairs: about {format_duration(self.cost.seconds)} on one core"
         if lacking:
             summary += (
                 f", after {format_duration(sum(lacking))} for {len(lacking)} new "
-                f"table{'s' * (len(lacking) > 1)} of {source.replicates_to_make:,} replicates"
+                f"table{'s' * (len(lacking) > 1)} of {count:,} replicates"
             )
         if options.min_pvalue is not None and rows:
             plan = TailPlan.reaching(options.min_pvalue, options.n_islands)
@@ -225,9 +200,7 @@ class Passes:
             summary += f"; tails to 1e-{plan.digits} take {format_duration(seconds)}, unless they exist"
         if self._n_tied:
             each = format_duration(self.nulls.count * self._seconds_each)
-            need = (
-                "no table" if options.if_missing == "build" else "a table each, unless their null is listed"
-            )
+            need = "no table" if options.if_missing == "build" else "a table or a listing each"
             summary += f"\n{self._n_tied:,} pairs need {need}. Each dependent one takes {each} more"
         return f"{grid_text(('pairs', 'table', 'spec'), rows)}\n{summary}" if rows else summary
 

@@ -125,9 +125,7 @@ class Screen:
             force=options.force,
         )
         variables = self.variables
-        effects = Effects(
-            self.pairs, np.array(variables.is_ordered), variables.design.strata, options.one_vs_rest
-        )
+        effects = Effects(self.pairs, np.array(variables.is_ordered), variables.design, options.one_vs_rest)
         work = partial(first_pass, tester := passes.first(), effects)
         spool = open_spool("first", passes.origins(tester.nulls), seconds)
         batches = spans(count, self._batch_size(count, passes.cost.seconds), spool.count)
@@ -166,11 +164,8 @@ class Screen:
         except TooExpensive as error:  # The work so far is worth having.
             warn(str(error))
             return
-        spool = open_spool(
-            "second",
-            [self.passes.origins(further.tester.nulls), options.adjust, options.alpha, options.min_pvalue],
-            seconds,
-        )
+        origins = self.passes.origins(further.tester.nulls)
+        spool = open_spool("second", [origins, options.adjust, options.alpha, options.min_pvalue], seconds)
         parts = self._parts(further, self._batch_size(n_chosen, further.cost.seconds), spool.count)
         self._fill(spool, partial(second_pass, further.tester), parts, "deepening", seconds)
 
