@@ -1,10 +1,11 @@
 PYTHON ?= python3
 AGAINST ?= 010bffe
+NEWEST_PYTHON ?= 3.13
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint kernels bench azurite floors docs pictures
+.PHONY: demo test lint kernels bench azurite floors newest docs pictures
 
 demo: $(INSTALLED)
 	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
@@ -39,13 +40,22 @@ azurite: | $(BIN)/python
 	npm install --silent --no-fund --no-audit --prefix .venv/azurite azurite@3
 
 # The tests, on the oldest versions that pyproject.toml allows of what users install.
-floors: $(INSTALLED)-dev
-	$(INSTALL) uv
-	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/floors
-	$(BIN)/python -m tests.floors > .venv/floors/pins.txt
-	$(BIN)/uv pip install --quiet --python .venv/floors --constraints .venv/floors/pins.txt --editable '.[dev]'
-	.venv/floors/bin/python -m tests.compile_kernels
-	.venv/floors/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile
+floors: $(BIN)/uv
+	$(BIN)/python -m tests.floors > .venv/floors.txt
+	$(call test_in,$(BIN)/python,--constraints .venv/floors.txt)
+
+# The same on the newest versions. Python 3.11 gets no anndata beyond 0.12, and with pandas 3 an early one.
+newest: $(BIN)/uv
+	$(call test_in,$(NEWEST_PYTHON),--upgrade 'anndata>=0.13' 'pandas>=3')
+
+# In the target's own environment, of this Python and these requirements. TESTS may name some of the tests.
+define test_in
+$(BIN)/uv venv --quiet --allow-existing --python $(1) .venv/$@
+$(BIN)/uv pip install --quiet --python .venv/$@ --editable '.[dev]' $(2)
+ln -sfn ../azurite .venv/$@/azurite
+.venv/$@/bin/python -m tests.compile_kernels
+.venv/$@/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile $(TESTS)
+endef
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels --against $(AGAINST)
@@ -56,6 +66,9 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --upgrade pip
+
+$(BIN)/uv: | $(BIN)/python
+	$(INSTALL) uv
 
 $(INSTALLED): pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable .
