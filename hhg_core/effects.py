@@ -84,6 +84,8 @@ class Standout(NamedTuple):
     """Its place in DIRECTIONS."""
     effect_size: float
     """Cliff's delta of the group against the rest: of the values, or of their distances from the median."""
+    auc: float
+    """The chance that a member exceeds another observation, a tie counting half; whatever the direction."""
 
 
 def standout(levels: Array, groups: Array, strata: Array | None, only: int | None = None) -> Standout:
@@ -101,7 +103,8 @@ def standout(levels: Array, groups: Array, strata: Array | None, only: int | Non
         strength[:, np.arange(strength.shape[1]) != only] = -1
     # Of two groups, each is as far from the other: the higher or wider one is named.
     kind, group = np.unravel_index((strength * (1 + 1e-9 * (scores > 0))).argmax(), strength.shape)
-    return Standout(int(group), int(2 * kind + (effects[kind, group] < 0)), float(effects[kind, group]))
+    effect, shift = float(effects[kind, group]), float(effects[0, group])
+    return Standout(int(group), int(2 * kind + (effect < 0)), effect, min(max((1 + shift) / 2, 0.0), 1.0))
 
 
 def _against_rest(levels: Array, groups: Array, strata: Array | None) -> tuple[Floats, Floats]:

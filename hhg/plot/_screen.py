@@ -14,7 +14,14 @@ from hhg_core.options import check_int
 _MARKERS = {"higher": "^", "lower": "v", "wider": "D", "narrower": "s"}
 _TRENDS = {"rising": "^", "falling": "v", "little trend": "o"}
 _LEAST_TREND = 0.2
-_SIGNED = ("spearman", "effect_size")
+_LABELS = {
+    "qvalue": "q-value",
+    "pvalue": "p-value",
+    "effect_size": "effect size: lower to higher",
+    "auc": "AUC: lower to higher",
+}
+_SPREADS = ("wider", "narrower")
+_SHIFT_RANGES = {"spearman": (-1, 1), "effect_size": (-1, 1), "auc": (0, 1)}
 
 
 def screen(
@@ -30,13 +37,17 @@ def screen(
     pairs : DataFrame
         What `hhg.pairwise` returned or wrote, or some of its rows.
     value : str, default "qvalue"
-        The column that gives the colour, such as "effect_size", "spearman" or "mutual_information".
+        The column that gives the colour, such as "auc", "effect_size", "spearman" or "mutual_information".
+        Red and blue always mean a shift or a trend: the effect size of a wider or narrower group is green
+        or purple. Results from before "auc" was a column have one only where the group is higher or lower.
     top : int, default 30
         The most variables on an axis.
     alpha : float, default 0.05
         The largest q-value of a discovery.
     ax : matplotlib.axes.Axes, optional
     """
+    if isinstance(pairs, pd.DataFrame) and "auc" not in pairs and {"direction", "effect_size"} <= set(pairs):
+        pairs = pairs.assign(auc=(1 + pairs["effect_size"].mask(pairs["direction"].isin(_SPREADS))) / 2)
     if not isinstance(pairs, pd.DataFrame) or not {"x", "y", value} <= set(pairs.columns) or pairs.empty:
         raise InputError(f"expected rows from hhg.pairwise, with the columns x, y and {value}")
     if not pd.api.types.is_numeric_dtype(pairs[value]):
@@ -48,9 +59,12 @@ def screen(
         cells = pd.concat([cells, cells.assign(row=cells["column"], column=cells["row"])])
     cells = cells[cells["row"].isin(rows) & cells["column"].isin(columns)]
     rows, columns = _arranged(cells, rows, columns, is_symmetric)
+    is_spread = cells["is_spread"] & (value == "effect_size")
     size = 0.22 * len(columns) + 3.8, 0.21 * len(rows) + 2.3
-    ax = axes(ax, (max(size[0], 5.2), max(size[1], 3.4)))
-    _colour(ax, _matrix(cells, rows, columns, "value"), value, cells)
+    ax = axes(ax, (max(size[0], 5.2) + is_spread.any(), max(size[1], 3.4)))
+    _colour(ax, _matrix(cells[~is_spread], rows, columns, "value"), value, cells)
+    if is_spread.any():
+        _colour_spread(ax, _matrix(cells[is_spread], rows, columns, "value"))
     _mark(ax, cells[cells["qvalue"] <= alpha], rows, columns, alpha)
     for axis, names in ((ax.yaxis, rows), (ax.xaxis, columns)):
         axis.set_ticks(range(len(names)), [literal(name) for name in names], fontsize="small")
@@ -62,7 +76,7 @@ def screen(
 
 def _cells(pairs: pd.DataFrame, value: str) -> tuple[pd.DataFrame, bool]:
     """Each result's place, colour and mark, the strongest first; and whether x and y are one set."""
-    known = pairs.reindex(columns=["pvalue", "qvalue", "mutual_information", *_SIGNED]).astype(float)
+    known = pairs.reindex(columns=["pvalue", "qvalue", "mutual_information", "spearman", "auc"]).astype(float)
     x, y = pairs["x"].astype(object), pairs["y"].astype(object)
     is_symmetric = (
         pairs.attrs.get("design", "all pairs") == "all pairs" and x.isin(y).any() and (x != y).all()
@@ -80,6 +94,7 @@ def _cells(pairs: pd.DataFrame, value: str) -> tuple[pd.DataFrame, bool]:
         x, y = (y, x) if x.nunique() == 1 and not is_symmetric else (x, y)
     cells = known.assign(row=x, column=y, mark=marks, value=pairs[value].astype(float))
     cells = cells.assign(at_floor=pairs.get("at_floor", False), is_grouped=is_grouped)
+    cells["is_spread"] = pairs["direction"].isin(_SPREADS) if "direction" in pairs else False
     # P-values at the floor differ by chance alone.
     cells["order"] = cells["pvalue"].mask(cells["at_floor"].astype(bool), 0)
     return cells.sort_values(
@@ -112,13 +127,13 @@ def _matrix(cells: pd.DataFrame, rows: pd.Index, columns: pd.Index, name: str) -
 def _arranged(
     cells: pd.DataFrame, rows: pd.Index, columns: pd.Index, is_symmetric: bool
 ) -> tuple[pd.Index, pd.Index]:
-    strength = cells["effect_size"].fillna(cells["mutual_information"]).fillna(cells["value"])
+    strength = (2 * cells["auc"] - 1).fillna(cells["mutual_information"]).fillna(cells["value"])
     matrix = _matrix(cells.assign(strength=strength), rows, columns, "strength")
     if is_symmetric:
         np.fill_diagonal(matrix, np.nanmax(matrix, initial=0))
-    is_lone, matrix = np.isfinite(matrix).sum(axis=1).max() == 1, np.nan_to_num(matrix)
-    if is_lone:  # Each row has one cell, so those of a column go together, the strongest first.
-        return rows[np.argsort(np.abs(matrix).argmax(axis=1), kind="stable")], columns
+    is_known, matrix = np.isfinite(matrix), np.nan_to_num(matrix)
+    if is_known.sum(axis=1).max() == 1:  # One cell a row: those of a column go together, the strongest first.
+        return rows[np.argsort(is_known.argmax(axis=1), kind="stable")], columns
     return rows[_clustered(matrix)], columns[_clustered(matrix.T)]
 
 
@@ -140,14 +155,14 @@ def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
             "vmin": min(np.nanmin(matrix, initial=1), 0.5),
             "vmax": 1,
         }
-    elif value in _SIGNED:
-        scale = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+    elif value in _SHIFT_RANGES:
+        scale = {"cmap": "RdBu_r", "vmin": _SHIFT_RANGES[value][0], "vmax": _SHIFT_RANGES[value][1]}
     ax.set_facecolor("0.9")
     image = ax.imshow(matrix, aspect="auto", **scale)
     bar = ax.figure.colorbar(
         image,
         ax=ax,
-        label=literal({"qvalue": "q-value", "pvalue": "p-value"}.get(value, value.replace("_", " "))),
+        label=literal(_LABELS.get(value, value.replace("_", " "))),
     )
     if "norm" in scale and len(bounds := cells["value"][cells["at_floor"].astype(bool)]):
         if bounds.min() <= scale["vmin"]:
@@ -155,6 +170,11 @@ def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
         else:  # Exact nulls and tails reach lower, though their pairs may be no stronger.
             bar.ax.axhline(bounds.min(), color="white", linestyle=":")
             bar.set_label(f"{bar.ax.get_ylabel()}; at the dots, ≤ {bounds.min():.2g}")
+
+
+def _colour_spread(ax: Any, matrix: Floats) -> None:
+    image = ax.imshow(matrix, aspect="auto", cmap="PRGn", vmin=-1, vmax=1)
+    ax.figure.colorbar(image, ax=ax, label="effect size: narrower to wider")
 
 
 def _mark(ax: Any, found: pd.DataFrame, rows: pd.Index, columns: pd.Index, alpha: float) -> None:

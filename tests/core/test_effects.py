@@ -48,13 +48,14 @@ def test_the_group_its_direction_and_its_effect_size(seed):
     assert (found.group, DIRECTIONS[found.direction]) == (2, direction)
     measured = values[kept] if shift else np.abs(rankdata(values[kept]) - (kept.sum() + 1) / 2)
     assert found.effect_size == pytest.approx(delta(measured, groups[kept] == 2, strata[kept]), abs=1e-12)
+    assert 2 * found.auc - 1 == pytest.approx(delta(values[kept], groups[kept] == 2, strata[kept]), abs=1e-12)
 
 
 def test_of_two_groups_the_higher_is_named_and_a_rare_marker_is_higher_not_wider():
     groups = np.arange(200) // 150
     for order in (groups, 1 - groups):
-        assert standout(levels(np.arange(200)), order, None) == (order[-1], 0, pytest.approx(1))
-    assert standout(levels(np.arange(200)), groups, None, only=0) == (0, 1, pytest.approx(-1))
+        assert standout(levels(np.arange(200)), order, None) == pytest.approx((order[-1], 0, 1, 1))
+    assert standout(levels(np.arange(200)), groups, None, only=0) == pytest.approx((0, 1, -1, 0))
     assert standout(levels(np.arange(200) > 190), np.arange(200) // 20, None)[:2] == (9, 0)
 
 

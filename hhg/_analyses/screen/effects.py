@@ -32,7 +32,11 @@ class Effects:
         for position in np.flatnonzero(known):
             record, only = records[position], 1 if self.one_vs_rest else None
             found = standout(pairs.levels[x[position]], pairs.levels[y[position]], self.strata, only)
-            record["direction"], record["effect"] = found.direction, found.effect_size
+            record["direction"], record["effect"], record["auc"] = (
+                found.direction,
+                found.effect_size,
+                found.auc,
+            )
             if not self.one_vs_rest:
                 record["group"] = found.group
         return records

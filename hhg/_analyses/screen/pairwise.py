@@ -38,8 +38,9 @@ def pairwise(
         partition's size `m` (on x) and `l` (on y; not with groups), `mutual_information` in nats, and
         `at_floor`, true where more replicates might lower the p-value. Last comes `spearman`, the rank
         correlation; or with groups the `group` that stands out, its `direction` (higher, lower, wider or
-        narrower) and its `effect_size`, Cliff's delta against the rest. A pair that cannot be tested has
-        NaN. ``attrs`` names the tables, the seed and the variables left out.
+        narrower), its `effect_size`, Cliff's delta against the rest in that direction, and its `auc`, the
+        chance that a member exceeds another observation. A pair that cannot be tested has NaN.
+        ``attrs`` names the tables, the seed and the variables left out.
 
     References
     ----------

@@ -21,16 +21,17 @@ RECORD = np.dtype(
         ("effect", np.float64),  # Spearman's correlation, or with groups the effect size.
         ("group", np.int32),  # -1 where there is none; so is the direction.
         ("direction", np.int8),
+        ("auc", np.float64),
     ]
 )
-EFFECTS = ("effect", "group", "direction")
+EFFECTS = ("effect", "group", "direction", "auc")
 FROM_RESULT = ("statistic", "pvalue", "at_floor", "n_replicates", "standard_error", "from_tail")
 
 
 def untested(x: Array, y: Array) -> Array:
     records = np.zeros(len(x), RECORD)
     records["x"], records["y"] = x, y
-    for name in ("statistic", "pvalue", "mutual_information", "standard_error", "effect"):
+    for name in ("statistic", "pvalue", "mutual_information", "standard_error", "effect", "auc"):
         records[name] = np.nan
     records["group"] = records["direction"] = -1
     return records

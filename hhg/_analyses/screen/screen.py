@@ -244,6 +244,7 @@ class Screen:
                 "group": pd.Categorical(groups, groups.unique()).take(records["group"], allow_fill=True),
                 "direction": pd.Categorical.from_codes(records["direction"], DIRECTIONS),
                 "effect_size": records["effect"],
+                "auc": records["auc"],
             }
         return pd.DataFrame(
             {

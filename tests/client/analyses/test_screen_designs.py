@@ -44,7 +44,7 @@ def test_spearman_comes_last_and_tells_what_only_we_find(data, ties):
 def test_categories_have_no_correlation_and_no_direction(data):
     assert hhg.pairwise(data[["a"]].assign(kind=KINDS), ties="exact", **QUICK)["spearman"].isna().all()
     found = hhg.pairwise(data[["a"]].assign(kind=KINDS), groups=data["e"], ties="exact", **QUICK)
-    assert found[["group", "direction", "effect_size"]].isna().values.tolist() == [[False] * 3, [True] * 3]
+    assert found.loc[:, "group":].isna().values.tolist() == [[False] * 4, [True] * 4]
 
 
 def test_the_effects_outlast_a_second_pass(data):
@@ -53,9 +53,9 @@ def test_the_effects_outlast_a_second_pass(data):
     )
     assert deep["from_tail"].all()
     assert (
-        deep.iloc[0, -3:].tolist()
-        == first.iloc[0, -3:].tolist()
-        == ["=T", "higher", pytest.approx(1, abs=0.05)]
+        deep.iloc[0, -4:].tolist()
+        == first.iloc[0, -4:].tolist()
+        == ["=T", "higher", pytest.approx(1, abs=0.05), pytest.approx(1, abs=0.025)]
     )
 
 
