@@ -16,21 +16,34 @@ _MATRIX_TOLERANCE = 1e-6  # Asymmetry that single precision can explain.
 _BLOCK = 512
 
 
-def as_points(data: Any, name: str) -> tuple[Floats, Any]:
-    """One observation a row, with NaN for missing values; and the rows' labels. A vector is one column."""
+def as_points(data: Any, name: str) -> tuple[Array, Any]:
+    """One `_unrounded` observation a row, with NaN for gaps; and the rows' labels. A vector is one column."""
     values, labels = _as_numbers(data, name)
-    points = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values, np.float64)
+    points = _unrounded(values[:, None] if values.ndim == 1 else values)
     if points.ndim != 2 or not points.shape[1]:
         raise InputError(
             f"{name} has shape {values.shape}; it needs one row for each observation and at least one "
             "column, so flatten each observation"
         )
-    if (infinite := np.isinf(points).any(axis=1)).any():
+    if (infinite := (np.abs(points) == np.inf).any(axis=1)).any():
         raise InputError(
             f"{name} is infinite in row {infinite.argmax()}, which has no distance to the others; "
             "drop the row, or transform the column"
         )
     return points, labels
+
+
+def _unrounded(values: Array) -> Array:
+    """Floats; or Python's numbers, if some are whole and too large for floats to tell apart."""
+    floats = np.ascontiguousarray(values, np.float64)
+    if values.dtype.kind == "f" or not (large := np.abs(floats) >= 2**53).any():
+        return floats
+    given = (values.astype(np.int64) if values.dtype.kind in "mM" else values)[large].tolist()
+    if all(isinstance(each, float) for each in given):
+        return floats
+    exact = floats.astype(object)
+    exact[large] = [each if isinstance(each, float) else int(each) for each in given]
+    return exact
 
 
 def as_square(data: Any, name: str) -> tuple[Array, Any]:
@@ -49,14 +62,16 @@ def _as_numbers(data: Any, name: str) -> tuple[Array, Any]:
         raise InputError(f"{name} is a sparse matrix; convert it with .toarray()")
     if not is_sequence(data):
         raise InputError(f"{name} must be an array with one row an observation, not {type(data).__name__}")
-    is_plain = is_a(data, "pandas", "DataFrame") and all(map(_is_number, data.dtypes))
+    is_plain = (
+        is_a(data, "pandas", "DataFrame") and data.dtypes.nunique() == 1 and _is_number(data.dtypes.iloc[0])
+    )
     if not is_plain and (frame := split_columns(data)):
         return _stacked(frame.names, frame.columns, name), frame.labels
     if is_one_dimensional(data):
         vector = read_vector(data, name)
         return _coordinates(vector, name), vector.labels
     try:
-        array = data.to_numpy(np.result_type(bool, *data.dtypes)) if is_plain else to_array(data)
+        array = data.to_numpy() if is_plain else to_array(data)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array whose rows have equal lengths") from None
     if array.ndim > 2 or not array.size or (_is_number(array.dtype) and not np.ma.is_masked(array)):
@@ -69,7 +84,7 @@ def _is_number(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
-def _stacked(labels: Iterable[Any], columns: list[Any], name: str) -> Floats:
+def _stacked(labels: Iterable[Any], columns: list[Any], name: str) -> Array:
     titles = [f"column {label!r} of {name}" for label in labels]
     vectors = list(map(read_vector, columns, titles))
     times = [title for title, vector in zip(titles, vectors, strict=True) if vector.values.dtype.kind in "mM"]
@@ -78,19 +93,21 @@ def _stacked(labels: Iterable[Any], columns: list[Any], name: str) -> Floats:
     return np.array(list(map(_coordinates, vectors, titles)), ndmin=2).T
 
 
-def _coordinates(vector: Vector, name: str) -> Floats:
+def _coordinates(vector: Vector, name: str) -> Array:
     """The ordered categories that occur lie one apart, unless they are numbers in their usual order."""
     variable, present = ordered(vector, name), slice(None) if vector.missing is None else ~vector.missing
-    values, coordinates = variable.values[present], np.full(len(variable.keys), np.nan)
+    values = variable.values[present]
     if vector.places is not None:
         _, firsts, steps = np.unique(variable.present, return_index=True, return_inverse=True)
         is_numeric = all(isinstance(level, numbers.Real) for level in values[firsts])
         if not (is_numeric and (np.diff(values[firsts].astype(float)) > 0).all()):
             values = steps
     try:
-        coordinates[present] = values
+        values = _unrounded(values)
     except (TypeError, OverflowError):
         raise InputError(f"{name} has no distances of its own; convert it to numbers") from None
+    coordinates = np.full(len(variable.keys), np.nan, values.dtype)
+    coordinates[present] = values
     return coordinates
 
 
@@ -129,9 +146,9 @@ def _first(mask: Array, start: int) -> tuple[int, int] | None:
     return (start + row, column) if mask[row, column] else None
 
 
-def warn_if_distances(points: Floats, name: str) -> None:
+def warn_if_distances(points: Array, name: str) -> None:
     square = points.shape[0] == points.shape[1] and not points.diagonal().any()
-    if square and points.any() and np.allclose(points, points.T, atol=0):
+    if square and points.any() and np.allclose(points.astype(float), points.T.astype(float), atol=0):
         warn(
             f"{name} looks like a distance matrix but is treated as observations; "
             "if it holds distances, pass metric='precomputed'"

@@ -12,7 +12,7 @@ from hhg._data.points import as_points, as_square, check_distances, warn_if_dist
 from hhg._data.variables import Variable
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
-from hhg_core.errors import InputError
+from hhg_core.errors import InputError, warn
 from hhg_core.multivariate.scorers import RankedDistances, rank_distances
 from hhg_core.options import check_choice
 
@@ -24,7 +24,10 @@ _ALIASES = {"manhattan": "cityblock", "sqeuclidean": "euclidean"}
 _NORMS = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
 _OTHERS = ("seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis", "canberra", "jensenshannon")
 _NAMES = (*_NORMS, *_ALIASES, *_OTHERS, "hamming", "jaccard")
+_SHIFTABLE = (*_NORMS, "seuclidean", "mahalanobis", "correlation", "hamming")
 _EPSILON = float(np.finfo(np.float64).eps)
+_LARGE = 2**31  # Smaller whole numbers lose nothing in floats' arithmetic.
+_ROUNDING_TOLERANCE = 1e-12
 
 
 def check_metric(metric: Any, *, precomputed: bool = True) -> Metric:
@@ -39,6 +42,14 @@ def check_metric_pair(metric: Any, *, precomputed: bool = True) -> tuple[Metric,
     if len(both) != 2:
         raise InputError(f"metric must be one metric, or a pair for x and y, not {len(both)} of them")
     return check_metric(both[0], precomputed=precomputed), check_metric(both[1], precomputed=precomputed)
+
+
+def _comparable(rows: Array, tolerance: float) -> Array:
+    """Large whole distances as their ranks: nothing rounded them, so only a wider tolerance may tie them."""
+    if tolerance > _ROUNDING_TOLERANCE or (largest := rows.max()) < _LARGE:
+        return rows
+    is_whole = (rows.dtype.kind != "f" or largest < 2**53) and not (rows % 1).any()
+    return np.unique(rows, return_inverse=True)[1].reshape(rows.shape) if is_whole else rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +72,8 @@ class Space:
     def rows(self) -> Variable:
         """A variable whose keys are row numbers, so that `complete_rows` says which rows remain."""
         rows = np.arange(len(self.values))
-        has_gaps = self.metric != PRECOMPUTED and np.isnan(self.values).any()
-        missing = np.asarray(np.isnan(self.values).any(axis=1)) if has_gaps else None
+        gaps = None if self.metric == PRECOMPUTED else (self.values != self.values).any(axis=1)
+        missing = gaps if gaps is not None and gaps.any() else None
         return Variable(self.name, rows, missing, rows, self.labels)
 
     @property
@@ -86,20 +97,25 @@ class Space:
         values, slack = self.values, np.zeros(len(self.values))
         if self.metric == PRECOMPUTED:
             check_distances(values, self.name)
-            return RankedDistances(rank_distances(lambda a, b: values[a:b], slack, tolerance))
+            return RankedDistances(
+                rank_distances(lambda a, b: _comparable(values[a:b], tolerance), slack, tolerance)
+            )
         if callable(self.metric):
-            matrix = distance.squareform(self._checked(lambda: distance.pdist(values, self._call)))
+            matrix = distance.squareform(self._checked(lambda: distance.pdist(self._floats, self._call)))
             return RankedDistances(rank_distances(lambda a, b: matrix[a:b], slack, tolerance))
         if tolerance:
             slack += self._rounding()
-        ranks = rank_distances(lambda a, b: self.distances_from(values[a:b]), slack, tolerance)
+        ranks = rank_distances(lambda a, b: self._distances(self._floats[a:b]), slack, tolerance)
         on_line = self.metric in _NORMS and values.shape[1] == 1
         return RankedDistances(ranks, values[:, 0].argsort() if on_line else None)
 
-    def distances_from(self, centres: Floats) -> Floats:
+    def distances_from(self, centres: Array) -> Floats:
         """One row for each centre: its distances to the observations, up to a common factor."""
+        return self._distances(self._shifted(centres))
+
+    def _distances(self, centres: Floats) -> Floats:
         if callable(self.metric):
-            return self._checked(lambda: distance.cdist(centres, self.values, self._call))
+            return self._checked(lambda: distance.cdist(centres, self._floats, self._call))
         # Whitening first keeps these two from being fitted anew to each block of centres.
         metric = "euclidean" if self.metric in ("seuclidean", "mahalanobis") else self.metric
         if self.values.shape[1] == 1 and metric == "euclidean":
@@ -107,29 +123,60 @@ class Space:
         return self._checked(lambda: distance.cdist(self._prepare(centres), self._prepared, metric))
 
     @cached_property
+    def _origin(self) -> list[int]:
+        """A middle value of each column of large whole numbers, if the metric ignores a shift; else 0."""
+        origin = [0] * self.values.shape[1]
+        if self.metric in _SHIFTABLE:
+            some = np.sort(self.values[:: len(self.values) // 100 + 1], axis=0)
+            for column, middle in enumerate(some[len(some) // 2].tolist()):
+                is_large = _LARGE <= abs(middle) < (np.inf if isinstance(middle, int) else 2**64)
+                if is_large and not (self.values[:, column] % 1).any():
+                    origin[column] = int(middle)
+        return [min(origin, key=abs)] * len(origin) if self.metric == "correlation" else origin
+
+    def _shifted(self, points: Array) -> Floats:
+        """The origin is subtracted exactly, before floats round anything."""
+        floats = points.astype(float, copy=any(self._origin))
+        for column, origin in enumerate(self._origin):
+            if origin:
+                floats[:, column] = [int(v) - origin + (v - int(v)) for v in points[:, column].tolist()]
+        return floats
+
+    @cached_property
+    def _floats(self) -> Floats:
+        floats = self._shifted(self.values)
+        columns = zip(floats.T, self.values.T, strict=True) if self.values.dtype == object else ()
+        if any(len(np.unique(rounded)) < len(set(exact)) for rounded, exact in columns):
+            warn(
+                f"{self.name} has whole numbers so large that the {self.metric_name} metric rounds some that "
+                "differ to one; if that matters, pass their distances with metric='precomputed'"
+            )
+        return floats
+
+    @cached_property
     def _prepared(self) -> Floats:
-        return self._prepare(self.values)
+        return self._prepare(self._floats)
 
     def _prepare(self, points: Floats) -> Floats:
         if self.metric in _NORMS:
             return np.ldexp(points, -self._exponent)
         if self.metric in ("seuclidean", "mahalanobis"):
-            scaled = (points - self.values[0]) / self._deviations
+            scaled = (points - self._floats[0]) / self._deviations
             return scaled if self.metric == "seuclidean" else scaled @ self._whitening
         return points
 
     @cached_property
     def _exponent(self) -> int:
         """Scaling by a power of two is exact, and keeps squares from overflowing or vanishing."""
-        return int(np.frexp(np.abs(self.values).max())[1])
+        return int(np.frexp(np.abs(self._floats).max())[1])
 
     @cached_property
     def _deviations(self) -> Floats:
-        return np.where(np.ptp(self.values, axis=0) > 0, self.values.std(axis=0), np.inf)
+        return np.where(np.ptp(self._floats, axis=0) > 0, self._floats.std(axis=0), np.inf)
 
     @cached_property
     def _whitening(self) -> Floats:
-        scaled = (self.values - self.values.mean(axis=0)) / self._deviations
+        scaled = (self._floats - self._floats.mean(axis=0)) / self._deviations
         variances, axes = np.linalg.eigh(scaled.T @ scaled)
         if variances[0] <= 1e-10 * variances[-1]:
             raise InputError(
@@ -142,7 +189,7 @@ class Space:
         """How far rounding of the coordinates can part equal distances, however short these are."""
         if self.metric in ("cosine", "correlation"):
             return 8 * _EPSILON  # These are differences from 1.
-        inexact = self.values * (self.values != np.rint(self.values)).any(axis=0)
+        inexact = self._floats * (self._floats != np.rint(self._floats)).any(axis=0)
         if self.metric in _NORMS:
             scaled = self._prepare(inexact)
             return 4 * _EPSILON * np.linalg.norm(scaled, _NORMS[str(self.metric)], axis=1)

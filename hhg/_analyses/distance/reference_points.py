@@ -186,7 +186,7 @@ def _check_table(table: Null | None, n: int, count: int) -> None:
 
 def _as_centres(given: Any, space: Space) -> Floats:
     centres, width = as_points(given, f"points in {space.name}")[0], space.values.shape[1]
-    if len(centres) == 0 or centres.shape[1] != width or np.isnan(centres).any():
+    if len(centres) == 0 or centres.shape[1] != width or (centres != centres).any():
         raise InputError(
             f"points in {space.name} must be complete rows of {width} columns, one for each reference point; "
             f"found shape {centres.shape}"
