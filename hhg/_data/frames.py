@@ -1,4 +1,4 @@
-"""Any table of variables as a pandas frame that loses nothing, and one more vector lined up with its rows."""
+"""Any table of variables as a pandas frame that loses nothing."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hhg._data.containers import is_a, is_one_dimensional, is_sequence, row_labels, split_columns, to_array
-from hhg._data.pairing import positions_in, warn_if_misaligned
+from hhg._data.pairing import warn_if_misaligned
 from hhg._data.points import as_points
 from hhg._data.vectors import read_vector, to_pandas
 from hhg_core.errors import InputError
@@ -82,35 +82,13 @@ def transposed_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.T
 
 
-def along_rows(data: Any, rows: pd.Index, role: str, is_labelled: bool) -> pd.Series:
-    """A vector with one value for each of the `rows`: matched by label, if it has labels.
-
-    Unless the data `is_labelled`, the rows only count those of a container without labels.
-    """
-    vector = read_vector(data, role)
-    if len(vector.values) != len(rows):
-        raise InputError(
-            f"{role} must be a variable's name, or one value for each of {len(rows):,} observations"
-        )
-    values, labels, counted = to_pandas(vector), vector.labels, pd.RangeIndex(len(rows))
-    if labels is not None and not labels.equals(rows):
-        if (positions := positions_in(labels, rows)) is not None:
-            values = values[positions]
-        elif not labels.equals(counted) and (is_labelled or labels.isin(rows).any()):
-            raise InputError(
-                f"the index of {role} does not match the observations'; align them, or pass .to_numpy() "
-                "to pair them by position"
-            )
-    return pd.Series(values, rows, name=vector.name)
-
-
 def plainest_array(data: Any) -> Any:
     """A NumPy array for other people's functions; masked or categorical where it would lose something."""
     if (frame := split_columns(data)) and len(frame.names) > 1:
         is_plain = isinstance(data, pd.DataFrame) and all(
             isinstance(dtype, np.dtype) for dtype in data.dtypes
         )
-        return np.asarray(data) if is_plain else as_points(data, "the sample")[0]
+        return np.asarray(data) if is_plain else as_points(data, "the sample")[0].astype(float)
     if not frame and not is_one_dimensional(data):
         return to_array(data)
     vector = read_vector(data, "the sample")._replace(is_nominal=False)

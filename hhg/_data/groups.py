@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from hhg._data.spelling import warn_of_mistyped
 from hhg._data.variables import Variable
 from hhg_core.errors import InputError, warn
 
@@ -36,6 +37,7 @@ def check_groups(labels: Variable, force: bool) -> None:
     advice = f"{TWO_SAMPLES}. If it is a measurement of the same observations, test independence instead"
     if n_alone == n:
         raise InputError(f"every observation has a label of its own in {labels.title}. {advice}")
+    warn_of_mistyped(labels, "groups")
     if n_groups < _MANY_GROUPS:
         return
     if is_identifier(labels) and not force:

@@ -56,11 +56,3 @@ def warn_if_misaligned(first: Any, second: Any, names: str) -> None:
             "are paired by position; to pair them by label use .align() or .loc[], or pass .to_numpy() to "
             "say that position is meant"
         )
-
-
-def positions_in(labels: Any, wanted: Any) -> Any:
-    """Where each of the `wanted` row labels is among `labels`; None unless they are the same, once each."""
-    if labels.is_unique and wanted.is_unique and labels.nlevels == wanted.nlevels:
-        found = labels.get_indexer(wanted)
-        return found if len(found) == len(labels) and (found >= 0).all() else None
-    return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hhg._data.containers import is_sequence, split_columns
+from hhg._data.spelling import warn_of_mistyped
 from hhg._data.variables import Variable, as_labels
 from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError
@@ -20,12 +21,10 @@ def split_strata(data: Any, n: int) -> list[Any]:
     if (frame := split_columns(data)) and len(frame.names) > 1:
         return frame.columns
     if isinstance(data, np.ndarray) and data.ndim == 2:
-        return list(data.T if len(data) == n else data)
+        return list(data.T if len(data) == n or n != data.shape[1] < len(data) else data)
     if isinstance(data, list | tuple) and data and all(map(is_sequence, data)):
-        is_rows = len(data) == n and all(
-            isinstance(row, list | tuple) and len(row) == len(data[0]) != n for row in data
-        )
-        return list(zip(*data, strict=True)) if is_rows else list(data)
+        is_rows = all(isinstance(row, list | tuple) and len(row) == len(data[0]) != n for row in data)
+        return list(zip(*data, strict=True) if is_rows and len(data) >= min(n, len(data[0])) else data)
     return [data]
 
 
@@ -39,6 +38,7 @@ def combined(strata: list[Variable]) -> Array | None:
         return None
     numbers = np.zeros(len(strata[0].keys), np.int64)
     for variable in strata:
+        warn_of_mistyped(variable, "strata")
         numbers = np.unique(
             numbers * (variable.keys.max(initial=0) + 1) + variable.keys, return_inverse=True
         )[1]

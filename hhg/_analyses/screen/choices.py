@@ -1,6 +1,7 @@
 """What the options pick out of a data set: the target, the groups, the strata and a second set."""
 
 from collections.abc import Mapping
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._data.containers import is_sequence, is_sparse
 from hhg._data.dataset import as_dataset
-from hhg._data.files.columns import find_name, named_stratum
-from hhg._data.frames import along_rows
-from hhg._data.matching import Matched, matched
+from hhg._data.files.columns import named_stratum
+from hhg._data.matching import Matched, along_rows, matched
 from hhg._data.matrices import is_anndata
+from hhg._data.names import find_name, folded
 from hhg._data.strata import split_strata
 from hhg._data.variables import as_labels
 from hhg_core.errors import InputError
@@ -22,6 +23,7 @@ class Choices:
     def __init__(self, data: Any, options: ScreenOptions) -> None:
         self._in_rows = options.variables == "rows"
         self.dataset = as_dataset(data, in_rows=self._in_rows, layer=options.layer)
+        self._widths = {len(name) for name in self.dataset.columns if isinstance(name, tuple)}
         self.taken: list[Any] = []
         """The names of the columns that have a role, and so are not screened."""
         self.strata = [as_labels(self._stratum(part), "strata") for part in self._parts(options.strata)]
@@ -35,16 +37,48 @@ class Choices:
         if options.against is not None:
             self._choose_second(options.against)
 
+    def _is_name(self, choice: Any) -> bool:
+        if isinstance(choice, tuple) and len(choice) in self._widths:  # Of columns with several levels.
+            columns = self.dataset.columns
+            return str(choice) in map(str, columns) or not any(
+                is_sequence(each) or each in columns for each in choice
+            )
+        return not (
+            is_sequence(choice) or is_sparse(choice) or is_anndata(choice) or isinstance(choice, Mapping)
+        )
+
+    def _names(self, choice: Any, *, may_be_values: bool = True) -> list[Any] | None:
+        """The names that an option holds; None if it holds data, be they of the wrong length."""
+        if self._is_name(choice):
+            return [choice]
+        if isinstance(choice, np.ndarray) and choice.ndim == 1 and choice.dtype.kind in "OUT":
+            choice = choice.tolist()
+        n = len(self.dataset)
+        if not isinstance(choice, list | tuple | pd.Index) or (may_be_values and len(choice) == n):
+            return None
+        if not all(map(self._is_name, choice)):
+            return None
+        # Labels repeat, and measurements name no columns. Among a few names, either is a slip.
+        distinct = set(choice)
+        if 2 * len(choice) < n:
+            return list(choice) if len(choice) - len(distinct) <= 1 else None
+        known = set(map(folded, self.dataset.columns))
+        n_known = sum(each in known or each.rpartition(":")[0] in known for each in map(folded, choice))
+        return list(choice) if len(distinct) == len(choice) <= 2 * n_known else None
+
     def _parts(self, choice: Any) -> list[Any]:
-        if choice is None:
-            return []
-        if isinstance(choice, list | tuple) and len(choice) != len(self.dataset):
-            return list(choice)
-        is_given = is_sequence(choice) or isinstance(choice, Mapping)
-        return split_strata(choice, len(self.dataset)) if is_given else [choice]
+        if (names := [] if choice is None else self._names(choice)) is not None:
+            return names
+        if (
+            isinstance(choice, list | tuple)
+            and len(set(map(self._is_name, choice))) > 1
+            and len(choice) != len(self.dataset)
+        ):
+            return list(choice)  # Names beside vectors.
+        return split_strata(choice, len(self.dataset))
 
     def _stratum(self, part: Any) -> pd.Series:
-        if is_sequence(part):
+        if not self._is_name(part):
             return self._given(part, "strata")[0]
         name, column = named_stratum(self.dataset, part)
         self.taken.append(name)
@@ -61,11 +95,8 @@ class Choices:
         return column, is_own
 
     def _named_or_given(self, choice: Any) -> pd.Series:
-        is_tuple_name = isinstance(choice, tuple) and any(
-            isinstance(name, tuple) and len(name) == len(choice) for name in self.dataset.columns
-        )
-        if is_tuple_name or not (is_sequence(choice) or is_sparse(choice) or is_anndata(choice)):
-            return self.dataset[self._take(choice)]
+        if len(names := self._names(choice) or ()) == 1:
+            return self.dataset[self._take(*names)]
         column, is_own = self._given(choice, self.role)
         # The name seeds the breaking of ties, so the same values in any other container count as a list.
         is_named = is_own or (isinstance(choice, pd.Series) and column.name is not None)
@@ -76,22 +107,20 @@ class Choices:
         return self.taken[-1]
 
     def _choose_second(self, against: Any) -> None:
-        is_text = isinstance(against, np.ndarray) and against.ndim == 1 and against.dtype.kind in "OUT"
-        names = [against] if isinstance(against, str) else against.tolist() if is_text else against
         if isinstance(against, Matched):
             self.second = against
-        elif isinstance(names, list | tuple | pd.Index) and not any(isinstance(each, list) for each in names):
+        elif (names := self._names(against, may_be_values=False)) is not None:
             self.second_names = list(map(self._take, names))
-            if not self.second_names:
-                raise InputError("against names no variable; name some, or leave it out")
-            if len(set(self.second_names)) < len(names):
-                raise InputError(
-                    "against names a variable twice; if it is one variable's values, pass target"
-                )
+            if not 0 < len(names) == len(set(self.second_names)):
+                raise InputError("against names no variable, or one twice; name each once, or leave it out")
         else:
             given = against.to_frame() if isinstance(against, pd.Series) else against
             try:
                 second = as_dataset(given, in_rows=self._in_rows and not is_anndata(against))
             except InputError as error:
-                raise InputError(f"against is neither names nor a table of variables ({error})") from None
+                raise InputError(
+                    f"against is neither names nor a table of variables ({error}); if its "
+                    f"{length_hint(against):,} values are one variable's, pass target, with one for each of "
+                    f"the {len(self.dataset):,} observations"
+                ) from None
             self.second = matched(self.dataset, second, "against")

@@ -1,7 +1,6 @@
 """Picking a column by name, and insisting that it holds numbers."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -10,44 +9,13 @@ import pyarrow.compute as pc
 
 from hhg._data.dataset import Dataset
 from hhg._data.files.values import numbers
-from hhg._data.files.values.cells import NUMBER, MissingWords, tidy
+from hhg._data.files.values.cells import NUMBER, MissingWords
+from hhg._data.names import find_name, name_and_bins
 from hhg._data.strata import in_bins
 from hhg._data.variables import as_variable
-from hhg_core.display.text import listing, nearest
 from hhg_core.errors import InputError
-from hhg_core.options import check_int
 
-_NAMES_SHOWN = 8
 _DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{1,4}\b")
-
-
-def matching_names(names: Iterable[Any], name: Any) -> list[Any]:
-    """The names equal to `name`; failing that, those that differ only in case, spacing or accents' form."""
-    names = list(names)
-    for form in (lambda label: label, _spaced, lambda label: _spaced(label).casefold()):
-        wanted = form(name)
-        if found := [label for label in names if form(label) == wanted]:
-            return found
-    return []
-
-
-def _spaced(name: Any) -> str:
-    return " ".join(tidy(str(name)).split())
-
-
-def find_name(names: Iterable[Any], name: Any, noun: str = "column") -> Any:
-    """The one of `names` that `name` stands for."""
-    names = list(names)
-    found = matching_names(names, name)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(f"{len(found)} {noun}s are named {name!r}; give them different names")
-    folded = {_spaced(label).casefold(): label for label in names}
-    if (near := nearest(_spaced(name), folded)) is not None:
-        raise InputError(f"there is no {noun} {name!r}; did you mean {folded[near]!r}?")
-    listed = listing(names, lambda label: repr(str(label)[:40]), _NAMES_SHOWN)
-    raise InputError(f"there is no {noun} {name!r}; choose from {listed}")
 
 
 def find_column(frame: pd.DataFrame | Dataset, name: Any) -> pd.Series:
@@ -76,20 +44,11 @@ def numbers_or_categories(frame: pd.DataFrame | Dataset, name: Any) -> pd.Series
 
 def named_stratum(frame: pd.DataFrame | Dataset, text: Any) -> tuple[Any, pd.Series]:
     """The name of the column that `text` means, and its labels. "depth:10" bins the column "depth"."""
-    binned = (
-        isinstance(text, str)
-        and not matching_names(frame.columns, text)
-        and re.fullmatch(r"(.+):(\d{1,6})", text)
-    )
-    if not binned:
-        return (column := find_column(frame, text)).name, column
-    column, n_bins = (
-        numeric_column(frame, binned[1]),
-        check_int(f"the number of bins in {text!r}", int(binned[2]), 2),
-    )
-    return column.name, pd.Series(
-        in_bins(as_variable(column, binned[1]), n_bins), column.index, name=column.name
-    )
+    name, n_bins = name_and_bins(frame.columns, text)
+    if n_bins is None:
+        return name, frame[name]
+    bins = in_bins(as_variable(numeric_column(frame, name), str(name)), n_bins)
+    return name, pd.Series(bins, frame.index, name=name)
 
 
 def has_faulty_numbers(column: pd.Series) -> bool:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from hhg._data.dataset import Dataset
-from hhg._data.files.columns import find_name, is_ordered, matching_names
+from hhg._data.files.columns import is_ordered
 from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.groups import is_named_as_identifier
-from hhg._data.matching import Matched, by_position, positions_by_label
+from hhg._data.matching import Matched, positions_in
+from hhg._data.names import find_name, matching_names
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError, warn
 
@@ -24,7 +25,7 @@ def paired(
         find_name(dict.fromkeys([*first.columns, *second.columns]), match)
     (ours, our_names), (theirs, their_names) = _with_names(first, match), _with_names(second, match)
     if our_names is None and their_names is None:
-        positions = by_position(len(ours), len(theirs), name)
+        positions = positions_in(theirs.index, ours.index, name, by_label=False)
         warn(
             f"the data and {name} name no observations, so their rows are paired in order; --match names a "
             "column to match"
@@ -39,7 +40,7 @@ def paired(
         our_names, their_names = (
             each.str.replace(_AROUND_A_SAMPLE, "", regex=True) for each in (our_names, their_names)
         )
-    return ours, Matched(theirs, positions_by_label(our_names, their_names, name))
+    return ours, Matched(theirs, positions_in(their_names, our_names, name, by_label=True))
 
 
 def annotated(

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from hhg._data.dataset import Dataset
 from hhg._data.files import joining
-from hhg._data.files.columns import find_name, matching_names
 from hhg._data.files.formats import expression
 from hhg._data.files.grids import layout, reshape
 from hhg._data.files.grids.delimited import split
@@ -20,6 +19,7 @@ from hhg._data.files.opening.containers import as_path, kind_in_place, load
 from hhg._data.files.opening.decoding import as_utf8
 from hhg._data.files.values import cells
 from hhg._data.files.values.frame import make_frame
+from hhg._data.names import find_name, matching_names
 from hhg_core.errors import InputError, warn
 from hhg_core.options import check_choice, check_int
 

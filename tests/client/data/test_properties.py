@@ -8,7 +8,8 @@ import polars as pl
 import pyarrow as pa
 from hypothesis import given, settings, strategies as st
 
-from hhg._data.frames import along_rows, as_frame
+from hhg._data.frames import as_frame
+from hhg._data.matching import along_rows
 from hhg._data.pairing import complete_rows
 from hhg._data.variables import as_labels, as_variable
 

@@ -11,6 +11,7 @@ from hhg._data.files.grids.grid import Grid, parts_of
 from hhg._data.files.grids.layout import Body
 from hhg._data.files.values.cells import ROW_NAMES, MissingWords
 from hhg._data.files.values.frame import make_frame
+from hhg._data.names import folded
 from hhg_core.errors import InputError
 
 _GENE_FIELDS = {"chr", "start", "end", "strand", "length"}
@@ -28,7 +29,7 @@ def counts_header(grid: Grid) -> int | None:
 
 def without_gene_fields(body: Body, kept: Collection[str]) -> Body:
     """A gene's place and length are no samples. Those `kept`, because they were asked for, stay."""
-    unwanted = _GENE_FIELDS - {name.casefold().strip() for name in kept}
+    unwanted = _GENE_FIELDS - set(map(folded, kept))
     return replace(
         body, names={at: name for at, name in body.names.items() if name.casefold() not in unwanted}
     )

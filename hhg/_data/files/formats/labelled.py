@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hhg._data.files.columns import matching_names
 from hhg._data.files.opening.containers import as_path, damage_reported
-from hhg._data.files.values.cells import tidy
 from hhg._data.files.values.numbers import possible_marks, to_numbers
+from hhg._data.names import matching_names, tidy
 from hhg._optional import require
 
 

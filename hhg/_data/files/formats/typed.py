@@ -9,11 +9,12 @@ import pyarrow.parquet as pq
 from pyarrow import feather
 
 from hhg._data.containers import index_columns
-from hhg._data.files.columns import find_name, is_ordered
+from hhg._data.files.columns import is_ordered
 from hhg._data.files.grids.reshape import warn_of_annotations
 from hhg._data.files.opening.containers import damage_reported
-from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES, tidy
+from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.frames import frame_of, transposed_frame
+from hhg._data.names import find_name, tidy
 from hhg_core.errors import InputError
 
 _UNNAMED_LEVEL = re.compile(r"__index_level_\d+__")  # How pandas stores an index that has no name.

@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from hhg._data.files.columns import find_name
 from hhg._data.files.formats.sheets import OPENERS, Sheet
 from hhg._data.files.grids.grid import Grid, parts_of
 from hhg._data.files.opening.containers import damage_reported
 from hhg._data.files.values.cells import looks_numeric
+from hhg._data.names import find_name
 from hhg_core.errors import InputError
 
 _SAMPLE_ROWS = 200

@@ -1,6 +1,5 @@
 """Leaving columns out, and turning a table whose variables are its rows."""
 
-import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -8,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hhg._data.files.columns import find_name, matching_names
 from hhg._data.files.grids.grid import Grid
 from hhg._data.files.grids.layout import Body
 from hhg._data.files.values.cells import NUMBER, ROW_NAMES
+from hhg._data.names import find_name, name_and_bins
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError, warn
 
@@ -26,8 +25,7 @@ def without_columns(body: Body, names: Collection[str]) -> Body:
 
 def with_only(body: Body, names: Collection[str]) -> Body:
     """The first three columns stay too, since they show a row of totals."""
-    known = dict.fromkeys(body.names.values())
-    wanted = {_meant(known, name) for name in names}
+    wanted = {name_and_bins(dict.fromkeys(body.names.values()), name)[0] for name in names}
     first = list(body.names)[:3]
     return replace(body, names={j: name for j, name in body.names.items() if name in wanted or j in first})
 
@@ -35,13 +33,8 @@ def with_only(body: Body, names: Collection[str]) -> Body:
 def with_only_rows(body: Body, names: Collection[str]) -> Body:
     """The same where the variables are rows."""
     known = body.grid.column(next(iter(body.names))).to_pylist()
-    wanted = {_meant(known, name) for name in names}
+    wanted = {name_and_bins(known, name)[0] for name in names}
     return replace(body, grid=body.grid.select(np.array([name in wanted for name in known])))
-
-
-def _meant(known: Collection[str], name: str) -> str:
-    """A stratum such as depth:10 means the column depth."""
-    return find_name(known, name if matching_names(known, name) else re.sub(r":\d+$", "", name))
 
 
 def transposed(body: Body) -> Body:

@@ -1,14 +1,13 @@
 """What one cell can be: missing, or a number under a decimal point or a decimal comma."""
 
-import contextlib
 import re
-import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import pyarrow as pa
 
+from hhg._data.names import tidy
 from hhg_core.errors import InputError
 
 ROW_NAMES = "(row names)"
@@ -37,14 +36,6 @@ _ANY_NUMBER = re.compile("|".join(NUMBER.values()))
 
 def looks_numeric(cell: str) -> bool:
     return _ANY_NUMBER.match(cell) is not None
-
-
-def tidy(text: str) -> str:
-    """Text as the reader stores it, for comparing what a user typed with what a file holds."""
-    if not text.isascii():  # Under an ASCII locale, an argument's UTF-8 bytes arrive undecoded.
-        with contextlib.suppress(UnicodeError):
-            text = text.encode("utf-8", "surrogateescape").decode("utf-8")
-    return unicodedata.normalize("NFC", text).strip()
 
 
 def _spellings(word: str) -> set[str]:

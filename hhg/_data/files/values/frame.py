@@ -7,13 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hhg._data.files.columns import matching_names
 from hhg._data.files.grids.layout import Body
 from hhg._data.files.values import numbers
-from hhg._data.files.values.cells import ROW_NAMES, MissingWords, looks_numeric
+from hhg._data.files.values.cells import ROW_NAMES, MissingWords
 from hhg._data.files.values.plain_columns import plain_columns
 from hhg._data.files.values.totals import without_totals
-from hhg_core.errors import warn
+from hhg._data.names import matching_names
 
 _NOTHING = pa.scalar(None, pa.large_string())
 _TRUTH = {"true", "false"}
@@ -45,8 +44,6 @@ def make_frame(
         if position in plain:
             values[position] = plain.pop(position)
             continue
-        if name in as_text:
-            _warn_of_twins(name, text(position))
         if name in as_text or name == ROW_NAMES:
             values[position] = _strings(text(position))
             continue
@@ -101,17 +98,3 @@ def _dates_truth_or_text(cells: pa.Array) -> Any:
             except pa.ArrowInvalid:
                 continue
     return _strings(cells)
-
-
-def _warn_of_twins(name: str, cells: pa.Array) -> None:
-    seen: dict[Any, str] = {}
-    for label in cells.drop_null().unique().to_pylist():
-        key: Any = " ".join(label.casefold().split())
-        if looks_numeric(label) and label.replace(".", "", 1).isdigit():
-            key = float(label) if len(label) < 16 else key
-        if seen.setdefault(key, label) != label:
-            warn(
-                f"column {name!r} has both {seen[key]!r} and {label!r}, which count as different groups; "
-                "if they are one, spell them alike"
-            )
-            return

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from hhg._data.files import numeric_column
+from hhg._data.groups import check_groups
+from hhg._data.variables import as_labels
 from hhg_core.errors import HHGWarning, InputError
 from tests.client.data.files.samples import CLEAN, values, workbook
 
@@ -46,8 +48,10 @@ def test_labels_are_neither_lost_nor_merged(read, labels):
 
 def test_a_grouping_keeps_its_spelling_and_near_twins_are_pointed_out(read):
     for twins in (["1.1", "1.10"], ["Control", "control"]):
+        groups = read("x,g\n" + "1,{}\n2,{}\n".format(*twins) * 2, labels=["G"])["g"]
+        assert list(groups) == twins * 2
         with pytest.warns(HHGWarning, match="count as different groups"):
-            assert list(read("x,g\n1,{}\n2,{}\n".format(*twins), labels=["G"])["g"]) == twins
+            check_groups(as_labels(groups), False)
     assert list(read("x,g\n1,NA\n2,EU\n", not_na=["NA"])["g"]) == ["NA", "EU"]
 
 
