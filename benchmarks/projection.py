@@ -29,7 +29,7 @@ def scheduler_seconds(client) -> float:
 
 
 def project(job: Job, store, per_task: float) -> str:
-    blocks, groups = job.plan(store)[1], job.column_groups
+    blocks, groups = job.blocks(store)[1], job.column_groups
     store.write("probe", b"here")
     context = graph.Context(job, Requirements(hhg.__version__, store, "probe"))
     hhg.simulate(job.spec, 1)

@@ -1,6 +1,6 @@
 """Plain summaries to read beside a p-value: Spearman's correlation, and which group stands out.
 
-Variables are levels: numbers from 0 that ties share, and -1 where a value is missing.
+Variables are grades: numbers from 0 that ties share, and -1 where a value is missing.
 """
 
 from typing import NamedTuple
@@ -28,26 +28,26 @@ def _untied_correlation(x: Array, y: Array) -> float:
 @helper
 def _centred_ranks(own: Array, other: Array, strata: Array, scratch: Floats, ranks: Floats) -> None:
     """Midranks among the shared rows, less their mean in each stratum; 0 in the other rows."""
-    by_level, sums, sizes = scratch[0], scratch[1], scratch[2]
+    by_grade, sums, sizes = scratch[0], scratch[1], scratch[2]
     scratch.fill(0)
     for i in range(len(own)):
         if min(own[i], other[i]) >= 0:
-            by_level[own[i]] += 1
+            by_grade[own[i]] += 1
     below = 0.0
-    for level in range(len(by_level)):
-        by_level[level], below = below + by_level[level] / 2, below + by_level[level]
+    for grade in range(len(by_grade)):
+        by_grade[grade], below = below + by_grade[grade] / 2, below + by_grade[grade]
     for i in range(len(own)):
         if min(own[i], other[i]) >= 0:
-            sums[strata[i]] += by_level[own[i]]
+            sums[strata[i]] += by_grade[own[i]]
             sizes[strata[i]] += 1
     for i in range(len(own)):
         is_shared = min(own[i], other[i]) >= 0
-        ranks[i] = by_level[own[i]] - sums[strata[i]] / sizes[strata[i]] if is_shared else 0.0
+        ranks[i] = by_grade[own[i]] - sums[strata[i]] / sizes[strata[i]] if is_shared else 0.0
 
 
 @kernel
 def _correlate(
-    levels: Array,
+    grades: Array,
     left: Array,
     right: Array,
     is_plain: Array,
@@ -57,7 +57,7 @@ def _correlate(
     out: Floats,
 ) -> None:
     for pair in range(len(out)):
-        x, y = levels[left[pair]], levels[right[pair]]
+        x, y = grades[left[pair]], grades[right[pair]]
         if is_plain[pair]:
             out[pair] = _untied_correlation(x, y)
             continue
@@ -69,12 +69,12 @@ def _correlate(
         out[pair] = xy / np.sqrt(xx * yy)
 
 
-def spearman(levels: Array, left: Array, right: Array, are_untied: Array, strata: Array | None) -> Floats:
-    """For pairs of rows of `levels`, on their shared observations. With strata, the partial correlation."""
-    n, out = levels.shape[1], np.empty(len(left))
+def spearman(grades: Array, left: Array, right: Array, are_untied: Array, strata: Array | None) -> Floats:
+    """For pairs of rows of `grades`, on their shared observations. With strata, the partial correlation."""
+    n, out = grades.shape[1], np.empty(len(left))
     is_plain = are_untied & (strata is None and n <= 2**26)
     strata = np.zeros(n, np.int64) if strata is None else strata
-    _correlate(levels, left, right, is_plain, strata, np.empty((3, n)), np.empty((2, n)), out)
+    _correlate(grades, left, right, is_plain, strata, np.empty((3, n)), np.empty((2, n)), out)
     return out.clip(-1, 1)
 
 
@@ -88,15 +88,15 @@ class Standout(NamedTuple):
     """The chance that a member exceeds another observation, a tie counting half; whatever the direction."""
 
 
-def standout(levels: Array, groups: Array, strata: Array | None, only: int | None = None) -> Standout:
+def standout(grades: Array, groups: Array, strata: Array | None, only: int | None = None) -> Standout:
     """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one."""
-    present = levels >= 0
-    levels, groups = levels[present], groups[present]
+    present = grades >= 0
+    grades, groups = grades[present], groups[present]
     strata = None if strata is None else strata[present]
-    counts = np.bincount(levels)
-    from_median = np.abs(2 * counts.cumsum() - counts - len(levels))
-    spread = np.unique(from_median, return_inverse=True)[1][levels]
-    effects, scores = np.stack([_against_rest(each, groups, strata) for each in (levels, spread)], axis=1)
+    counts = np.bincount(grades)
+    from_median = np.abs(2 * counts.cumsum() - counts - len(grades))
+    spread = np.unique(from_median, return_inverse=True)[1][grades]
+    effects, scores = np.stack([_against_rest(each, groups, strata) for each in (grades, spread)], axis=1)
     strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]]
     strength[:, np.bincount(groups) == 0] = -1
     if only is not None:
@@ -107,14 +107,14 @@ def standout(levels: Array, groups: Array, strata: Array | None, only: int | Non
     return Standout(int(group), int(2 * kind + (effect < 0)), effect, min(max((1 + shift) / 2, 0.0), 1.0))
 
 
-def _against_rest(levels: Array, groups: Array, strata: Array | None) -> tuple[Floats, Floats]:
+def _against_rest(grades: Array, groups: Array, strata: Array | None) -> tuple[Floats, Floats]:
     """Each group's Cliff's delta and its standard score, from pairs within strata (van Elteren's weights)."""
-    n_levels, n_groups = int(levels.max()) + 1, int(groups.max()) + 1
+    n_grades, n_groups = int(grades.max()) + 1, int(groups.max()) + 1
     if strata is None:
-        keys, cells, counts = np.arange(n_levels), levels, np.bincount(levels)
+        keys, cells, counts = np.arange(n_grades), grades, np.bincount(grades)
     else:
-        keys, cells, counts = np.unique(strata * n_levels + levels, return_inverse=True, return_counts=True)
-    stratum = keys // n_levels
+        keys, cells, counts = np.unique(strata * n_grades + grades, return_inverse=True, return_counts=True)
+    stratum = keys // n_grades
     sizes = np.bincount(stratum, counts)
     # How many of its stratum lie below an observation, less how many lie above.
     lead = 2 * (counts.cumsum() - (sizes.cumsum() - sizes)[stratum]) - counts - sizes[stratum]

@@ -78,7 +78,7 @@ def mutual_information(
         return 0.0
     if sample.keeps_ties:
         return information_given_ties(
-            *sample.levels, sample.design.strata, spec.n_atoms, m and size, miller_madow
+            *sample.grades, sample.design.strata, spec.n_atoms, m and size, miller_madow
         )
     estimate = float(spec.score_pairs(codes, *FIRST_PAIR)[0, 0])
     if miller_madow:

@@ -16,7 +16,7 @@ from hhg_core.arrays import Array
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, admit
 from hhg_core.designs.strata import within
 from hhg_core.errors import InputError, warn
-from hhg_core.margins.atoms import HEAVY_TIES, Levels, levels_of
+from hhg_core.margins.atoms import HEAVY_TIES, Grades, grades_of
 from hhg_core.margins.pair import TiedPair, supports_exact_ties, tied_pair
 from hhg_core.sampling.encoding import encode, encode_groups
 from hhg_core.spec import Spec
@@ -88,18 +88,18 @@ class Sample:
             warn_of_heavy_ties(spec, "the data have")
 
     @cached_property
-    def levels(self) -> tuple[Levels, Levels]:
-        x, y = (levels_of(variable.keys, variable.is_ordered) for variable in self.variables)
+    def grades(self) -> tuple[Grades, Grades]:
+        x, y = (grades_of(variable.keys, variable.is_ordered) for variable in self.variables)
         return x, y
 
     def tied(self, keywords: Mapping[str, Any], given: Spec | None = None, owner: str = "table") -> TiedPair:
         """As `tied_pair`. Also notes the ties, and constant variables."""
-        for variable, each in zip(self.variables, self.levels, strict=True):
+        for variable, each in zip(self.variables, self.grades, strict=True):
             counts = np.bincount(each.codes)
             self.constant += [variable.name] * (len(counts) == 1)
             if variable.is_ordered:
                 self.ties[variable.name] = int(counts[counts > 1].sum())
-        pair = tied_pair(*self.levels, self.design, keywords, given, owner)
+        pair = tied_pair(*self.grades, self.design, keywords, given, owner)
         if not (pair.tied.can_vary or self.constant):
             raise nothing_to_permute(
                 f"in each, {' or '.join(each.name for each in self.variables)} is constant"

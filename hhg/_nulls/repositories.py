@@ -57,7 +57,9 @@ def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: Ta
 
     cost, cores = Cost(sum(job.cost.seconds for job in jobs)), Threads(options.threads).cores
     if jobs[1:]:
-        refuse_if_excessive(cost, what, alternative, cores=cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS)
+        refuse_if_excessive(
+            cost, what, alternative, cores=cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS
+        )
     for job in jobs:
         job.refuse_if_excessive(cores, options.force, MAX_INCIDENTAL_SECONDS)
     return format_duration(max(cost.seconds / cores + compiling_seconds(), 1))

@@ -9,9 +9,8 @@ from typing import Any
 
 from hhg._nulls.repositories import admit_to_cache, build_in_cache, first_found, open_repository
 from hhg._options import TableOptions
-from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, admit, refuse_if_excessive
+from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, admit
 from hhg_core.display.progress import progress_bar
-from hhg_core.display.text import format_duration
 from hhg_core.errors import TableMismatch, warn
 from hhg_core.nulls.computed import MOST_LISTED, listed_null, turned_to
 from hhg_core.nulls.nulls import Nulls
@@ -86,7 +85,9 @@ class NullSource:
             return nulls.tables[spec]
         seconds = count * spec.cost.seconds + (nulls.tail.cost(spec).seconds if nulls.tail else 0)
         job = Cost(seconds, spec.cost.memory), f"the null of {spec}", spec.cheaper_alternative
-        wait = admit(*job, cores=options.working_cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS)
+        wait = admit(
+            *job, cores=options.working_cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS
+        )
         is_quick = options.client is None and seconds < Threads.batch_seconds
 
         def shown(work: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
@@ -204,7 +205,10 @@ class NullSource:
         tails = {spec: first_found(partial(_stored_tail, spec, plan), options) for spec in short}
         if missing := [short[spec] for spec, tail in tails.items() if tail is None]:
             tails.update({tail.spec: tail for tail in self._make_tails(missing, plan, min_pvalue)})
-        return {spec: each.with_tail(tails[each.spec]) if each.spec in tails else each for spec, each in tables.items()}
+        return {
+            spec: each.with_tail(tails[each.spec]) if each.spec in tails else each
+            for spec, each in tables.items()
+        }
 
     def _make_tails(self, tables: list[NullTable], plan: TailPlan, min_pvalue: float) -> list[Any]:
         repository, first = open_repository(self._options.repository), tables[0].spec

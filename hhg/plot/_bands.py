@@ -6,7 +6,7 @@ import numpy as np
 
 from hhg._data.variables import Variable
 from hhg.plot._axes import literal
-from hhg_core.margins.atoms import Levels, atoms_of, tied_edges
+from hhg_core.margins.atoms import Grades, atoms_of, tied_edges
 
 _WIDE_SHARE, _TICK_GAP, _ALL_TICKED = 0.02, 0.09, 6
 
@@ -14,13 +14,13 @@ _WIDE_SHARE, _TICK_GAP, _ALL_TICKED = 0.02, 0.09, 6
 class Bands:
     def __init__(self, variable: Variable, most_atoms: int) -> None:
         self.variable, keys = variable, variable.keys if variable.places is None else variable.places
-        _, firsts, self.levels, self.counts = np.unique(
+        _, firsts, self.grades, self.counts = np.unique(
             keys, return_index=True, return_inverse=True, return_counts=True
         )
         self.values, ends = variable.values[firsts], self.counts.cumsum()
         self.middles = ends - self.counts / 2
         self.edges = tied_edges(self.counts, most_atoms if variable.is_ordered else len(ends))
-        self.atoms = atoms_of(Levels(self.levels, True), self.edges)
+        self.atoms = atoms_of(Grades(self.grades, True), self.edges)
         is_wide = self.counts >= max(_WIDE_SHARE * ends[-1], 2)
         self.borders = np.setdiff1d([(ends - self.counts)[is_wide], ends[is_wide]], [0, ends[-1]])
         """Of the ties that are wide enough to be seen as such."""
@@ -33,12 +33,12 @@ class Bands:
             quartiles = np.searchsorted(self.counts.cumsum(), np.array([0, 1, 0.5, 0.25, 0.75]) * n)
             wanted = np.append(wanted[self.counts[wanted] > _TICK_GAP * n], quartiles)
         gap = n * (_TICK_GAP if variable.is_ordered else _TICK_GAP / 3)
-        levels: list[int] = []
-        for level in wanted[:200]:
-            if all(abs(self.middles[level] - self.middles[other]) > gap for other in levels):
-                levels.append(level)
+        grades: list[int] = []
+        for grade in wanted[:200]:
+            if all(abs(self.middles[grade] - self.middles[other]) > gap for other in grades):
+                grades.append(grade)
         axis.set_ticks(
-            self.middles[sorted(levels)], list(map(literal, distinct_texts(self.values[sorted(levels)])))
+            self.middles[sorted(grades)], list(map(literal, distinct_texts(self.values[sorted(grades)])))
         )
         name = (default or variable.name) if variable.own_name is None else literal(variable.own_name)
         axis.set_label_text(f"{name} (spaced by {'rank' if variable.is_ordered else 'count'})")

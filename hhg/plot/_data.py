@@ -117,11 +117,11 @@ def groups(
 
 
 def _draw_dots(ax: Any, across: Bands, up: Bands) -> None:
-    n, height = len(across.levels), len(up.counts)
-    places, counts = np.unique(across.levels * height + up.levels, return_counts=True)
+    n, height = len(across.grades), len(up.counts)
+    places, counts = np.unique(across.grades * height + up.grades, return_counts=True)
     if len(places) > _MOST_POINTS:
         shown = np.linspace(0, n - 1, _MOST_POINTS).astype(int)
-        places, counts = np.unique((across.levels * height + up.levels)[shown], return_counts=True)
+        places, counts = np.unique((across.grades * height + up.grades)[shown], return_counts=True)
     areas = counts * min(12, 2500 / counts.sum(), 900 / counts.max())
     middles = across.middles[places // height], up.middles[places % height]
     ax.scatter(*middles, s=areas, color="black", linewidths=0, clip_on=False)

@@ -12,15 +12,15 @@ HEAVY_TIES = 0.03
 """Breaking ties at random matters once it costs this share of a rank statistic's signal."""
 
 
-class Levels(NamedTuple):
+class Grades(NamedTuple):
     """A variable as small numbers from 0, equal where its values are equal. Some may go unused."""
 
     codes: Array
     is_ordered: bool
 
 
-def levels_of(keys: Array, is_ordered: bool) -> Levels:
-    return Levels(np.unique(keys, return_inverse=True)[1], is_ordered)
+def grades_of(keys: Array, is_ordered: bool) -> Grades:
+    return Grades(np.unique(keys, return_inverse=True)[1], is_ordered)
 
 
 def tied_edges(counts: Array, n_atoms: int) -> Array:
@@ -34,7 +34,7 @@ def tied_edges(counts: Array, n_atoms: int) -> Array:
     return np.append(0, ends)
 
 
-def atoms_of(variable: Levels, cut: int | Array) -> Array:
+def atoms_of(variable: Grades, cut: int | Array) -> Array:
     """Each observation's atom, for a number of atoms or for given edges. A category is an atom."""
     if not variable.is_ordered:
         return encode_groups(variable.codes)[0]

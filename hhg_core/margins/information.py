@@ -4,7 +4,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import counted_helper, counted_kernel
-from hhg_core.margins.atoms import Levels, atoms_of
+from hhg_core.margins.atoms import Grades, atoms_of
 from hhg_core.partitions.information import default_size, miller_madow
 
 
@@ -54,7 +54,7 @@ def _estimate(atoms: Array, ends: Array, n_atoms: Array, sizes: Array, xlogx: Fl
 
 
 def information_given_ties(
-    x: Levels, y: Levels, strata: Array | None, n_atoms: int, m: int | None, corrected: bool = False
+    x: Grades, y: Grades, strata: Array | None, n_atoms: int, m: int | None, corrected: bool = False
 ) -> float:
     """By default, m follows from each stratum's size."""
     strata = np.zeros(len(x.codes), np.int64) if strata is None else strata
@@ -79,14 +79,14 @@ def information_given_ties(
     return float(totals.sum() / n)
 
 
-def _atoms_within(variable: Levels, strata: Array, order: Array, ends: Array, n_atoms: int) -> Array:
+def _atoms_within(variable: Grades, strata: Array, order: Array, ends: Array, n_atoms: int) -> Array:
     """Each stratum's own atoms, in the `order` of the strata."""
-    levels = np.unique(
+    grades = np.unique(
         (strata * (int(variable.codes.max()) + 1) + variable.codes)[order], return_inverse=True
     )[1]
     starts = np.append(0, ends[:-1])
-    levels -= np.minimum.reduceat(levels, starts).repeat(ends - starts)
-    for stratum in np.flatnonzero((np.maximum.reduceat(levels, starts) >= n_atoms) & variable.is_ordered):
+    grades -= np.minimum.reduceat(grades, starts).repeat(ends - starts)
+    for stratum in np.flatnonzero((np.maximum.reduceat(grades, starts) >= n_atoms) & variable.is_ordered):
         rows = slice(starts[stratum], ends[stratum])
-        levels[rows] = atoms_of(Levels(levels[rows], True), n_atoms)
-    return levels
+        grades[rows] = atoms_of(Grades(grades[rows], True), n_atoms)
+    return grades

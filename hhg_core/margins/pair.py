@@ -11,7 +11,7 @@ from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.independence.spec import IndependenceSpec
 from hhg_core.ksample.spec import KSampleSpec
-from hhg_core.margins.atoms import Levels, atoms_of
+from hhg_core.margins.atoms import Grades, atoms_of
 from hhg_core.margins.spec import ORDERS, MarginSpec
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.registry import make_spec
@@ -55,8 +55,8 @@ def base_spec(n: int, sizes: tuple[int, ...] | None, keywords: Mapping[str, Any]
 
 
 def tied_pair(
-    x: Levels,
-    y: Levels,
+    x: Grades,
+    y: Grades,
     design: Design,
     keywords: Mapping[str, Any],
     given: Spec | None = None,
@@ -96,11 +96,11 @@ def tied_pair(
     return TiedPair(tied, codes, tied, base.n_atoms)
 
 
-def _order_of(x: Levels, y: Levels) -> str:
+def _order_of(x: Grades, y: Grades) -> str:
     return ORDERS[2 - x.is_ordered - y.is_ordered]
 
 
-def _fitted(spec: MarginSpec, x: Levels, y: Levels, design: Design) -> Array | None:
+def _fitted(spec: MarginSpec, x: Grades, y: Grades, design: Design) -> Array | None:
     """The variables' codes on the spec's atoms; None unless they have its margins."""
     if (design.n, _order_of(x, y)) != (spec.n, spec.ordered):
         return None

@@ -70,7 +70,9 @@ class Nulls:
         """
         if spec in self.tables or staged_as is None:
             return _looked_up(self.of(spec), rows, combine)
-        if self.count == LAST_STAGE:  # By default a screen draws more than a test, so all its stages are its own.
+        if (
+            self.count == LAST_STAGE
+        ):  # By default a screen draws more than a test, so all its stages are its own.
             spec = staged_as
         ceiling, drawn = 1.0, None
         for count, threshold in stages(self.count):

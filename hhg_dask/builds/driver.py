@@ -146,7 +146,7 @@ class _Attempts:
         job = self._job
         if isinstance(job, TailJob):
             return job.graph(self._requirements)
-        finished, missing = job.plan(self._catalogue.store, self._executor.most_cores)
+        finished, missing = job.blocks(self._catalogue.store, self._executor.most_cores)
         logger.info("%s: %d blocks to simulate, %d stored already", job.name, len(missing), len(finished))
         # An adaptive cluster may have no workers yet.
         processes = self._executor.threads_by_process()

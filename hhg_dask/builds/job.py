@@ -150,7 +150,7 @@ class Job:
         places = [blocks.kept_folder, *map(staging.folder_of, staging.builds_of_series(store, self.name))]
         return cover([block for place in places for block in blocks.listed(place)], self.n_replicates)
 
-    def plan(self, store: Store, cores: int = 1) -> tuple[list[Block], list[Block]]:
+    def blocks(self, store: Store, cores: int = 1) -> tuple[list[Block], list[Block]]:
         """The blocks that the store has already, and those still to simulate."""
         kept_folder = Blocks(store, self.spec, self.origin).kept_folder
         folder = kept_folder if self.keep_replicates else staging.folder_of(self.name)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hhg._analyses.screen.pairs import Pairs
 from hhg_core.arrays import Array
+from hhg_core.designs.design import Design
 from hhg_core.effects import spearman, standout
 
 
@@ -13,7 +14,7 @@ from hhg_core.effects import spearman, standout
 class Effects:
     pairs: Pairs
     is_ordered: Array
-    strata: Array | None
+    design: Design
     one_vs_rest: bool
 
     def fill(self, records: Array) -> Array:
@@ -23,15 +24,15 @@ class Effects:
         known = ~np.isnan(records["pvalue"]) & self.is_ordered[x] & (self.is_ordered[y] | pairs.is_grouped)
         if not pairs.is_grouped:
             x, y = x[known], y[known]
-            levels, rows = pairs.levels.rows(np.append(x, y))
+            grades, rows = pairs.grades.rows(np.append(x, y))
             are_untied = pairs.is_untied[x] & pairs.is_untied[y]
             records["effect"][known] = spearman(
-                levels, rows[: len(x)], rows[len(x) :], are_untied, self.strata
+                grades, rows[: len(x)], rows[len(x) :], are_untied, self.design.strata
             )
             return records
         for position in np.flatnonzero(known):
             record, only = records[position], 1 if self.one_vs_rest else None
-            found = standout(pairs.levels[x[position]], pairs.levels[y[position]], self.strata, only)
+            found = standout(pairs.grades[x[position]], pairs.grades[y[position]], self.design.strata, only)
             record["direction"], record["effect"], record["auc"] = (
                 found.direction,
                 found.effect_size,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hhg._analyses.screen.levels import LevelRows, broken_ties
+from hhg._analyses.screen.grades import GradeRows, broken_ties
 from hhg_core.arrays import Array
 
 Shape = int | tuple[int, ...]
@@ -21,7 +21,7 @@ _BLOCK_VALUES = 2**20
 class Pairs:
     """Each of `xs` with each of `ys`; or, if they are the same, with each later one."""
 
-    levels: LevelRows
+    grades: GradeRows
     xs: range
     ys: range
     is_grouped: bool
@@ -35,11 +35,11 @@ class Pairs:
 
     @property
     def n(self) -> int:
-        return self.levels.n
+        return self.grades.n
 
     @cached_property
     def count(self) -> int:
-        return self.count_among(np.ones(self.levels.count, bool))
+        return self.count_among(np.ones(self.grades.count, bool))
 
     def count_among(self, chosen: Array) -> int:
         left, right = (int(chosen[each.start : each.stop].sum()) for each in (self.xs, self.ys))
@@ -61,13 +61,13 @@ class Pairs:
     def _ranks(self, variable: int) -> Array:
         """With ties broken; a grouping's numbers as they are."""
         if self.roles is None or (self.is_grouped and variable in self.ys) or self.is_untied[variable]:
-            return self.levels[variable]
-        return broken_ties(self.levels[variable], self.seed, self.roles[variable])
+            return self.grades[variable]
+        return broken_ties(self.grades[variable], self.seed, self.roles[variable])
 
     @cached_property
     def all_ranks(self) -> Array | None:
         """Those of every variable, for all passes to share; None if that would make sparse data dense."""
-        return self.ranks_of(range(self.levels.count)) if self.levels.is_dense else None
+        return self.ranks_of(range(self.grades.count)) if self.grades.is_dense else None
 
     def ranks_of(self, variables: Iterable[int]) -> Array:
         return np.array([self._ranks(variable) for variable in variables])
@@ -79,19 +79,19 @@ class Pairs:
             for position, (row, grouping) in enumerate(zip(x.tolist(), y.tolist(), strict=True)):
                 sizes = self.whole_shapes[grouping - self.ys.start]
                 if not self.is_complete[row]:
-                    sizes = _sizes(self.levels[grouping][self.levels[row] >= 0])
+                    sizes = _sizes(self.grades[grouping][self.grades[row] >= 0])
                 found.setdefault(sizes, []).append(position)
             return {sizes: np.array(positions) for sizes, positions in found.items()}
         counts = np.full(len(x), self.n)
         gappy = np.flatnonzero(~(self.is_complete[x] & self.is_complete[y]))
-        levels, rows = self.levels.rows(np.append(x[gappy], y[gappy]))
-        counts[gappy] = (levels[rows] >= 0).reshape(2, -1, self.n).all(axis=0).sum(axis=1)
+        grades, rows = self.grades.rows(np.append(x[gappy], y[gappy]))
+        counts[gappy] = (grades[rows] >= 0).reshape(2, -1, self.n).all(axis=0).sum(axis=1)
         return {n: np.flatnonzero(counts == n) for n in np.unique(counts).tolist()}
 
     @cached_property
     def whole_shapes(self) -> list[Shape]:
         """The shape of a pair without missing values; one for each grouping."""
-        return [_sizes(self.levels[y]) for y in self.ys] if self.is_grouped else [self.n]
+        return [_sizes(self.grades[y]) for y in self.ys] if self.is_grouped else [self.n]
 
     def whole_counts(self, count: int) -> Counter[Shape]:
         """How many of `count` such pairs have each shape."""
@@ -101,7 +101,7 @@ class Pairs:
     @property
     def largest_batch(self) -> int:
         """How many pairs' rows may be copied at once. Complete dense variables are never copied."""
-        is_shared = self.is_complete.all() and self.levels.is_dense
+        is_shared = self.is_complete.all() and self.grades.is_dense
         return self.count if is_shared else max(1, _BLOCK_VALUES // self.n)
 
     def shapes(self) -> Counter[Shape]:

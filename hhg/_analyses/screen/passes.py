@@ -1,10 +1,9 @@
 """A screen's two passes: every pair against its null, and then the pairs at the floor against a tail."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -137,7 +136,12 @@ class Passes:
 
     def further(self, at_floor: Iterable[tuple[Array, Array]], needed: float) -> Further | None:
         """`at_floor` has records, and which of them are yet no discoveries; `needed` would make them so."""
-        options, nulls, tester, is_minp = self.options, self.nulls, self.tester, self.options.combine == "minp"
+        options, nulls, tester, is_minp = (
+            self.options,
+            self.nulls,
+            self.tester,
+            self.options.combine == "minp",
+        )
         held_back, n_stored, n_drawn = {}, 0, 0
 
         def wants_tail(records: Array, is_held: Array) -> Array:

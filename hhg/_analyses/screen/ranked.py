@@ -76,7 +76,7 @@ class RankedPairs:
         if self.name_order is not None and not self.pairs.is_grouped:
             swapped = self.name_order[x] > self.name_order[y]
         left, right = np.where(swapped, y, x), np.where(swapped, x, y)
-        ranks, variables = self._all_ranks, np.arange(self.pairs.levels.count)
+        ranks, variables = self._all_ranks, np.arange(self.pairs.grades.count)
         if ranks is None:
             variables, places = np.unique([left, right], return_inverse=True)
             ranks, (left, right) = self.pairs.ranks_of(variables.tolist()), places.reshape(2, -1)
@@ -110,8 +110,8 @@ class RankedPairs:
         for rows, is_ranked in ((left, True), (right, not self.pairs.is_grouped)):
             side = ranks[rows][shared].reshape(len(rows), -1)
             sides.append(_reranked(side, self.pairs.n) if is_ranked else side)
-            levels, positions = self.pairs.levels.rows(variables[rows])
-            varies &= np.ptp(levels[positions][shared].reshape(len(rows), -1), axis=1) > 0
+            grades, positions = self.pairs.grades.rows(variables[rows])
+            varies &= np.ptp(grades[positions][shared].reshape(len(rows), -1), axis=1) > 0
         return np.vstack([side[varies] for side in sides]), np.flatnonzero(varies)
 
 

@@ -230,7 +230,7 @@ class Screen:
         ]
         digest = hashlib.sha256(json.dumps([__version__, identity, settings, shape], default=str).encode())
         given = [options.table.values] if isinstance(options.table, NullTable) else []
-        variables.levels.add_to(digest)
+        variables.grades.add_to(digest)
         for array in (variables.design.strata, *given):
             digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
         return digest.digest()

@@ -12,7 +12,7 @@ from hhg._analyses.screen.records import Scored
 from hhg_core.arrays import Array, Floats
 from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
-from hhg_core.margins.atoms import Levels
+from hhg_core.margins.atoms import Grades
 from hhg_core.margins.information import information_given_ties
 from hhg_core.margins.pair import TiedPair, tied_pair
 from hhg_core.partitions.information import default_size
@@ -28,19 +28,19 @@ class TiedPairs:
     given: Spec | None
     """That of a table which every pair must fit."""
 
-    def _sample(self, x: int, y: int) -> tuple[Levels, Levels, Design]:
+    def _sample(self, x: int, y: int) -> tuple[Grades, Grades, Design]:
         """The shared rows. If just one variable is ordered, it comes first."""
         variables = [y, x] if self.is_ordered[y] and not self.is_ordered[x] else [x, y]
-        both, design = [self.pairs.levels[variable] for variable in variables], self.design
+        both, design = [self.pairs.grades[variable] for variable in variables], self.design
         if not self.pairs.is_complete[variables].all():
             rows = np.flatnonzero((both[0] >= 0) & (both[1] >= 0))
             both, design = [each[rows] for each in both], design.take(rows)
         first, second = (
-            Levels(each, self.is_ordered[row]) for each, row in zip(both, variables, strict=True)
+            Grades(each, self.is_ordered[row]) for each, row in zip(both, variables, strict=True)
         )
         return first, second, design
 
-    def _upright(self, first: Levels, second: Levels, design: Design) -> tuple[TiedPair | None, bool]:
+    def _upright(self, first: Grades, second: Grades, design: Design) -> tuple[TiedPair | None, bool]:
         """The margins choose the way round, so that names play no part and equal margins share a null."""
         if design.n < 2 or not (np.ptp(first.codes) and np.ptp(second.codes)):
             return None, False

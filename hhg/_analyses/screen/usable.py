@@ -17,21 +17,21 @@ from hhg_core.errors import InputError
 _INDEX, _IDENTIFIER = "the file's index", "an identifier"
 
 
-def _read(column: pd.Series, name: str, is_exact: bool) -> Variable:
-    if is_exact and column.dtype.kind == "O" and not has_faulty_numbers(column):
+def _read(column: pd.Series, name: str, keeps_ties: bool) -> Variable:
+    if keeps_ties and column.dtype.kind == "O" and not has_faulty_numbers(column):
         return as_variable_or_labels(column, name)
     return as_variable(column, name)
 
 
-def as_target(column: pd.Series, name: str, is_exact: bool) -> Variable:
+def as_target(column: pd.Series, name: str, keeps_ties: bool) -> Variable:
     try:
-        return _read(column, name, is_exact)
+        return _read(column, name, keeps_ties)
     except InputError:
         raise InputError(f"{name} is not numeric: {why_not_numeric(column)}") from None
 
 
 def usable(
-    dataset: Dataset, columns: Iterable[tuple[Any, pd.Series]], is_exact: bool, skipped: dict[str, str]
+    dataset: Dataset, columns: Iterable[tuple[Any, pd.Series]], keeps_ties: bool, skipped: dict[str, str]
 ) -> Iterator[tuple[Any, Variable]]:
     """The columns that can be screened. The others are added to `skipped`."""
     for name, column in columns:
@@ -41,14 +41,14 @@ def usable(
             skipped[str(name)] = _INDEX
             continue
         try:
-            variable = _read(column, repr(name), is_exact)
+            variable = _read(column, repr(name), keeps_ties)
         except InputError:
             faulty = has_some_numbers(column)
             skipped[str(name)] = (
                 why_not_numeric(column, dataset.attrs.get("decimal")) if faulty else "not numeric"
             )
             continue
-        if reason := unusable(variable) or (is_exact and _identifies(name, variable) and _IDENTIFIER):
+        if reason := unusable(variable) or (keeps_ties and _identifies(name, variable) and _IDENTIFIER):
             skipped[str(name)] = reason
         else:
             yield name, variable

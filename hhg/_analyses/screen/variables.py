@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hhg._analyses.screen.choices import Choices
-from hhg._analyses.screen.levels import LevelRows, SparseLevelRows
+from hhg._analyses.screen.grades import GradeRows, SparseGradeRows
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.pairs import Pairs
 from hhg._analyses.screen.usable import as_target, describe_skipped, unusable, usable
@@ -22,7 +22,7 @@ from hhg_core.arrays import Array
 from hhg_core.designs.strata import within
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError
-from hhg_core.margins.atoms import HEAVY_TIES, levels_of
+from hhg_core.margins.atoms import HEAVY_TIES, grades_of
 from hhg_core.sampling.encoding import tie_loss
 
 MOST_DENSE_VALUES = 2**23
@@ -32,7 +32,7 @@ MOST_DENSE_VALUES = 2**23
 class Variables:
     """What is screened: the first set, and then the target, the second set or the groupings.
 
-    Columns are read one at a time, and only their levels are kept.
+    Columns are read one at a time, and only their grades are kept.
     """
 
     def __init__(self, data: Any, options: ScreenOptions) -> None:
@@ -63,7 +63,7 @@ class Variables:
         )
         n_groupings = len(np.unique(groups.present)) if groups is not None and options.one_vs_rest else 1
         sources = [dataset] if second is None else [dataset, second.dataset]
-        self.levels = _store_for(sources, n_groupings, int(self._rows.sum()))
+        self.grades = _store_for(sources, n_groupings, int(self._rows.sum()))
         self._add_usable(dataset, dataset.screened(choices.taken))
         n_first = len(self.names)
         self._add_usable(dataset, ((name, dataset[name]) for name in choices.second_names))
@@ -75,7 +75,7 @@ class Variables:
         if self._gappy and options.nan_policy == "raise":
             tables = ", with one table for each sample size" * (options.ties != "exact")
             raise missing_values(self._gappy, f"them pair by pair{tables}")
-        self.design = within(combined([self._kept(each) for each in choices.strata]), self.levels.n)
+        self.design = within(combined([self._kept(each) for each in choices.strata]), self.grades.n)
         others = [] if special is None else [self._kept(special)]
         if others and choices.special is not None:
             self._add_special(choices.special.name, others[0], groups is not None)
@@ -116,16 +116,16 @@ class Variables:
                 self._add(name, variable, "namesake" if str(name) in earlier else "variable")
 
     def _add(self, name: Any, variable: Variable, kind: str = "variable") -> None:
-        levels = np.full(len(variable.keys), -1, np.int32)
+        grades = np.full(len(variable.keys), -1, np.int32)
         present = slice(None) if variable.missing is None else ~variable.missing
-        levels[present] = levels_of(variable.present, variable.is_ordered).codes
-        self.levels.append(levels)
+        grades[present] = grades_of(variable.present, variable.is_ordered).codes
+        self.grades.append(grades)
         self.names.append(name)
         self.is_ordered.append(variable.is_ordered)
         self._roles.append(f"{kind}:{name}")
         self._is_complete.append(variable.missing is None)
-        self._is_untied.append(variable.is_ordered and levels.max() == len(levels) - 1)
-        if tie_loss(np.bincount(levels[present])) > HEAVY_TIES / (2 if self._options.groups is None else 1):
+        self._is_untied.append(variable.is_ordered and grades.max() == len(grades) - 1)
+        if tie_loss(np.bincount(grades[present])) > HEAVY_TIES / (2 if self._options.groups is None else 1):
             self.heavily_tied += [name] * variable.is_ordered
 
     def _add_special(self, name: Any, variable: Variable, is_grouping: bool) -> None:
@@ -154,7 +154,7 @@ class Variables:
     def _pairs(self, n_first: int, groups: Variable | None) -> Pairs:
         options, first, rest = self._options, range(n_first), range(n_first, len(self.names))
         return Pairs(
-            levels=self.levels,
+            grades=self.grades,
             xs=rest if options.target is not None else first,
             ys=first if options.target is not None or not rest else rest,
             is_grouped=groups is not None,
@@ -166,14 +166,14 @@ class Variables:
         )
 
 
-def _store_for(sources: list[Dataset], n_more: int, n: int) -> LevelRows:
+def _store_for(sources: list[Dataset], n_more: int, n: int) -> GradeRows:
     most = sum(len(each.columns) for each in sources) + n_more
     is_sparse = any(
         isinstance(each.variables, SparseFrame)
         or any(isinstance(dtype, pd.SparseDtype) for dtype in each.variables.dtypes)
         for each in sources
     )
-    return (SparseLevelRows if is_sparse and most * n > MOST_DENSE_VALUES else LevelRows)(most, n)
+    return (SparseGradeRows if is_sparse and most * n > MOST_DENSE_VALUES else GradeRows)(most, n)
 
 
 def _check_names(choices: Choices) -> None:

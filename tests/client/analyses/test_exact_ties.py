@@ -42,6 +42,32 @@ def test_a_rare_flag_against_itself_gets_its_exact_probability():
     assert hhg.independence_test(flag, flag, table=result.table).pvalue == result.pvalue
 
 
+@pytest.mark.parametrize("options", [{}, {"combine": "fisher"}, {"partition": 2}])
+def test_an_exact_pvalue_below_the_floats_is_marked_as_a_bound(options):
+    groups = np.arange(3000) // 1500
+    for strays, is_bound in ((0, True), (20, True), (400, False)):
+        flag = np.roll(groups, strays)
+        result = hhg.ksample_test(flag, groups, **EXACT, **options)
+        truth = np.log(2) + np.logaddexp.reduce(stats.hypergeom.logpmf(range(strays + 1), 3000, 1500, 1500))
+        assert (result.at_floor, "at most" in repr(result), result.is_least) == (is_bound, is_bound, False)
+        assert np.log(result.pvalue) > truth if is_bound else np.log(result.pvalue) == pytest.approx(truth)
+        row = hhg.pairwise({"flag": flag}, groups=groups, **EXACT).iloc[0]
+        assert (row.pvalue, row.at_floor) == (result.pvalue, is_bound)
+
+
+def test_every_printed_result_names_the_groups_and_their_sizes():
+    sizes = SURVEY.sex.value_counts()
+    for result in (
+        hhg.ksample_test(DEPTH, SURVEY.sex, n_replicates=19),
+        hhg.independence_test(SURVEY.sex, SURVEY.grade, n_replicates=19, **EXACT),
+        hhg.multivariate_ksample_test(DEPTH, SURVEY.sex, 19),
+        hhg.reference_point_ksample_test(DEPTH, SURVEY.sex, n_replicates=19, n_points=2),
+    ):
+        assert f"f ({sizes.f}), m ({sizes.m})" in repr(result)
+    marked = hhg.ksample_test(DEPTH, np.where(SURVEY.flag, "<b>", "\x1b[2J"), n_replicates=19)
+    assert "<b>" not in marked._repr_html_() and "\x1b" not in repr(marked)
+
+
 def test_a_two_by_two_table_is_a_hypergeometric_tail():
     x, y = SURVEY.flag, SURVEY.sex == "f"
     law, both = stats.hypergeom(N, x.sum(), y.sum()), (x & y).sum()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hhg
-from hhg_core.margins.atoms import atoms_of, levels_of
+from hhg_core.margins.atoms import atoms_of, grades_of
 from hhg_core.margins.information import information_given_ties
 from hhg_core.partitions.information import miller_madow
 from tests import naive
@@ -59,7 +59,7 @@ def test_atoms_match_their_definition():
         values = rng.poisson(rng.choice([0.3, 3, 30]), n := rng.integers(2, 60)) * (rng.random(n) < 0.8)
         n_atoms = int(rng.integers(2, n + 1))
         assert (
-            atoms_of(levels_of(values, True), n_atoms).tolist() == naive.tied_atoms(values, n_atoms).tolist()
+            atoms_of(grades_of(values, True), n_atoms).tolist() == naive.tied_atoms(values, n_atoms).tolist()
         )
 
 
@@ -95,7 +95,7 @@ def test_the_information_within_strata_matches_its_definition(ordered, corrected
                 for o, e in naive.merged_tables(table, *sizes)
             ]
             total += min(np.mean(terms), *(len(row) * stats.entropy(np.bincount(row)) for row in own))
-        found = information_given_ties(*map(levels_of, values, ordered), strata, 6, m, corrected)
+        found = information_given_ties(*map(grades_of, values, ordered), strata, 6, m, corrected)
         assert found == pytest.approx(total / len(strata))
 
 

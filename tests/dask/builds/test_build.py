@@ -71,7 +71,7 @@ def test_any_blocks_and_their_gaps_cover_every_replicate(seed):
     "spec", [hhg.IndependenceSpec(1000), hhg.IndependenceSpec(100, partitions="ddp")], ids=["cheap", "dear"]
 )
 def test_tasks_follow_the_cost(spec, tmp_path):
-    first = Job.create(spec, 10**6).plan(Store(tmp_path))[1][0]
+    first = Job.create(spec, 10**6).blocks(Store(tmp_path))[1][0]
     assert 1 <= (first.stop - first.start) * spec.cost.seconds <= 5
 
 

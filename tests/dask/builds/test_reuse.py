@@ -113,5 +113,5 @@ def test_keeping_the_replicates_of_an_existing_table_does_not_rank_it_again(repo
 
 def test_a_larger_cluster_gets_more_tasks(tmp_path):
     job, store = Job.create(hhg.IndependenceSpec(10**6), 2 * 10**6), hhg.Repository(tmp_path)._store
-    few, many = (len(job.plan(store, cores)[1]) for cores in (2, 200))
+    few, many = (len(job.blocks(store, cores)[1]) for cores in (2, 200))
     assert few < 200 and many >= 790

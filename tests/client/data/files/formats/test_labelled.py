@@ -22,7 +22,7 @@ LABELS = {
 }
 
 
-def test_spss_missing_codes_labels_and_levels_of_measurement(tmp_path):
+def test_spss_missing_codes_labels_and_grades_of_measurement(tmp_path):
     pyreadstat.write_sav(
         SURVEY,
         tmp_path / "data",

@@ -1,4 +1,4 @@
-"""Each variable's values as levels: consecutive numbers from 0, which ties share; -1 where missing."""
+"""Each variable's values as grades: consecutive numbers from 0, which ties share; -1 where missing."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from hhg_core.arrays import Array
 from hhg_core.sampling.encoding import encode
 
 
-class LevelRows:
+class GradeRows:
     """One variable a row, in one matrix."""
 
     is_dense = True
@@ -17,8 +17,8 @@ class LevelRows:
         self.n, self.count = n, 0
         self._matrix = np.empty((most * self.is_dense, n), np.int32)
 
-    def append(self, levels: Array) -> None:
-        self._matrix[self.count] = levels
+    def append(self, grades: Array) -> None:
+        self._matrix[self.count] = grades
         self.count += 1
 
     def __getitem__(self, variable: int) -> Array:
@@ -33,8 +33,8 @@ class LevelRows:
             digest.update(self[variable].data)
 
 
-class SparseLevelRows(LevelRows):
-    """Only the places where a variable is not at its commonest level, in the narrowest types."""
+class SparseGradeRows(GradeRows):
+    """Only the places where a variable is not at its commonest grade, in the narrowest types."""
 
     is_dense = False
 
@@ -42,31 +42,31 @@ class SparseLevelRows(LevelRows):
         super().__init__(most, n)
         self._rows: list[tuple[int, Array, Array]] = []
 
-    def append(self, levels: Array) -> None:
-        commonest = int(np.bincount(levels + 1).argmax()) - 1
-        places = np.flatnonzero(levels != commonest)
-        narrow = np.min_scalar_type(-1 - int(levels.max()))
+    def append(self, grades: Array) -> None:
+        commonest = int(np.bincount(grades + 1).argmax()) - 1
+        places = np.flatnonzero(grades != commonest)
+        narrow = np.min_scalar_type(-1 - int(grades.max()))
         self._rows.append(
-            (commonest, places.astype(np.min_scalar_type(self.n)), levels[places].astype(narrow))
+            (commonest, places.astype(np.min_scalar_type(self.n)), grades[places].astype(narrow))
         )
         self.count += 1
 
     def __getitem__(self, variable: int) -> Array:
         commonest, places, others = self._rows[variable]
-        levels = np.full(self.n, commonest, np.int32)
-        levels[places] = others
-        return levels
+        grades = np.full(self.n, commonest, np.int32)
+        grades[places] = others
+        return grades
 
     def rows(self, variables: Array) -> tuple[Array, Array]:
         distinct, positions = np.unique(variables, return_inverse=True)
         return np.array([self[variable] for variable in distinct]).reshape(-1, self.n), positions
 
 
-def broken_ties(levels: Array, seed: int, role: str) -> Array:
+def broken_ties(grades: Array, seed: int, role: str) -> Array:
     """Ranks from 0 among the variable's own values.
 
     The role seeds the draw: independent of other variables', and of the variable's place.
     """
-    ranks, present = np.full(len(levels), -1, np.int32), levels >= 0
-    ranks[present] = encode(levels[present].astype(np.int64), int(present.sum()), seed, role).codes
+    ranks, present = np.full(len(grades), -1, np.int32), grades >= 0
+    ranks[present] = encode(grades[present].astype(np.int64), int(present.sum()), seed, role).codes
     return ranks
