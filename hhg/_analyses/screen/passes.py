@@ -142,7 +142,8 @@ class Passes:
             self.tester,
             self.options.combine == "minp",
         )
-        held_back, n_stored, n_drawn = {}, 0, 0
+        held_back: dict[Spec, Any] = {}
+        n_stored = n_drawn = 0
 
         def wants_tail(records: Array, is_held: Array) -> Array:
             has_one = is_minp | (records["m"] + records["l"] == 0)  # Fisher's rule has none.
