@@ -14,7 +14,7 @@ import pandas as pd
 
 import hhg
 from hhg._analyses.screen.passes import Tester
-from hhg_core.spec import atom_edges
+from hhg_core.atoms import atom_edges
 
 SHARE_OF_BARE_PAIRS = 0.1
 

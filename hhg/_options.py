@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self, TypeVar
 
+from hhg._data.design import ROLES
 from hhg._data.pairing import NAN_POLICIES
 from hhg_core.errors import InputError
 from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
@@ -124,33 +125,62 @@ class SampleOptions:
 
 
 @dataclass(kw_only=True)
-class StrataOptions(SampleOptions):
+class DesignOptions(SampleOptions):
     strata: Any = option(
         None,
         "vector, or several",
-        "Batches, donors or bins of a covariate: observations are compared only within these. In a screen or "
-        "a file they may be named; COLUMN:10 cuts a column into ten bins of equal counts.",
+        "Batches, or the subjects of a paired study: observations are compared only within these. In a "
+        "screen or a file they may be named, as may the next ones.",
         metavar="COLUMN",
     )
-
-
-@dataclass(kw_only=True)
-class RankOptions(StrataOptions):
-    ties: str = option(
-        "random",
-        ("random", "exact"),
-        "Break ties at random, or keep them and use the null given them, which is more powerful on counts, "
-        "grades and flags and takes unordered categories too. Strata imply exact.",
+    covariate: Any = option(
+        None,
+        "vector, or up to three",
+        "A number such as depth or age: observations are compared only with their neighbours in it.",
+        metavar="COLUMN",
+    )
+    clusters: Any = option(
+        None,
+        "vector, or several",
+        "Donors, schools or cages, to which the groups or one variable belong: only whole clusters exchange "
+        "them, and each counts once.",
+        metavar="COLUMN",
+    )
+    series: bool = option(
+        False, "bool", "The rows are in time order: one variable is only shifted round against the other."
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.strata is not None:
+        if self.series and (self.covariate is not None or self.clusters is not None):
+            raise InputError(
+                "series keeps the rows in their order, so it goes with neither covariate nor clusters; for "
+                "several series, pass series with strata, and for a label of each whole series, clusters "
+                "alone"
+            )
+
+    @property
+    def has_design(self) -> bool:
+        return self.series or any(getattr(self, role) is not None for role in ROLES)
+
+
+@dataclass(kw_only=True)
+class RankOptions(DesignOptions):
+    ties: str = option(
+        "random",
+        ("random", "exact"),
+        "Break ties at random, or keep them and use the null given them, which is more powerful on counts, "
+        "grades and flags and takes unordered categories too. A study design implies exact.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.has_design:
             self.ties = "exact"
 
 
 @dataclass(kw_only=True)
-class WorkOptions(StrataOptions):
+class WorkOptions(DesignOptions):
     threads: int | None = option(
         None,
         "int",
@@ -229,7 +259,7 @@ class TableOptions(WorkOptions, RankOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.table is not None and self.table.spec.family == "margins":
+        if self.table is not None and self.table.spec.family in ("margins", "units"):
             self.ties = "exact"
         if self.n_islands is not None:
             TailPlan.beyond(1, self.min_pvalue, self.n_islands)

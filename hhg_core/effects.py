@@ -1,13 +1,16 @@
 """Plain summaries to read beside a p-value: Spearman's correlation, and which group stands out.
 
-Variables are grades: numbers from 0 that ties share, and -1 where a value is missing.
+Variables are grades: numbers from 0 that ties share, and -1 where a value is missing. Each cluster counts
+once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import distinct
+from hhg_core.designs.design import Design
 from hhg_core.kernels.jit import helper, kernel
 
 DIRECTIONS = ("higher", "lower", "wider", "narrower")
@@ -26,23 +29,32 @@ def _untied_correlation(x: Array, y: Array) -> float:
 
 
 @helper
-def _centred_ranks(own: Array, other: Array, strata: Array, scratch: Floats, ranks: Floats) -> None:
-    """Midranks among the shared rows, less their mean in each stratum; 0 in the other rows."""
+def _weigh(x: Array, y: Array, clusters: Array, sizes: Floats, weights: Floats) -> None:
+    """1 for each shared row, or for all those of a cluster together; 0 for the others."""
+    for i in range(len(x)):
+        weights[i] = min(x[i], y[i]) >= 0
+    sizes[: len(clusters)].fill(0)
+    for i in range(len(clusters)):
+        sizes[clusters[i]] += weights[i]
+    for i in range(len(clusters)):
+        weights[i] /= max(sizes[clusters[i]], 1.0)
+
+
+@helper
+def _centred_ranks(own: Array, weights: Floats, strata: Array, scratch: Floats, ranks: Floats) -> None:
+    """Midranks among the rows that have weight, less their mean in each stratum; 0 in the other rows."""
     by_grade, sums, sizes = scratch[0], scratch[1], scratch[2]
     scratch.fill(0)
     for i in range(len(own)):
-        if min(own[i], other[i]) >= 0:
-            by_grade[own[i]] += 1
+        by_grade[own[i]] += weights[i]
     below = 0.0
     for grade in range(len(by_grade)):
         by_grade[grade], below = below + by_grade[grade] / 2, below + by_grade[grade]
     for i in range(len(own)):
-        if min(own[i], other[i]) >= 0:
-            sums[strata[i]] += by_grade[own[i]]
-            sizes[strata[i]] += 1
+        sums[strata[i]] += by_grade[own[i]] * weights[i]
+        sizes[strata[i]] += weights[i]
     for i in range(len(own)):
-        is_shared = min(own[i], other[i]) >= 0
-        ranks[i] = by_grade[own[i]] - sums[strata[i]] / sizes[strata[i]] if is_shared else 0.0
+        ranks[i] = by_grade[own[i]] - sums[strata[i]] / sizes[strata[i]] if weights[i] else 0.0
 
 
 @kernel
@@ -52,6 +64,7 @@ def _correlate(
     right: Array,
     is_plain: Array,
     strata: Array,
+    clusters: Array,
     scratch: Floats,
     ranks: Floats,
     out: Floats,
@@ -61,20 +74,23 @@ def _correlate(
         if is_plain[pair]:
             out[pair] = _untied_correlation(x, y)
             continue
-        _centred_ranks(x, y, strata, scratch, ranks[0])
-        _centred_ranks(y, x, strata, scratch, ranks[1])
+        _weigh(x, y, clusters, scratch[0], ranks[2])
+        _centred_ranks(x, ranks[2], strata, scratch, ranks[0])
+        _centred_ranks(y, ranks[2], strata, scratch, ranks[1])
         xx = xy = yy = 0.0
         for i in range(len(x)):
-            xx, xy, yy = xx + ranks[0, i] ** 2, xy + ranks[0, i] * ranks[1, i], yy + ranks[1, i] ** 2
+            a, b, weight = ranks[0, i], ranks[1, i], ranks[2, i]
+            xx, xy, yy = xx + weight * a * a, xy + weight * a * b, yy + weight * b * b
         out[pair] = xy / np.sqrt(xx * yy)
 
 
-def spearman(grades: Array, left: Array, right: Array, are_untied: Array, strata: Array | None) -> Floats:
+def spearman(grades: Array, left: Array, right: Array, are_untied: Array, design: Design) -> Floats:
     """For pairs of rows of `grades`, on their shared observations. With strata, the partial correlation."""
     n, out = grades.shape[1], np.empty(len(left))
-    is_plain = are_untied & (strata is None and n <= 2**26)
-    strata = np.zeros(n, np.int64) if strata is None else strata
-    _correlate(grades, left, right, is_plain, strata, np.empty((3, n)), np.empty((2, n)), out)
+    is_plain = are_untied & (design.strata is None and design.clusters is None and n <= 2**26)
+    strata = np.zeros(n, np.int64) if design.strata is None else design.strata
+    clusters = strata[:0] if design.clusters is None else design.clusters
+    _correlate(grades, left, right, is_plain, strata, clusters, np.empty((3, n)), np.empty((3, n)), out)
     return out.clip(-1, 1)
 
 
@@ -88,15 +104,18 @@ class Standout(NamedTuple):
     """The chance that a member exceeds another observation, a tie counting half; whatever the direction."""
 
 
-def standout(grades: Array, groups: Array, strata: Array | None, only: int | None = None) -> Standout:
+def standout(grades: Array, groups: Array, design: Design, only: int | None = None) -> Standout:
     """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one."""
     present = grades >= 0
     grades, groups = grades[present], groups[present]
-    strata = None if strata is None else strata[present]
-    counts = np.bincount(grades)
-    from_median = np.abs(2 * counts.cumsum() - counts - len(grades))
+    strata, clusters = (None if each is None else each[present] for each in (design.strata, design.clusters))
+    weights = None if clusters is None else (1 / np.bincount(clusters).clip(1))[clusters]
+    counts = np.bincount(grades, weights)
+    from_median = np.abs(2 * counts.cumsum() - counts - counts.sum()).round(9)
     spread = np.unique(from_median, return_inverse=True)[1][grades]
-    effects, scores = np.stack([_against_rest(each, groups, strata) for each in (grades, spread)], axis=1)
+    effects, scores = np.stack(
+        [_against_rest(each, groups, strata, weights) for each in (grades, spread)], axis=1
+    )
     strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]]
     strength[:, np.bincount(groups) == 0] = -1
     if only is not None:
@@ -107,20 +126,21 @@ def standout(grades: Array, groups: Array, strata: Array | None, only: int | Non
     return Standout(int(group), int(2 * kind + (effect < 0)), effect, min(max((1 + shift) / 2, 0.0), 1.0))
 
 
-def _against_rest(grades: Array, groups: Array, strata: Array | None) -> tuple[Floats, Floats]:
+def _against_rest(grades: Array, groups: Array, strata: Array | None, weights: Any) -> tuple[Floats, Floats]:
     """Each group's Cliff's delta and its standard score, from pairs within strata (van Elteren's weights)."""
     n_grades, n_groups = int(grades.max()) + 1, int(groups.max()) + 1
     if strata is None:
-        keys, cells, counts = np.arange(n_grades), grades, np.bincount(grades)
+        keys, cells = np.arange(n_grades), grades
     else:
-        keys, cells, counts = np.unique(strata * n_grades + grades, return_inverse=True, return_counts=True)
-    stratum = keys // n_grades
+        keys, cells, _ = distinct(strata * n_grades + grades)
+    stratum, counts = keys // n_grades, np.bincount(cells, weights)
     sizes = np.bincount(stratum, counts)
     # How many of its stratum lie below an observation, less how many lie above.
     lead = 2 * (counts.cumsum() - (sizes.cumsum() - sizes)[stratum]) - counts - sizes[stratum]
-    wins = np.bincount(groups, (lead / (sizes[stratum] + 1))[cells], n_groups)
+    leads = (lead / (sizes[stratum] + 1))[cells]
+    wins = np.bincount(groups, leads if weights is None else leads * weights, n_groups)
     places = groups if strata is None else strata * n_groups + groups
-    members = np.bincount(places, minlength=len(sizes) * n_groups).reshape(-1, n_groups)
+    members = np.bincount(places, weights, len(sizes) * n_groups).reshape(-1, n_groups)
     pairs = members * (sizes[:, None] - members)
     variances = np.bincount(stratum, counts * lead**2) / np.maximum(sizes * (sizes - 1), 1) / (sizes + 1) ** 2
     return wins / np.maximum(1 / (sizes + 1) @ pairs, 1e-300), wins / np.sqrt(

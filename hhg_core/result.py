@@ -7,6 +7,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from hhg_core.arrays import Floats
+from hhg_core.designs.stated import StatesDesign
 from hhg_core.display.summary import Summarised, Summary
 from hhg_core.display.text import Fields, groups_text
 from hhg_core.spec import Spec
@@ -34,7 +35,7 @@ Table = TypeVar("Table", bound=Null)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Summarised, Generic[Table]):
+class Result(StatesDesign, Summarised, Generic[Table]):
     """A test's outcome; unpacks as ``statistic, pvalue``. A lookup of many rows holds arrays.
 
     Attributes
@@ -65,6 +66,13 @@ class Result(Summarised, Generic[Table]):
         Whether the null ends here, so that no smaller p-value exists. Of a tail: none that it could find.
     groups : tuple or None
         Each group's label and size.
+    design : {"free", "strata", "covariate", "clusters", "series"}
+    n_units, n_strata : int
+        How many observations or clusters are rearranged, and within how many strata or runs (or None).
+    level : {"exact", "approximate"}
+        Whether the design's null hypothesis guarantees the level.
+    least_pvalue : float or None
+        Where a design other than "free" has few arrangements: no p-value can be smaller.
     """
 
     statistic: Any
@@ -148,6 +156,7 @@ class Result(Summarised, Generic[Table]):
             **{name: _json_numbers(getattr(self, name)) for name in numbers},
             "combine": self.combine,
             "groups": self.groups and [[_json_value(label), size] for label, size in self.groups],
+            **self.design_as_dict(),
             "ties": dict(self.ties),
             "tie_rule": self.tie_rule,
             "seed": self.seed,
@@ -179,6 +188,7 @@ class Result(Summarised, Generic[Table]):
         fields.append(("n", f"{self.n:,}{dropped}"))
         if self.groups:
             fields.append(("groups", groups_text(self.groups)))
+        fields += self.design_lines()
         if tied := [f"{count:,} in {name}" for name, count in self.ties.items() if count]:
             seeded = "" if self.seed is None else f", seed {self.seed}"
             rule = (

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import atom_edges
 from hhg_core.cost import Cost
 from hhg_core.designs.design import Design
 from hhg_core.designs.strata import Free
@@ -23,7 +24,7 @@ from hhg_core.sampling.walks import Walk
 AUTO: Any = None
 """The default of a field that is worked out from the others."""
 FAMILY_NAME = r"[a-z][a-z0-9_]*"
-BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom", "margins")
+BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom", "margins", "units")
 """Each is the folder whose `spec` module defines it."""
 FAMILIES: dict[str, type["Spec"]] = {}
 FIRST_PAIR = np.array([0]), np.array([1])
@@ -201,11 +202,13 @@ class Spec(ABC):
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         """Null replicates start..stop-1. Replicate b depends on (spec, seed, b) alone."""
-        return self._score_arrangements(start, stop, self._design.drawn, seed)
+        return self._score_arrangements(
+            start, stop, lambda labels, *span: self._design.drawn(labels, seed, *span)
+        )
 
     def count_arrangements(self, limit: int) -> int | None:
         """How many equally likely arrangements the null has; None if more than `limit`."""
-        return self._design.count(self.group_sizes, limit)
+        return self._design.count([self.group_sizes or self.n], limit)
 
     def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
         """Where the null has at most `limit` outcomes of unequal probability: their rows, and those."""
@@ -213,7 +216,12 @@ class Spec(ABC):
 
     def listed_rows(self, start: int, stop: int) -> Floats:
         """The rows of arrangements start..stop-1, for an exact table."""
-        return self._score_arrangements(start, stop, self._design.listed, self.group_sizes)
+        return self._score_arrangements(start, stop, self._listed)
+
+    def _listed(self, labels: Array, start: int, stop: int) -> Array:
+        if self.group_sizes:
+            return self._design.listed(labels, start, stop)
+        return labels[self._design.listed(np.arange(self.n), start, stop)]  # Even where two share an atom.
 
     def walk(self) -> Walk:
         """How to move among the null's arrangements, in search of its deep tail."""
@@ -233,13 +241,13 @@ class Spec(ABC):
         right = np.arange(1, len(partners) + 1)
         return self.score_pairs(np.vstack([atoms, partners], dtype=np.int32), np.zeros_like(right), right)
 
-    def _score_arrangements(self, start: int, stop: int, arrange: Callable[..., Array], by: Any) -> Floats:
+    def _score_arrangements(self, start: int, stop: int, arrange: Callable[..., Array]) -> Floats:
         atoms, labels = self._sorted_codes()
 
         def score(first: int, last: int) -> Floats:
-            return self._against(atoms, arrange(labels, by, first, last))
+            return self._against(atoms, arrange(labels, first, last))
 
-        return self._in_batches(start, stop, self.n, score)
+        return self._in_batches(start, stop, len(labels), score)
 
     def _in_batches(
         self, start: int, stop: int, values_each: int, score: Callable[[int, int], Floats]
@@ -283,8 +291,3 @@ def check_fits(
 
 def _describe(n: int, sizes: tuple[int, ...] | None) -> str:
     return f"n={n} pairs" if sizes is None else f"groups of sizes {shortened_tuples(str(sizes))}"
-
-
-def atom_edges(n: int, n_atoms: int) -> Array:
-    """Atom i holds the ranks above edge i, up to and including edge i + 1."""
-    return np.arange(n_atoms + 1, dtype=np.int64) * n // n_atoms

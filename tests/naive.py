@@ -14,7 +14,7 @@ def ranks(values):
 
 def cell(o, e, score):
     if score == "pearson":
-        return (o - e) ** 2 / e
+        return (o - e) ** 2 / e if e else 0.0
     return o * math.log(o / e) if o else 0.0
 
 
@@ -57,7 +57,7 @@ def ddp_table(rx, ry, points):
 
 def aggregate(tables, n, score, aggregation, threshold):
     if aggregation == "max" and score == "pearson":
-        tables = [(o, e) for o, e in tables if e.min() > threshold]
+        tables = [(o, e) for o, e in tables if e.min() > threshold + 1e-9]
     scores = [table_score(o, e, score) for o, e in tables]
     if not scores:
         return 0.0
@@ -128,8 +128,9 @@ def tied_atoms(values, n_atoms):
     return np.array([sum(gap < np.sum(values <= value) for gap in gaps) for value in values])
 
 
-def merged_tables(table, m, l):
+def merged_tables(table, m, l, expected=None):
     """The table under each partition into m x l; an axis whose size is None is left as it is."""
+    expected = np.outer(table.sum(1), table.sum(0)) / table.sum() if expected is None else expected
 
     def starts(atoms, size):
         return (
@@ -140,11 +141,12 @@ def merged_tables(table, m, l):
 
     for rows in starts(table.shape[0], m):
         for columns in starts(table.shape[1], l):
-            counts = np.add.reduceat(np.add.reduceat(table, rows), columns, axis=1)
-            yield counts, np.outer(counts.sum(1), counts.sum(0)) / table.sum()
+            yield tuple(
+                np.add.reduceat(np.add.reduceat(each, rows), columns, axis=1) for each in (table, expected)
+            )
 
 
-def given_ties(spec, table):
+def given_ties(spec, table, expected=None):
     """The statistics of a MarginSpec, from the count table of its atoms."""
     sizes, (rows, columns) = range(spec.m_min, spec.m_max + 1), table.shape
     pairs = [(m, m) for m in sizes] if spec.square else [(m, l) for m in sizes for l in sizes]
@@ -153,19 +155,58 @@ def given_ties(spec, table):
         "x": sorted({(min(m, rows), None) for m in sizes}),
         "neither": [(None, None)],
     }[spec.ordered]
-    threshold = 2 if spec.ordered == "both" else 0
+    threshold = 2 if spec.ordered == "both" else -1
     return [
-        aggregate(list(merged_tables(table, *size)), table.sum(), spec.score, spec.aggregation, threshold)
+        aggregate(
+            list(merged_tables(table, *size, expected)), table.sum(), spec.score, spec.aggregation, threshold
+        )
         for size in partitions
     ]
 
 
+def ranks_in_strata(values, strata):
+    ranked = np.empty(len(values))
+    for stratum in np.unique(strata):
+        own = strata == stratum
+        ranked[own] = (stats.rankdata(values[own]) - 0.5) / own.sum()
+    return ranked
+
+
+def tables_in_strata(x, y, strata, weights=1.0):
+    """The pooled table of these atoms, and its mean when y is rearranged within the strata."""
+    tables = np.zeros((strata.max() + 1, x.max() + 1, y.max() + 1))
+    np.add.at(tables, (strata, x, y), weights)
+    return tables.sum(0), sum(
+        np.outer(each.sum(1), each.sum(0)) / each.sum() for each in tables if each.any()
+    )
+
+
+def arrangements_within(labels, strata):
+    """Every distinct way to permute the labels within the strata."""
+    members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    back = np.argsort(np.concatenate(members))
+    for parts in product(*(sorted(set(permutations(labels[rows]))) for rows in members)):
+        yield np.concatenate(parts)[back]
+
+
+def shifts_within(labels, strata):
+    members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    back = np.argsort(np.concatenate(members))
+    for steps in product(*(range(len(rows)) for rows in members)):
+        yield np.concatenate(
+            [np.roll(labels[rows], step) for rows, step in zip(members, steps, strict=True)]
+        )[back]
+
+
+def exact_minp(rows, observed):
+    """The share of all the equally likely rows whose least rank is at most the observed one's."""
+    least = ranks_within(np.array(rows)).min(axis=1)
+    return np.mean(least <= (np.array(rows) >= np.array(observed) * (1 - 1e-10) - 1e-14).sum(axis=0).min())
+
+
 def law_of_tables(x, y, strata):
     """Each count table's probability, from every way to permute y within the strata."""
-    members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
-    law, order = Counter(), np.concatenate(members)
-    for arrangement in product(*(set(permutations(y[rows])) for rows in members)):
-        law[tuple(cross_tabulate(x[order], np.concatenate(arrangement))[0].flat)] += 1
+    law = Counter(tuple(cross_tabulate(x, each)[0].flat) for each in arrangements_within(y, strata))
     return {table: count / law.total() for table, count in law.items()}
 
 

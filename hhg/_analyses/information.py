@@ -6,8 +6,8 @@ from hhg._analyses.sample import Sample, refuse_if_slow
 from hhg._options import RankOptions, takes
 from hhg_core.errors import InputError, warn
 from hhg_core.margins.information import information_given_ties
-from hhg_core.margins.pair import base_spec
 from hhg_core.options import check_flag, check_int
+from hhg_core.pair import base_spec
 from hhg_core.partitions.cells import count_tables
 from hhg_core.partitions.information import default_size, miller_madow as correction
 from hhg_core.registry import make_spec
@@ -28,7 +28,7 @@ def mutual_information(
 ) -> float:
     """The mutual information of `x` and `y`, or of `x` and `groups`, in nats.
 
-    With `strata`, it is the information given the stratum.
+    With `strata` or a `covariate`, it is the information given those. It takes no `clusters` or `series`.
 
     Parameters
     ----------
@@ -53,6 +53,8 @@ def mutual_information(
     if (y is None) == (groups is None):
         raise InputError("give either y, for two variables, or groups, for one variable against labels")
     options = RankOptions.of(keywords)
+    if options.series or options.clusters is not None:
+        raise InputError("clusters and series say how to test, and an estimate has no test; leave them out")
     sample = Sample(x, groups if y is None else y, options, grouped=y is None)
     if check_flag("miller_madow", miller_madow) and partitions == "ddp":
         raise InputError("the Miller-Madow correction is defined here for ADP only; use partitions='adp'")

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from hhg._data.design import design_of, design_variables, with_role
+from hhg._data.exchange import check_exchange, check_label, nested, warn_of_long_memory
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
-from hhg._data.strata import as_strata, combined, nothing_to_permute
 from hhg._data.variables import Variable, as_labels, as_variable, as_variable_or_labels
 from hhg._nulls.source import is_first_time
 from hhg._options import RankOptions
 from hhg_core.arrays import Array
+from hhg_core.atoms import HEAVY_TIES, Grades, encode_groups, grades_of
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, admit
-from hhg_core.designs.strata import within
+from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, warn
-from hhg_core.margins.atoms import HEAVY_TIES, Grades, grades_of
-from hhg_core.margins.pair import TiedPair, supports_exact_ties, tied_pair
-from hhg_core.sampling.encoding import encode, encode_groups
+from hhg_core.pair import TiedPair, supports_exact_ties, tied_pair
+from hhg_core.sampling.encoding import encode
 from hhg_core.spec import Spec
 
 
@@ -36,18 +37,19 @@ class Sample:
         *,
         grouped: bool,
         meant: tuple[int, ...] | None = None,
+        design: Design | None = None,
     ) -> None:
-        """Groups of the `meant` sizes, such as those of the caller's own spec, are not questioned."""
+        """Groups of the `meant` sizes, as of the caller's own spec, and a given `design` go unquestioned."""
         self.keeps_ties, self._seed = options.ties == "exact", options.seed
         read = as_variable_or_labels if self.keeps_ties else as_variable
         given = (
             [read(first, "values"), as_labels(second)] if grouped else [read(first, "x"), read(second, "y")]
         )
-        given += as_strata(options.strata, len(given[0].keys))
-        (left, right, *strata), self.n_dropped = complete_rows(
+        given += [] if design else design_variables(options, len(given[0].keys))
+        (left, right, *stating), self.n_dropped = complete_rows(
             given, options.nan_policy, f". {TWO_SAMPLES}" * grouped
         )
-        self.n, self.design = len(left.keys), within(combined(strata), len(left.keys))
+        self.n = len(left.keys)
         if self.n < 2:
             dropped = f" after dropping {self.n_dropped:,} incomplete rows" if self.n_dropped else ""
             raise InputError(
@@ -65,6 +67,14 @@ class Sample:
                 check_groups(right, options.force)
         if not left.is_ordered and np.ptp(left.keys):
             check_groups(left, options.force)
+        self.design = design or design_of(stating, self.n, options.series)
+        if options.has_design and not design:
+            check_label(self.design, [right, left][: 2 - grouped], with_role(stating, "clusters"))
+            check_exchange(self.design, [right, left], self.labels)
+            ordered = zip(self.ranked, self.grades, strict=False)
+            warn_of_long_memory(
+                [each.title for each, grades in ordered if self.design.has_long_memory(grades)]
+            )
         self.ties: dict[str, int] = {}
         self.constant: list[str] = []
         self._signal_kept = 1.0
@@ -101,15 +111,16 @@ class Sample:
                 self.ties[variable.name] = int(counts[counts > 1].sum())
         pair = tied_pair(*self.grades, self.design, keywords, given, owner)
         if not (pair.tied.can_vary or self.constant):
-            raise nothing_to_permute(
-                f"in each, {' or '.join(each.name for each in self.variables)} is constant"
-            )
+            raise nested(self.design, " or ".join(each.title for each in self.variables))
         return pair
 
     def cuts(self, spec: Spec, codes: Array, column: int) -> dict[str, tuple[Any, ...]] | None:
         ranks = spec.cut_ranks(codes, column)
         if ranks is None:
             return None
+        by_value = (row[np.argsort(variable.keys)] for row, variable in zip(codes, self.ranked, strict=False))
+        if self.design.blocks is not None and any((np.diff(row) < 0).any() for row in by_value):
+            return None  # Ranks within strata are cut at other values in each.
         return {v.name: _in_own_units(v, axis) for v, axis in zip(self.ranked, ranks, strict=True)}
 
 

@@ -31,8 +31,11 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     array([0.375])
     """
     options, sizes = RankOptions.of(keywords), check_spec(spec).group_sizes
-    if isinstance(spec, MarginSpec):  # The statistics are those of the pooled table, whatever the strata.
-        options.ties, options.strata = "exact", None
+    options.ties = "exact" if isinstance(spec, MarginSpec) else options.ties
+    if (
+        isinstance(spec, MarginSpec) and not spec.within_strata
+    ):  # Those of the pooled table, whatever the strata.
+        options.strata = None
         spec = replace(spec, x_counts=spec.totals[0].tolist(), y_counts=spec.totals[1].tolist())
     sample = Sample(x, y, options, grouped=sizes is not None, meant=sizes)
     check_fits(spec, sample.n, sample.sizes, {}, "spec")

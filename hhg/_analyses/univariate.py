@@ -8,6 +8,8 @@ from hhg._analyses.sample import Sample, groups_of, refuse_if_slow
 from hhg._data.groups import TWO_SAMPLES
 from hhg._nulls.source import NullSource
 from hhg._options import OneTestOptions, takes
+from hhg_core.designs.design import Design
+from hhg_core.designs.stated import stated
 from hhg_core.errors import InputError, warn
 from hhg_core.result import Result
 from hhg_core.spec import FIRST_PAIR
@@ -80,11 +82,22 @@ def ksample_test(values: Any, groups: Any, *more_samples: Any, **keywords: Any) 
 
 
 def run_test(
-    first: Any, second: Any, options: OneTestOptions, *, grouped: bool, meant: tuple[int, ...] | None = None
+    first: Any,
+    second: Any,
+    options: OneTestOptions,
+    *,
+    grouped: bool,
+    meant: tuple[int, ...] | None = None,
+    design: Design | None = None,
 ) -> Result[Any]:
     source, partition, given = NullSource(options), options.partition, options.given_spec
     sample = Sample(
-        first, second, options, grouped=grouped, meant=meant or (given.group_sizes if given else None)
+        first,
+        second,
+        options,
+        grouped=grouped,
+        meant=meant or (given.group_sizes if given else None),
+        design=design,
     )
     if sample.keeps_ties:
         _, codes, spec, _ = sample.tied(options.spec_keywords, given)
@@ -104,6 +117,7 @@ def run_test(
         "tie_rule": options.ties,
         "groups": sample.labels and groups_of(sample.labels),
     }
+    details |= stated(sample.design, *(sample.grades if options.has_design else ()))
     if sample.constant:
         warn(f"{sample.constant[0]} is constant, so the p-value is 1")
         lowest = table.values[:, -1] if isinstance(table, NullTable) else np.zeros(len(spec.columns))

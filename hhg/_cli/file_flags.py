@@ -54,14 +54,14 @@ def read_from_arguments(
 ) -> "pd.DataFrame | Dataset":
     """The data of FILE, with any annotations. `named` are the variables that the command names, or None.
 
-    The columns that its --groups and --strata name keep their spelling.
+    The columns that its --groups, --strata and --clusters name keep their spelling.
     """
     from hhg._data.files import read_data
     from hhg._data.files.joining import annotated
 
-    groups, strata = getattr(arguments, "groups", None), getattr(arguments, "strata", None) or ()
-    labels = [name for name in (*strata, groups, arguments.match) if name is not None]
-    named = [*(name for name in named if name is not None), *labels]
+    labels = [*(arguments.strata or ()), *(arguments.clusters or ()), arguments.groups, arguments.match]
+    labels = [name for name in labels if name is not None]
+    named = [*(name for name in named if name is not None), *(arguments.covariate or ()), *labels]
     if arguments.annotations is not None:
         options.pop("needed", None)  # Some are in the other file.
     elif arguments.match is not None and getattr(arguments, "against_file", None) is None:

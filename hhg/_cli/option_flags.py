@@ -15,6 +15,7 @@ _READERS = {"int": flags.count, "float": float, "int or numpy.random.Generator":
 
 
 def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOptions"]) -> None:
+    from hhg._data.design import ROLES
     from hhg._options import declared
 
     for name, (default, option) in declared(options).items():
@@ -25,7 +26,7 @@ def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOpti
         value["metavar"] = None if option.choices else option.metavar or flag.upper()
         if option.kind == "bool":
             value = {"action": argparse.BooleanOptionalAction if default is None else "store_true"}
-        elif name == "strata":
+        elif name in ROLES:
             value["action"] = "append"
         shown = "" if default in (None, False) else f" Default: {default}."
         parser.add_argument(

@@ -1,6 +1,7 @@
 """`hhg test`."""
 
 import argparse
+import itertools
 from typing import Any
 
 from hhg._cli import flags
@@ -28,15 +29,17 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.univariate import run_test
-    from hhg._data.files.columns import find_column, named_stratum, numbers_or_categories, numeric_column
+    from hhg._data.design import ROLES
+    from hhg._data.files.columns import design_column, find_column, numbers_or_categories, numeric_column
     from hhg._options import OneTestOptions
 
     grouped = arguments.groups is not None
-    needed = [arguments.x, arguments.groups if grouped else arguments.y, *(arguments.strata or ())]
+    stating = {role: names for role in ROLES if (names := getattr(arguments, role))}
+    needed = [arguments.x, arguments.groups if grouped else arguments.y, *itertools.chain(*stating.values())]
     frame = read_from_arguments(arguments, needed, needed=needed)
     options = options_of(arguments, OneTestOptions)
-    if arguments.strata:
-        options.strata = [named_stratum(frame, name)[1] for name in arguments.strata]
+    for role, names in stating.items():
+        setattr(options, role, [design_column(frame, name, role)[1] for name in names])
     column = numbers_or_categories if options.ties == "exact" else numeric_column
     second = find_column(frame, arguments.groups) if grouped else column(frame, arguments.y)
     with flags.client_of(arguments) as options.client:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hhg._data.variables import Variable
 from hhg.plot._axes import literal
-from hhg_core.margins.atoms import Grades, atoms_of, tied_edges
+from hhg_core.atoms import Grades, atoms_of, tied_edges
 
 _WIDE_SHARE, _TICK_GAP, _ALL_TICKED = 0.02, 0.09, 6
 

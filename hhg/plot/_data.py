@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from hhg._analyses.sample import Sample
+from hhg._data.design import ROLES
 from hhg._options import RankOptions
 from hhg.plot._axes import add_legend, axes, one_result, pvalue_text
 from hhg.plot._bands import Bands, distinct_texts
 from hhg_core.arrays import Array, Floats
+from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, warn
 from hhg_core.partitions.weights import interval_shares
 from hhg_core.result import Result
@@ -20,6 +22,11 @@ _MOST_POINTS = 3000
 _DEFAULT_SIZE = 4
 _RESIDUAL = "(observed − expected) / √expected"
 _BORDER = {"color": "0.45", "linewidth": 0.6}
+_DESIGNS = {
+    "strata": " within strata",
+    "covariate": " given the covariate",
+    "clusters": ", each cluster once",
+}
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -29,6 +36,8 @@ def dependence(
     result: Result | None = None,
     *,
     strata: Any = None,
+    covariate: Any = None,
+    clusters: Any = None,
     nan_policy: str = "raise",
     ax: Any = None,
 ) -> Any:
@@ -43,12 +52,19 @@ def dependence(
         As in `hhg.independence_test`. If one is unordered categories, it goes on the upright axis.
     result : Result, optional
         Their test, which gives the title its p-value and the partitions their size (else 4 x 4).
-    strata : vector, or several, optional
-        Reckon what chance would give within these.
+    strata, covariate, clusters : vector, or several, optional
+        As in the test. Chance is reckoned within strata or among neighbours, and each cluster counts once.
     nan_policy : {"raise", "omit"}
     ax : matplotlib.axes.Axes, optional
     """
-    sample = _sample(x, y, result, strata, nan_policy, grouped=False)
+    sample = _sample(
+        x,
+        y,
+        result,
+        {"strata": strata, "covariate": covariate, "clusters": clusters},
+        nan_policy,
+        grouped=False,
+    )
     across, up = (Bands(variable, _MOST_ATOMS) for variable in sample.variables)
     size = _best_size(result, sample) or _DEFAULT_SIZE
     sizes = size if isinstance(size, tuple) else (size, size)
@@ -56,7 +72,7 @@ def dependence(
         min(each, len(bands.edges) - 1) if bands.variable.is_ordered else None
         for each, bands in zip(sizes, (across, up), strict=True)
     )
-    residuals = mean_residuals(*_tables(across, up, sample.design.strata, m, l))
+    residuals = mean_residuals(*_tables(across, up, sample.design, m, l))
     ax, reach = axes(ax, (6.4, 5)), max(np.abs(residuals).max(), 1)
     mesh = ax.pcolormesh(across.edges, up.edges, residuals.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
     ax.figure.colorbar(mesh, ax=ax, label=_RESIDUAL)
@@ -79,6 +95,8 @@ def groups(
     result: Result | None = None,
     *,
     strata: Any = None,
+    covariate: Any = None,
+    clusters: Any = None,
     nan_policy: str = "raise",
     ax: Any = None,
 ) -> Any:
@@ -92,16 +110,23 @@ def groups(
         As in `hhg.ksample_test`.
     result : Result, optional
         Their test, which gives the title its p-value and the partitions their size (else 4).
-    strata : vector, or several, optional
-        Reckon each group's share within these.
+    strata, covariate, clusters : vector, or several, optional
+        As for `dependence`.
     nan_policy : {"raise", "omit"}
     ax : matplotlib.axes.Axes, optional
     """
-    sample = _sample(values, groups, result, strata, nan_policy, grouped=True)
+    sample = _sample(
+        values,
+        groups,
+        result,
+        {"strata": strata, "covariate": covariate, "clusters": clusters},
+        nan_policy,
+        grouped=True,
+    )
     along, labels = (Bands(variable, 2 * _MOST_ATOMS) for variable in sample.variables)
     m = min(_best_size(result, sample) or _DEFAULT_SIZE, len(along.edges) - 1)
     residuals = mean_residuals(
-        *_tables(along, labels, sample.design.strata, m if along.variable.is_ordered else None, None)
+        *_tables(along, labels, sample.design, m if along.variable.is_ordered else None, None)
     )
     ax = axes(ax, (8, 4.2))
     ax.axhline(0, color="grey", linewidth=0.8)
@@ -127,17 +152,18 @@ def _draw_dots(ax: Any, across: Bands, up: Bands) -> None:
     ax.scatter(*middles, s=areas, color="black", linewidths=0, clip_on=False)
 
 
-def _tables(first: Bands, second: Bands, strata: Array | None, *sizes: int | None) -> tuple[Any, ...]:
+def _tables(first: Bands, second: Bands, design: Design, *sizes: int | None) -> tuple[Any, ...]:
     """The arguments of `mean_residuals`."""
 
-    def cross(rows: Array, columns: Array) -> Floats:
-        shape = rows.max() + 1, columns.max() + 1
-        return (
-            np.bincount(rows * shape[1] + columns, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
-        )
+    clusters = np.arange(design.n) if design.clusters is None else design.clusters
+    weights = 1 / np.bincount(clusters)[clusters]
 
-    strata = np.zeros_like(first.atoms) if strata is None else strata
-    expected = cross(first.atoms, strata) / np.bincount(strata) @ cross(strata, second.atoms)
+    def cross(rows: Array, columns: Array) -> Array:
+        shape = rows.max() + 1, columns.max() + 1
+        return np.bincount(rows * shape[1] + columns, weights, shape[0] * shape[1]).reshape(shape)
+
+    strata = np.zeros_like(first.atoms) if design.strata is None else design.strata
+    expected = cross(first.atoms, strata) / np.bincount(strata, weights) @ cross(strata, second.atoms)
     return cross(first.atoms, second.atoms), *sizes, expected
 
 
@@ -161,28 +187,30 @@ def _intervals(n_atoms: int, m: int | None) -> tuple[Floats, Floats]:
 
 
 def _sample(
-    first: Any, second: Any, result: Result | None, strata: Any, nan_policy: str, *, grouped: bool
+    first: Any, second: Any, result: Result | None, design: dict[str, Any], nan_policy: str, *, grouped: bool
 ) -> Sample:
-    spec = None if result is None else one_result(result).spec
-    if strata is None and len(getattr(spec, "x_counts", ())) > 1:
-        warn("the test had strata, so the plot shows more than it tested; pass them as strata= here too")
-    read: dict[str, Any] = {"nan_policy": nan_policy, "force": True}
-    if strata is None and (result is None or result.tie_rule != "exact"):
+    read: dict[str, Any] = {"nan_policy": nan_policy, "force": True, **design}
+    options = RankOptions(**read, ties="exact")
+    if result is not None and not options.has_design:
+        has_strata = one_result(result).n_strata or len(getattr(result.spec, "x_counts", ())) > 1
+        if had := result.design if result.design in ROLES else "strata" * bool(has_strata):
+            warn(f"the test had {had}, so the plot shows more than it tested; pass {had}= here too")
+    if not options.has_design and (result is None or result.tie_rule != "exact"):
         # Categories of numbers are then numbers, as they are to the test.
         with contextlib.suppress(InputError):
             return Sample(first, second, RankOptions(**read), grouped=grouped)
-    return Sample(first, second, RankOptions(**read, strata=strata, ties="exact"), grouped=grouped)
+    return Sample(first, second, options, grouped=grouped)
 
 
 def _best_size(result: Result | None, sample: Sample) -> Any:
     if result is None:
         return None
-    check_fits(result.spec, sample.n, sample.sizes, {}, "result")
+    check_fits(one_result(result).spec, sample.n, sample.sizes, {}, "result")
     if np.min(result.partition or 2) < 2:  # A variable is constant.
         return None
     return result.partition
 
 
 def _title(partitions: str, result: Result | None, sample: Sample) -> str:
-    title = partitions + " within strata" * (sample.design.strata is not None)
+    title = partitions + _DESIGNS.get(sample.design.name, "")
     return title if result is None else f"{title}, {pvalue_text(result)}"

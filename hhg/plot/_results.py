@@ -108,7 +108,7 @@ def null_distribution(result: Result, *, ax: Any = None) -> Any:
         if not table.exact
         else "arrangements"
         if isinstance(table, NullTable)
-        else "count tables"
+        else table.outcomes
     )
     labels = [f"null, {table.n_replicates:,} {rows}"]
     if (tail := _tail_of(result)) and result.combine != "fisher":

@@ -1,12 +1,15 @@
 """Permutation within strata, and free permutation, which has one."""
 
 import math
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.designs.design import Design, Sampler, Tabulated
+from hhg_core.atoms import distinct
+from hhg_core.designs.design import Design, digits_of, numbered
 from hhg_core.sampling import arrangements, lane_tables, stratified_tables
 from hhg_core.sampling.listing import listed_tables
 from hhg_core.sampling.random_tables import random_tables, shuffled_tables
@@ -15,34 +18,53 @@ from hhg_core.sampling.walks import swapped_within
 
 _SHUFFLED_PER_DRAW = 32  # Which sampler runs is part of what a seed means: see streams.GENERATOR.
 NANOSECONDS_PER_SHUFFLED = 2
+Sampler = Callable[[int, int, int], Array]
+"""From (seed, start, stop) to the count tables of null replicates start..stop-1."""
+
+
+class Tabulated(Protocol):
+    """A pair of variables, as far as their count tables go."""
+
+    @property
+    def table_shape(self) -> tuple[int, int]: ...
+
+    @property
+    def margins(self) -> tuple[Array, Array]: ...
 
 
 class Strata(Design):
-    """Unless each observation's stratum is given, the observations are in the order of theirs."""
+    """It can also draw and list count tables, without arranging any labels."""
 
-    def __init__(self, sizes: Array, strata: Array | None = None) -> None:
-        self.sizes, self.n, self.strata = sizes, int(sizes.sum()), strata
-
-    @cached_property
-    def _numbers(self) -> Array:
-        return np.arange(len(self.sizes)).repeat(self.sizes) if self.strata is None else self.strata
+    name = "strata"
 
     def take(self, rows: Array) -> Design:
-        return within(self._numbers[rows], len(rows))
+        return within(self.unit_strata[rows], len(rows))
 
     def drawn(self, labels: Array, seed: int, start: int, stop: int) -> Array:
-        return shuffled_within(labels, self._numbers, seed, start, stop)
+        return shuffled_within(labels, self.unit_strata, seed, start, stop)
 
     def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
         return swapped_within(self.sizes.cumsum(), states, seed, first, swaps)
 
-    def margins(self, codes: Array) -> Array:
-        if len(self.sizes) == 1:
-            return np.bincount(codes)[None]
-        atoms = int(codes.max()) + 1
-        return np.bincount(self._numbers * atoms + codes, minlength=len(self.sizes) * atoms).reshape(
-            -1, atoms
+    def count(self, groups: Iterable[Any], limit: int) -> int | None:
+        total = 1
+        for sizes in groups:
+            if (total := total * (arrangements.count(sizes, limit) or limit + 1)) > limit:
+                return None
+        return total
+
+    def listed(self, labels: Array, start: int, stop: int) -> Array:
+        rows, found = (
+            np.empty((stop - start, len(labels)), np.int32),
+            [distinct(labels[each]) for each in self.members],
         )
+        groups = [tuple(counts.tolist()) for _, _, counts in found]
+        digits = digits_of(
+            np.arange(start, stop), (arrangements.count(sizes, 2**62) or 0 for sizes in groups)
+        )
+        for members, (values, _, _), sizes, digit in zip(self.members, found, groups, digits, strict=True):
+            rows[:, members] = values[arrangements.listed(sizes, digit)]
+        return rows
 
     def sampler(self, pair: Tabulated) -> Sampler:
         return stratified_tables.Sampler(*pair.margins).tables
@@ -51,10 +73,13 @@ class Strata(Design):
         return 4.0 * np.minimum(*stratified_tables.work_of(*pair.margins)).sum()
 
     def weighted_tables(self, pair: Tabulated, limit: int) -> tuple[Array, Floats] | None:
+        """All the count tables and their probabilities; None if they are over `limit`."""
         return listed_tables(*pair.margins, limit)
 
 
 class Free(Strata):
+    name = "free"
+
     def __init__(self, n: int) -> None:
         super().__init__(np.array([n]))
 
@@ -63,13 +88,6 @@ class Free(Strata):
 
     def drawn(self, labels: Array, seed: int, start: int, stop: int) -> Array:
         return shuffled(labels, seed, start, stop)
-
-    def count(self, sizes: tuple[int, ...] | None, limit: int) -> int | None:
-        return arrangements.count(sizes or self.n, limit)
-
-    def listed(self, labels: Array, sizes: tuple[int, ...] | None, start: int, stop: int) -> Array:
-        orders = arrangements.listed(sizes or (1,) * self.n, start, stop)
-        return orders if sizes else labels[orders]
 
     def sampler(self, pair: Tabulated) -> Sampler:
         draw = shuffled_tables if self.n <= draws_worth(pair.table_shape) else random_tables
@@ -87,10 +105,7 @@ class Free(Strata):
 
 def within(strata: Array | None, n: int) -> Design:
     """The design of n observations in these strata, whose numbers may have gaps."""
-    if strata is None:
-        return Free(n)
-    sizes = np.bincount(strata)
-    return Strata(sizes[sizes > 0], ((sizes > 0).cumsum() - 1)[strata])
+    return Free(n) if strata is None else Strata(*numbered(strata, n))
 
 
 def draws_worth(shape: tuple[int, int]) -> int:

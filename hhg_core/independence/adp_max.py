@@ -1,10 +1,13 @@
 """ADP, `max`: the best partition of up to 3 x 3 cells, by trying each."""
 
+from typing import Any
+
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
-from hhg_core.partitions.cells import cumulate, lr_cell, pearson_cell
+from hhg_core.partitions.cells import cell_against, cumulate, lr_cell, pearson_cell
+from hhg_core.partitions.expected import Expected, expected_in
 from hhg_core.partitions.weights import Cuts, log_table
 
 MAX_SIZE = 3
@@ -20,6 +23,7 @@ def _add_strip(
     stop: int,
     pearson: bool,
     logs: Floats,
+    expected: Expected | None,
     inner: bool,
     before: Floats,
     after: Floats,
@@ -31,9 +35,15 @@ def _add_strip(
         for top in range(c + 1 if inner or c == 0 else last, last + 1):
             d = np.uint64(top)
             count, height = (high[d] - low[d]) - (high[c] - low[c]), edges[d] - edges[c]
-            score = (
-                pearson_cell(count, width, height, n) if pearson else lr_cell(count, width, height, n, logs)
-            )
+            if expected is not None:
+                e = expected_in(expected, start, stop, c, top)
+                score = (
+                    -np.inf if pearson and e <= _LEAST_EXPECTED + 1e-9 else cell_against(count, e, pearson)
+                )
+            elif pearson:
+                score = pearson_cell(count, width, height, n)
+            else:
+                score = lr_cell(count, width, height, n, logs)
             after[c, d] = before[c, d] + score
 
 
@@ -65,6 +75,7 @@ def _search(
     y_edges: Array,
     pearson: bool,
     logs: Floats,
+    expected: Expected | None,
     inner: bool,
     prefix: Array,
     scores: Floats,
@@ -81,19 +92,22 @@ def _search(
     for replicate in range(len(counts)):
         cumulate(counts[replicate], prefix)
         for a in range(1, last):
-            _add_strip(prefix, edges, y_edges, 0, a, pearson, logs, inner, nothing, left)
+            _add_strip(prefix, edges, y_edges, 0, a, pearson, logs, expected, inner, nothing, left)
             for b in range(a + 1 if inner else last, last + 1):
                 m = 1 if b < last else 0
                 narrowest = min(edges[a], edges[b] - edges[a], n - edges[b] if m else n)
-                _add_strip(prefix, edges, y_edges, a, b, pearson, logs, inner, left, whole)
+                _add_strip(prefix, edges, y_edges, a, b, pearson, logs, expected, inner, left, whole)
                 if m:
-                    _add_strip(prefix, edges, y_edges, b, last, pearson, logs, inner, whole, whole)
-                least_height = _LEAST_EXPECTED * n // narrowest + 1 if pearson else 0
+                    _add_strip(prefix, edges, y_edges, b, last, pearson, logs, expected, inner, whole, whole)
+                least_height = _LEAST_EXPECTED * n // narrowest + 1 if pearson and expected is None else 0
                 _try_y_cuts(whole, y_edges, least_height, inner, a, b, best[replicate, m], cuts[replicate, m])
 
 
 class AdpMaxKernel:
-    def __init__(self, x: Cuts, y: Cuts, partitions: list[tuple[int, int]], pearson: bool) -> None:
+    def __init__(
+        self, x: Cuts, y: Cuts, partitions: list[Any], pearson: bool, expected: Expected | None
+    ) -> None:
+        self._expected = expected
         self._edges, self._pearson, self._logs = (x.edges, y.edges), pearson, log_table(int(x.edges[-1]))
         self._m, self._l = np.array(partitions).T - 2
 
@@ -102,7 +116,9 @@ class AdpMaxKernel:
         best, cuts = np.full((len(counts), 2, 2), -1.0), np.zeros((len(counts), 2, 2, 4), np.int64)
         prefix, scores = np.zeros((rows, side), np.int32), np.zeros((3, side, side))
         inner = bool(self._m.any() or self._l.any())
-        _search(counts, *self._edges, self._pearson, self._logs, inner, prefix, scores, best, cuts)
+        _search(
+            counts, *self._edges, self._pearson, self._logs, self._expected, inner, prefix, scores, best, cuts
+        )
         return best[:, self._m, self._l], cuts[:, self._m, self._l]
 
     def __call__(self, counts: Array, out: Floats) -> None:

@@ -4,41 +4,18 @@ D holds o - e for each pair of atoms. Q_m[a, b] is the total of weight / length 
 cover atoms a and b.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.buffers import aligned_zeros, round_up
-from hhg_core.kernels.jit import helper, kernel
-from hhg_core.kernels.simd import has_features, lane_sum, load, muladd, splat, store
+from hhg_core.kernels.jit import kernel
+from hhg_core.kernels.products import LANES, block_of_product
+from hhg_core.kernels.simd import lane_sum, load, muladd, splat
 from hhg_core.partitions.weights import Cuts, interval_shares, tail_sums
 
-LANES = 8
 _WIDE = 4 * LANES
-_ABREAST = LANES if has_features("avx512f") else LANES // 2  # Eight sums must fit in the registers.
-
-
-@helper
-def _add_row(total: Any, row: Any, factors: Floats, at: int) -> Any:
-    return muladd(splat(factors[np.uint64(at)], _ABREAST), row, total)
-
-
-@helper
-def _block_of_product(a: Floats, b: Floats, i: int, j: int, out: Floats, at: int, stride: int) -> None:
-    """The square of a.T @ b from (i, j) on. It takes eight sums at once to keep two multipliers busy."""
-    for part in range(0, LANES, _ABREAST):
-        t0 = t1 = t2 = t3 = t4 = t5 = t6 = t7 = splat(0.0, _ABREAST)
-        for k in range(len(a)):
-            row, by = load(b, k * b.shape[1] + j + part, _ABREAST), a[k]
-            t0, t1 = _add_row(t0, row, by, i), _add_row(t1, row, by, i + 1)
-            t2, t3 = _add_row(t2, row, by, i + 2), _add_row(t3, row, by, i + 3)
-            t4, t5 = _add_row(t4, row, by, i + 4), _add_row(t5, row, by, i + 5)
-            t6, t7 = _add_row(t6, row, by, i + 6), _add_row(t7, row, by, i + 7)
-        place = at + part
-        for total in (t0, t1, t2, t3, t4, t5, t6, t7):
-            store(out, place, total)
-            place += stride
 
 
 class Axis(NamedTuple):
@@ -67,10 +44,10 @@ def _score(
             side, filled = excess.shape[1], 0
             for i in range(0, len(excess), LANES):
                 for j in range(0, side, LANES):
-                    _block_of_product(x.forms[m], excess, i, j, half, i * side + j, side)
+                    block_of_product(x.forms[m], excess, i, j, half, i * side + j, side)
             for i in range(0, side, LANES):  # D' Q D is symmetric.
                 for j in range(i, side, LANES):
-                    _block_of_product(excess, half, i, j, whole, filled, LANES)
+                    block_of_product(excess, half, i, j, whole, filled, LANES)
                     filled += LANES * LANES
             for l in range(m if square else 0, m + 1 if square else n_sizes):
                 form, total = y.halves[l], splat(0.0, _WIDE)

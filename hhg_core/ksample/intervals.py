@@ -9,7 +9,8 @@ from hhg_core.kernels.buffers import round_up
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.simd import load, maximum, splat, store
 from hhg_core.ksample.lr_sum import weigh_widths
-from hhg_core.partitions.cells import lr_cell
+from hhg_core.partitions.cells import cell_against, lr_cell
+from hhg_core.partitions.expected import Expected
 from hhg_core.partitions.weights import end_weights, log_table
 
 LANES = 32
@@ -29,6 +30,8 @@ class CellScore(NamedTuple):
     group_sizes: Array
     pearson: bool
     logs: Floats
+    expected: Floats = np.empty((0, 0, 0))
+    """Within strata, by group, stop and start: e for `pearson`, and otherwise ln e."""
 
 
 @helper
@@ -59,20 +62,27 @@ def _lay_out(counts: Array, group_sizes: Array, merge: bool, axis: Axis) -> int:
 def _score_ending_at(stop: int, axis: Axis, cell: CellScore, scores: Floats) -> None:
     """scores[start] for every interval from a cut `start` to the cut `stop`."""
     edges, prefix, excess = axis
-    group_sizes, pearson, logs = cell
+    group_sizes, pearson, logs, expected = cell
     n, end = group_sizes.sum(), edges[stop]
     for start in range(stop):
         scores[start] = 0.0
     for group in range(len(group_sizes)):
         size, below, ahead = group_sizes[group], prefix[group], excess[group]
         count, surplus, scale = below[stop], ahead[stop], 1 / (n * size)
-        if pearson:
+        if len(expected):
+            for start in range(stop):
+                o, e = count - below[start], expected[group, stop, start]
+                if pearson:
+                    scores[start] += cell_against(o, e, True)
+                elif o:
+                    scores[start] += o * ((logs[np.uint64(o)] if len(logs) else np.log(o)) - e)
+        elif pearson:
             for start in range(stop):
                 scores[start] += (surplus - ahead[start]) ** 2 * scale
         else:
             for start in range(stop):
                 scores[start] += lr_cell(count - below[start], end - edges[start], size, n, logs)
-    if pearson:
+    if pearson and not len(expected):
         for start in range(stop):
             scores[start] /= end - edges[start]
 
@@ -152,8 +162,14 @@ class GroupSumKernel:
 
 
 class GroupMaxKernel:
-    def __init__(self, edges: Array, group_sizes: Array, sizes: range, pearson: bool) -> None:
+    def __init__(
+        self, edges: Array, group_sizes: Array, sizes: range, pearson: bool, expected: Expected | None
+    ) -> None:
         self._cell, self._sizes = CellScore(group_sizes, pearson, log_table(int(edges[-1]))), np.array(sizes)
+        if expected is not None:
+            below = np.diff(expected.prefix).T
+            e = np.ascontiguousarray((below[:, :, None] - below[:, None]) * expected.unit)
+            self._cell = self._cell._replace(expected=e if pearson else np.log(np.where(e > 0, e, 1)))
 
     def _run(self, counts: Array, merge: bool, out: Floats) -> tuple[Axis, Floats, Floats]:
         axis, scores = _new_axis(counts), np.empty(counts.shape[1])
@@ -163,7 +179,7 @@ class GroupMaxKernel:
         return axis, scores, best
 
     def __call__(self, counts: Array, out: Floats) -> None:
-        self._run(counts, True, out)
+        self._run(counts, not len(self._cell.expected), out)  # Merging needs e in proportion to the width.
 
     def cut_ranks(self, counts: Array, column: int) -> tuple[Array, ...]:
         cuts = np.empty(self._sizes[column] - 1, np.int64)

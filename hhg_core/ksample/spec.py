@@ -11,6 +11,10 @@ from hhg_core.spec import AUTO
 _DEFAULT_ATOMS = 100
 
 
+def default_m_max(smallest_group: int) -> int:
+    return min(30, max(4, round(smallest_group / 3)))
+
+
 @dataclass(frozen=True)
 class KSampleSpec(PartitionSpec):
     """Scores of partitions of the pooled ranks into m intervals: one column for each m.
@@ -56,7 +60,7 @@ class KSampleSpec(PartitionSpec):
     def __post_init__(self) -> None:
         self.set_fields(sizes=check_group_sizes(self.sizes))
         self._settle_atoms(min(self.n, _DEFAULT_ATOMS))
-        self._settle_sizes(min(30, max(4, round(self.sizes[0] / 3))))
+        self._settle_sizes(default_m_max(self.sizes[0]))
 
     @cached_property
     def n(self) -> int:  # type: ignore[override]

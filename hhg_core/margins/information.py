@@ -3,8 +3,8 @@
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import Grades, atoms_of, distinct
 from hhg_core.kernels.jit import counted_helper, counted_kernel
-from hhg_core.margins.atoms import Grades, atoms_of
 from hhg_core.partitions.information import default_size, miller_madow
 
 
@@ -81,9 +81,7 @@ def information_given_ties(
 
 def _atoms_within(variable: Grades, strata: Array, order: Array, ends: Array, n_atoms: int) -> Array:
     """Each stratum's own atoms, in the `order` of the strata."""
-    grades = np.unique(
-        (strata * (int(variable.codes.max()) + 1) + variable.codes)[order], return_inverse=True
-    )[1]
+    grades = distinct((strata * (int(variable.codes.max()) + 1) + variable.codes)[order])[1]
     starts = np.append(0, ends[:-1])
     grades -= np.minimum.reduceat(grades, starts).repeat(ends - starts)
     for stratum in np.flatnonzero((np.maximum.reduceat(grades, starts) >= n_atoms) & variable.is_ordered):

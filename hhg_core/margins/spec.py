@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.designs.design import Design
+from hhg_core.atoms import Grades, atoms_of
 from hhg_core.designs.strata import Strata
 from hhg_core.display.text import shortened_tuples
 from hhg_core.errors import InputError
@@ -37,6 +37,9 @@ class MarginSpec(TableSpec):
         Partition sizes. On each axis they stop at its number of atoms.
     square, score, aggregation
         As for `IndependenceSpec`.
+    within_strata : bool
+        Whether expected counts are taken within each stratum, as tests do. Otherwise they come from the
+        pooled margins, as in version 0.2, which can hide an effect.
 
     Examples
     --------
@@ -56,6 +59,7 @@ class MarginSpec(TableSpec):
     square: bool = False
     score: str = "lr"
     aggregation: str = "sum"
+    within_strata: bool = False
 
     def __post_init__(self) -> None:
         x, y = _as_counts("x_counts", self.x_counts), _as_counts("y_counts", self.y_counts)
@@ -78,14 +82,22 @@ class MarginSpec(TableSpec):
             square=check_flag("square", self.square) and self.ordered == "both",
             score=check_choice("score", self.score, SCORES),
             aggregation=check_choice("aggregation", self.aggregation, AGGREGATIONS),
+            within_strata=check_flag("within_strata", self.within_strata) and len(x) > 1,
         )
         if (self.ordered, self.aggregation) == ("both", "max") and self.m_max > adp_max.MAX_SIZE:
             raise InputError(f"aggregation='max' supports m_max up to {adp_max.MAX_SIZE}; lower m_max")
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={getattr(self, name)!r}" for name in self.to_dict() if name != "family")
+        return f"MarginSpec({', '.join(shown)})"
 
     def __str__(self) -> str:
         x, y = (shortened_tuples(str(tuple(totals.tolist()))) for totals in self.totals)
         strata = f" in {len(self.x_counts):,} strata" if len(self.x_counts) > 1 else ""
         return f"MarginSpec({x} by {y}{strata}, {repr(self)[repr(self).index('ordered=') :]}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in super().to_dict().items() if value or name != "within_strata"}
 
     @cached_property
     def margins(self) -> tuple[Array, Array]:
@@ -121,16 +133,26 @@ class MarginSpec(TableSpec):
 
     @cached_property
     def _statistic(self) -> Statistic:
-        sizes = range(self.m_min, self.m_max + 1)
-        return Statistic(self.n, self.totals, self.ordered, sizes, self.score, self.aggregation, self.square)
+        kind = self.ordered, range(self.m_min, self.m_max + 1), self.score, self.aggregation, self.square
+        return Statistic(self.n, self.totals, *kind, strata=self.margins if self.within_strata else None)
 
     @cached_property
-    def _design(self) -> Design:
+    def _design(self) -> Strata:  # type: ignore[override]
         return Strata(self.margins[0].sum(axis=1))
 
-    @property
+    @cached_property
     def is_shared(self) -> bool:
-        return False
+        """Whether these are the margins of untied data, ranked within their strata."""
+        if not self.within_strata or self.ordered == "neither":
+            return False
+        ranks = self._design.ranked(Grades(np.arange(self.n), True))
+        axes = list(zip(self.cuts, self.margins, strict=True))[: 1 + (self.ordered == "both")]
+        return all(
+            np.array_equal(self._design.margins(atoms_of(ranks, cuts.edges)), own) for cuts, own in axes
+        )
+
+    def count_arrangements(self, limit: int) -> None:
+        """Count tables are not equally likely: `weighted_rows` lists them."""
 
     def column_index(self, partition: Any) -> int:
         """A lone m stops at each axis's number of atoms, as the sizes do."""
@@ -146,6 +168,10 @@ class MarginSpec(TableSpec):
     @property
     def ways_round(self) -> list["MarginSpec"]:
         return [self] if self.ordered == "x" else list(dict.fromkeys([self, self.transposed()]))
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.ordered == "both" and np.array_equal(*self.totals) and self == self.transposed()
 
     @cached_property
     def is_upright(self) -> bool:

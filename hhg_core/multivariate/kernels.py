@@ -182,6 +182,38 @@ class GroupKernel(DistanceKernel):
         score_groups(self._order, self._x_ranks, self._sizes, arrangements, self._scoring, *scratch, out)
 
 
+class ClusterKernel(DistanceKernel):
+    """x against a label of whole clusters. They differ in size, so each arrangement has ranks of its own.
+
+    `between` orders, in each row, the distances from one label to all, itself included.
+    """
+
+    def __init__(
+        self,
+        x: RankedDistances,
+        labels: Array,
+        between: Array,
+        clusters: Array,
+        min_expected: tuple[float, float],
+    ) -> None:
+        super().__init__(x, min_expected)
+        self.labels, self.seconds = labels.astype(np.int32), 2 * permutation_cost(self.n).seconds
+        self._clusters, self._nearest = clusters, between.argsort(axis=1)
+        self._as_near = np.array([np.sort(row).searchsorted(row, "right") - 1 for row in between])
+
+    def _ranked_y(self, arrangement: Array | None = None) -> RankedDistances:
+        labels = (self.labels if arrangement is None else arrangement)[self._clusters]
+        within = np.take_along_axis(np.bincount(labels)[self._nearest].cumsum(axis=1), self._as_near, axis=1)
+        ranks = np.maximum(within - 2, 0).astype(self._order.dtype)[labels].take(labels, axis=1)
+        np.fill_diagonal(ranks, 0)
+        return RankedDistances(ranks)
+
+    def _fill(self, arrangements: Array, out: Floats) -> None:
+        unpermuted = np.arange(self.n, dtype=np.int32)[None]
+        for row, y in enumerate(map(self._ranked_y, arrangements)):
+            self._count(y, self._margin_totals(y), unpermuted, out[row : row + 1], corners=y.ranks[:0])
+
+
 def pair_kernel(x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> DistanceKernel:
     """The faster kernel. The grid wins only while it fits the cache and there are ties to branch on."""
     on_lines = x.line is not None and y.line is not None

@@ -17,12 +17,19 @@ class Compared(NamedTuple):
     permuted: Floats
 
 
-def permuted_statistics(kernel: DistanceKernel, design: Design, seed: int, span: range) -> Floats:
+def permuted_statistics(kernel: DistanceKernel, design: Design, seed: int | None, span: range) -> Floats:
+    """Without a seed, of the listed arrangements."""
+    if seed is None:
+        return kernel.score(design.listed(kernel.labels, span.start, span.stop))
     return kernel.score(design.drawn(kernel.labels, seed, span.start, span.stop))
 
 
 def compare(
-    kernel: DistanceKernel, scored: Iterable[Floats], n_resamples: int, stop_after: int | None
+    kernel: DistanceKernel,
+    scored: Iterable[Floats],
+    n_resamples: int,
+    stop_after: int | None,
+    is_listed: bool = False,
 ) -> Compared:
     """Score the data, and count how many of up to `n_resamples` permutations, in batches, reach it.
 
@@ -38,7 +45,8 @@ def compare(
         if stop_after and exceeded.min() >= stop_after:
             break
     permuted = np.concatenate(batches)
-    pvalues, needed = (exceeded + 1) / (n_resamples + 1), np.full(len(STATISTICS), n_resamples)
+    pvalues = exceeded / n_resamples if is_listed else (exceeded + 1) / (n_resamples + 1)
+    needed = np.full(len(STATISTICS), n_resamples)
     if stop_after:
         for column in np.flatnonzero(exceeded >= stop_after):
             needed[column] = np.flatnonzero(permuted[:, column] >= floor[column])[stop_after - 1] + 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.designs.stated import StatesDesign
 from hhg_core.display.summary import Summarised, Summary
 from hhg_core.display.text import groups_text
 from hhg_core.version import __version__
@@ -25,7 +26,7 @@ class ByStatistic(dict[str, Value], Generic[Value]):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MultivariateResult(Summarised):
+class MultivariateResult(StatesDesign, Summarised):
     """The outcome of a distance test; unpacks as ``statistic, pvalue``.
 
     Attributes
@@ -52,6 +53,10 @@ class MultivariateResult(Summarised):
         and in y (columns). ``tables[i, i]`` is zero.
     permuted : dict of arrays or None
         Each statistic under each permutation used.
+    is_listed : bool
+        Whether those are all the arrangements, the data among them.
+    design, n_units, n_strata, level, least_pvalue
+        As in `Result`.
     """
 
     statistics: ByStatistic[float]
@@ -67,6 +72,7 @@ class MultivariateResult(Summarised):
     group_labels: tuple[Any, ...] | None = None
     tables: Array | None = None
     permuted: ByStatistic[Floats] | None = None
+    is_listed: bool = False
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
@@ -87,6 +93,8 @@ class MultivariateResult(Summarised):
             "statistics": dict(self.statistics),
             "pvalues": dict(self.pvalues),
             "group_sizes": self.group_sizes and list(self.group_sizes),
+            **self.design_as_dict(),
+            "is_listed": self.is_listed,
             "seed": self.seed,
             "settings": dict(self.settings),
             "version": __version__,
@@ -99,7 +107,7 @@ class MultivariateResult(Summarised):
         if self.group_labels and self.group_sizes:
             sizes = f" in groups {groups_text(list(zip(self.group_labels, self.group_sizes, strict=True)))}"
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
-        stopped = " (stopped early)" if self.stopped_early else ""
+        stopped = " (stopped early)" if self.stopped_early else " (all that there are)" * self.is_listed
         within = f" within {self.settings['n_strata']:,} strata" if "n_strata" in self.settings else ""
         question = "equal distributions" if self.group_sizes else "independence"
         return Summary(
@@ -111,6 +119,7 @@ class MultivariateResult(Summarised):
                     for name, value in self.statistics.items()
                 ),
                 ("n", f"{self.n:,}{sizes}{dropped}"),
+                *self.design_lines(),
                 ("metric", ", ".join(self.settings["metric"])),
                 ("permutations", f"{self.n_resamples:,}{within}{stopped}, seed {self.seed}"),
                 ("hhg-tables", __version__),

@@ -70,6 +70,14 @@ def pearson_cell(count: int, width: int, height: int, n: int) -> float:
 
 
 @helper
+def cell_against(count: int, expected: float, pearson: bool) -> float:
+    """The score for any e. Where that is 0, so is the count."""
+    if pearson:
+        return (count - expected) ** 2 / expected if expected > 0 else 0.0
+    return count * math.log(count / expected) if count else 0.0
+
+
+@helper
 def weigh_grid(
     x_weights: Floats, grid: Floats, y_weights: Floats, square: bool, partial: Floats, out: Floats
 ) -> None:

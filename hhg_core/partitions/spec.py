@@ -8,8 +8,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
-from hhg_core.designs.design import Sampler
-from hhg_core.designs.strata import NANOSECONDS_PER_SHUFFLED
+from hhg_core.designs.strata import NANOSECONDS_PER_SHUFFLED, Sampler, Strata
 from hhg_core.errors import InputError
 from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_int
@@ -30,6 +29,8 @@ KEYWORDS = (
 
 class TableSpec(Spec):
     """A statistic of the count table, whose null tables come from its design."""
+
+    _design: Strata
 
     @property
     @abstractmethod
@@ -55,11 +56,16 @@ class TableSpec(Spec):
     def partition_of(self, column: int) -> Any:
         return self._statistic.partitions[column]
 
+    @property
+    def scoring_cost(self) -> Cost:
+        """Of one row, apart from drawing it."""
+        return Cost(1e-9 * float(self._statistic.choice.nanoseconds + 300), self._statistic.choice.memory)
+
     @cached_property
     def cost(self) -> Cost:
-        choice, by_ranks = self._statistic.choice, self._statistic.takes_ranks
+        scoring, by_ranks = self.scoring_cost, self._statistic.takes_ranks
         drawing = NANOSECONDS_PER_SHUFFLED * self.n if by_ranks else self._design.nanoseconds(self)
-        return Cost(1e-9 * float(choice.nanoseconds + drawing + 300), choice.memory)
+        return Cost(scoring.seconds + 1e-9 * float(drawing), scoring.memory)
 
     def _score(self, inputs: Array, *, are_null: bool = False) -> Floats:
         return self._statistic.rows(inputs, are_null=are_null)

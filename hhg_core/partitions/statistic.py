@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import atom_edges
 from hhg_core.independence import adp_lr, adp_lr_moments, adp_lr_windows
 from hhg_core.independence.adp_lr_series import SeriesKernel
 from hhg_core.independence.adp_max import AdpMaxKernel
@@ -19,10 +20,10 @@ from hhg_core.independence.full_adp_pearson import FullPearsonKernel
 from hhg_core.ksample.intervals import GroupMaxKernel, GroupSumKernel
 from hhg_core.ksample.lr_sum import GroupLrKernel
 from hhg_core.partitions.cells import count_tables, in_rank_order
+from hhg_core.partitions.expected import CorrectedKernel, Expected, PearsonWithinKernel, expected_within
 from hhg_core.partitions.lanes import score_twice
 from hhg_core.partitions.weights import TABLE_LIMIT, Cuts
 from hhg_core.partitions.whole_table import WholeTableKernel
-from hhg_core.spec import atom_edges
 
 
 class Choice(NamedTuple):
@@ -45,6 +46,12 @@ class Statistic:
     aggregation: str
     square: bool = False
     is_ddp: bool = False
+    strata: tuple[Array, Array] | None = None
+    """Each stratum's margins, if expected counts are taken within them."""
+
+    @cached_property
+    def _expected(self) -> Expected | None:
+        return self.strata and expected_within(*self.strata)
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -91,6 +98,32 @@ class Statistic:
 
     @cached_property
     def choice(self) -> Choice:
+        usual, expected, (rows, columns) = self._usual_choice(), self._expected, self.shape
+        if expected is None or (self.aggregation == "max" and self.ordered != "neither"):
+            return usual
+        # A partition of an unordered axis has every atom as a cell.
+        x, y = (
+            cuts if is_cut else cuts._replace(sizes=range(cuts.n_atoms, cuts.n_atoms + 1))
+            for cuts, is_cut in zip(
+                self.cuts, (self.ordered != "neither", self.ordered == "both"), strict=True
+            )
+        )
+        divisor, weights = (
+            self.n if self.aggregation == "sum" else 1,
+            rows * columns * len(x.sizes) * len(y.sizes),
+        )
+        if self.score == "lr":
+            time, memory = usual.nanoseconds + weights / 40, usual.memory + 24 * weights
+            return Choice(lambda: CorrectedKernel(usual.make(), x, y, expected, divisor), time, memory)
+        cells = math.prod(
+            math.comb(cuts.n_atoms + 1, 2) if cuts.sizes[0] < cuts.n_atoms else cuts.n_atoms
+            for cuts in (x, y)
+        )
+        return Choice(
+            partial(PearsonWithinKernel, x, y, expected, divisor), cells / 12 + 4 * rows * columns, 24 * cells
+        )
+
+    def _usual_choice(self) -> Choice:
         n, pearson, (rows, columns) = self.n, self.score == "pearson", self.shape
         if self.ordered == "neither":
             divisor = n if self.aggregation == "sum" else 1
@@ -99,7 +132,9 @@ class Statistic:
 
     def _against_groups(self, pearson: bool) -> Choice:
         (atoms, groups), m_max, has_logs = self.shape, self.sizes[-1], self.n <= TABLE_LIMIT
-        kind: Any = partial(GroupMaxKernel if self.aggregation == "max" else GroupSumKernel, pearson=pearson)
+        kind: Any = partial(GroupSumKernel, pearson=pearson)
+        if self.aggregation == "max":
+            kind = partial(GroupMaxKernel, pearson=pearson, expected=self._expected)
         each = 0.2 + 0.4 * groups
         if has_logs and (self.score, self.aggregation) == ("lr", "sum"):
             kind = GroupLrKernel
@@ -123,7 +158,9 @@ class Statistic:
             return Choice(partial(DdpKernel, n, sizes, pearson, self.aggregation == "max"), time, memory)
         if self.aggregation == "max":
             time = (cells if sizes[-1] > 2 else 4 * rows * columns) * (9 if n <= TABLE_LIMIT else 40)
-            return Choice(lambda: AdpMaxKernel(*self.cuts, self.partitions, pearson), time, memory)
+            return Choice(
+                lambda: AdpMaxKernel(*self.cuts, self.partitions, pearson, self._expected), time, memory
+            )
         if self.takes_ranks and pearson:
             time = n**2 * math.ceil(len(sizes) / 16) * (4 if square else 6 + len(sizes))
             return Choice(partial(FullPearsonKernel, n, sizes, square), time, 8 * n_columns)

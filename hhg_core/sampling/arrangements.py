@@ -21,10 +21,9 @@ def count(sizes: tuple[int, ...] | int, limit: int) -> int | None:
     return total
 
 
-def listed(sizes: tuple[int, ...], start: int, stop: int) -> Array:
-    """Orders start..stop-1, lexicographically, of the labels 0..K-1 repeated `sizes` times."""
+def listed(sizes: tuple[int, ...], index: Array) -> Array:
+    """The orders with these numbers, lexicographically, of the labels 0..K-1 repeated `sizes` times."""
     n = sum(sizes)
-    index = np.arange(start, stop)
     rows = np.arange(len(index))
     unused = np.tile(sizes, (len(index), 1))
     completions = np.full(len(index), count(sizes, 2**62 // n))

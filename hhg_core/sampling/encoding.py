@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Array
+from hhg_core.atoms import atom_edges
 from hhg_core.sampling import atoms
-from hhg_core.spec import atom_edges
 
 
 class Encoded(NamedTuple):
@@ -47,15 +47,6 @@ def tie_loss(sizes: Array) -> float:
     """The share of the ranks' variance that lies within ties of these sizes."""
     sizes = sizes.astype(np.float64)
     return float((sizes**3 - sizes).sum() / (sizes.sum() ** 3 - sizes.sum()))
-
-
-def encode_groups(labels: Array) -> tuple[Array, tuple[int, ...]]:
-    """Renumber non-negative integer labels by ascending group size, skipping unused ones; and the sizes."""
-    counts = np.bincount(labels)
-    order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
-    numbers = np.zeros(len(counts), np.int32)
-    numbers[order] = np.arange(len(order))
-    return numbers[labels], tuple(counts[order].tolist())
 
 
 _edges = functools.lru_cache(maxsize=8)(atom_edges)

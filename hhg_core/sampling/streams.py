@@ -123,6 +123,20 @@ def _shuffle_runs(rows: Array, ends: Array, seed: int, start: int, state: Array)
             shuffle(state, rows[row][ends[run - 1] if run else 0 : ends[run]])
 
 
+@kernel
+def _draw_below(bounds: Array, seed: int, start: int, state: Array, rows: Array) -> None:
+    for row in range(len(rows)):
+        start_stream(state, seed, start + row)
+        for place in range(len(bounds)):
+            rows[row, place] = below(state, bounds[place])
+
+
+def drawn_below(bounds: Array, seed: int, start: int, stop: int) -> Array:
+    """One row for each replicate start..stop-1: a uniform draw below each of the bounds."""
+    _draw_below(bounds, seed, start, new_state(), rows := np.empty((stop - start, len(bounds)), np.int64))
+    return rows
+
+
 def shuffled_within(items: Array, strata: Array, seed: int, start: int, stop: int) -> Array:
     """As `shuffled`, but each item stays in its stratum, a number from 0."""
     order = np.argsort(strata, kind="stable")

@@ -15,7 +15,7 @@ _LEAST = 1e-300  # Far less probable tables would underflow, and count as this.
 
 
 class ListedNull(Null):
-    """The exact null of a test given the ties: every count table, with its probability."""
+    """The exact null of a test given the ties: every count table or arrangement, with its probability."""
 
     exact = True
 
@@ -38,10 +38,16 @@ class ListedNull(Null):
 
     @property
     def origin(self) -> str:
-        return f"all {self.n_replicates:,} count tables"
+        return f"all {self.n_replicates:,} {self.outcomes}"
+
+    @property
+    def outcomes(self) -> str:
+        return "arrangements" if self.spec.count_arrangements(self.n_replicates) else "count tables"
 
     def _descending(self, values: Floats) -> tuple[Floats, Floats]:
         order = np.argsort(-values, kind="stable")
+        if self._weights.min() == self._weights.max():  # Added up, 15 shares of 1/300 would exceed 0.05.
+            return values[order], np.arange(1, len(order) + 1) / len(order)
         return values[order], np.minimum(self._weights[order].cumsum(), 1)
 
     def _marginals(self, rows: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import rankdata, spearmanr
 
+from hhg_core.designs.strata import Free, within
 from hhg_core.effects import DIRECTIONS, spearman, standout
 
 
@@ -24,9 +25,9 @@ def test_spearman_on_shared_rows_and_within_strata(seed):
         ranks[:, strata[shared] == stratum] -= ranks[:, strata[shared] == stratum].mean(axis=1, keepdims=True)
     is_untied = np.array([shared.all() and rows.max(axis=1).min() == n - 1])
     expected = spearmanr(*rows[:, shared]).statistic if strata is None else np.corrcoef(ranks)[0, 1]
-    assert spearman(rows, np.array([0]), np.array([1]), is_untied, strata) == pytest.approx(
-        expected, abs=1e-12
-    )
+    assert spearman(
+        rows, np.array([0]), np.array([1]), is_untied, within(strata, rows.shape[1])
+    ) == pytest.approx(expected, abs=1e-12)
 
 
 def delta(values, is_member, strata):
@@ -44,7 +45,7 @@ def test_the_group_its_direction_and_its_effect_size(seed):
     shift, scale = {"higher": (1, 1), "lower": (-1, 1), "wider": (0, 5), "narrower": (0, 0.15)}[direction]
     values = np.where(groups == 2, rng.normal(shift, scale, 400), rng.normal(size=400)).round(1)
     own = np.where(rng.random(400) < 0.1, -1, levels(values))
-    found, kept = standout(own, groups, strata if seed >= 8 else None), own >= 0
+    found, kept = standout(own, groups, within(strata if seed >= 8 else None, len(own))), own >= 0
     assert (found.group, DIRECTIONS[found.direction]) == (2, direction)
     measured = values[kept] if shift else np.abs(rankdata(values[kept]) - (kept.sum() + 1) / 2)
     assert found.effect_size == pytest.approx(delta(measured, groups[kept] == 2, strata[kept]), abs=1e-12)
@@ -54,14 +55,14 @@ def test_the_group_its_direction_and_its_effect_size(seed):
 def test_of_two_groups_the_higher_is_named_and_a_rare_marker_is_higher_not_wider():
     groups = np.arange(200) // 150
     for order in (groups, 1 - groups):
-        assert standout(levels(np.arange(200)), order, None) == pytest.approx((order[-1], 0, 1, 1))
-    assert standout(levels(np.arange(200)), groups, None, only=0) == pytest.approx((0, 1, -1, 0))
-    assert standout(levels(np.arange(200) > 190), np.arange(200) // 20, None)[:2] == (9, 0)
+        assert standout(levels(np.arange(200)), order, Free(200)) == pytest.approx((order[-1], 0, 1, 1))
+    assert standout(levels(np.arange(200)), groups, Free(200), only=0) == pytest.approx((0, 1, -1, 0))
+    assert standout(levels(np.arange(200) > 190), np.arange(200) // 20, Free(200))[:2] == (9, 0)
 
 
 def test_a_batch_that_explains_the_difference_leaves_no_effect():
     batch = np.arange(80) // 40
     groups = np.where(np.arange(80) % 8 < 2, batch, 1 - batch)
     values = levels(10 * batch + np.arange(80) % 2)
-    assert abs(standout(values, groups, None).effect_size) > 0.3
-    assert standout(values, groups, batch).effect_size == pytest.approx(0, abs=1e-12)
+    assert abs(standout(values, groups, Free(len(values))).effect_size) > 0.3
+    assert standout(values, groups, within(batch, len(batch))).effect_size == pytest.approx(0, abs=1e-12)

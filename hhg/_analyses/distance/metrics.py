@@ -12,6 +12,7 @@ from hhg._data.points import as_points, as_square, check_distances, warn_if_dist
 from hhg._data.variables import Variable
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
+from hhg_core.designs.clusters import examples_of
 from hhg_core.errors import InputError, warn
 from hhg_core.multivariate.kernels import RankedDistances, rank_distances
 from hhg_core.options import check_choice
@@ -87,11 +88,43 @@ class Space:
         return Cost((4e-8 + 1e-9 * self.values.shape[1] * (self.metric != PRECOMPUTED)) * n * n)
 
     def take(self, rows: Array) -> "Space":
-        if len(rows) == len(self.values):
+        if len(rows) == len(self.values) and (np.diff(rows) > 0).all():
             return self
         if self.metric != PRECOMPUTED:
             return Space(self.name, self.values[rows], self.metric)
         return Space(self.name, self.values[np.ix_(rows, rows)], self.metric)
+
+    @property
+    def alike(self) -> Array:
+        """A number for each observation, which equal ones share; in their order, if they have one."""
+        return np.unique(
+            self.values if self.metric == PRECOMPUTED else self._floats, axis=0, return_inverse=True
+        )[1].ravel()
+
+    @property
+    def from_first(self) -> Floats:
+        """The distances from the first observation."""
+        return self.values[0] if self.metric == PRECOMPUTED else self.distances_from(self.values[:1])[0]
+
+    def within(self, strata: Array | None) -> "Space":
+        """Each stratum centred and scaled to one spread, which no rearrangement within it changes.
+
+        Otherwise the strata's own pattern could hide an effect that runs against it.
+        """
+        if strata is None or not strata.any():
+            return self
+        if self.metric not in (*_NORMS, "seuclidean", "mahalanobis"):
+            warn(
+                f"strata cannot be centred under the {self.metric_name} metric. The test keeps its level, "
+                f"but if they differ much in {self.name} it can miss an effect within them; the "
+                "reference-point tests do not"
+            )
+            return self
+        sizes, moved = np.bincount(strata), self._prepared - self._prepared[examples_of(strata)][strata]
+        moved -= np.column_stack([np.bincount(strata, column) / sizes for column in moved.T])[strata]
+        spreads = np.sqrt(np.bincount(strata, np.square(moved).sum(axis=1)) / sizes)
+        metric = self.metric if self.metric in _NORMS else "euclidean"
+        return Space(self.name, moved / np.where(spreads > 0, spreads, 1)[strata, None], metric)
 
     def ranked(self, tolerance: float) -> RankedDistances:
         values, slack = self.values, np.zeros(len(self.values))

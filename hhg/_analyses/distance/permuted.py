@@ -11,10 +11,21 @@ from hhg._analyses.distance.metrics import Metric, Space
 from hhg._analyses.distance.spaces import Observations, grouped, paired
 from hhg._analyses.sample import groups_of
 from hhg._options import WorkOptions, count, option, takes
+from hhg_core.atoms import Grades, distinct
 from hhg_core.cost import Cost, admit
+from hhg_core.designs.clusters import examples_of
+from hhg_core.designs.stated import stated
 from hhg_core.display.progress import counted, progress_bar
 from hhg_core.errors import InputError
-from hhg_core.multivariate.kernels import MIN_N, STATISTICS, GroupKernel, pair_kernel, permutation_cost
+from hhg_core.multivariate.kernels import (
+    MIN_N,
+    STATISTICS,
+    ClusterKernel,
+    DistanceKernel,
+    GroupKernel,
+    pair_kernel,
+    permutation_cost,
+)
 from hhg_core.multivariate.permutations import compare, permuted_statistics
 from hhg_core.multivariate.result import ByStatistic, MultivariateResult
 from hhg_core.options import check_real
@@ -51,6 +62,10 @@ class DistanceOptions(WorkOptions):
     )
     keep_tables: bool = option(False, "bool", "Whether the result holds the 2x2 tables.")
     keep_permuted: bool = option(False, "bool", "Whether it holds the statistics of every permutation.")
+
+    @property
+    def min_expected(self) -> tuple[float, float]:
+        return float(self.min_expected_sum), float(self.min_expected_max)
 
 
 @takes(DistanceOptions)
@@ -145,23 +160,27 @@ def multivariate_ksample_test(
 
 def _test(observations: Observations, n_resamples: int, options: DistanceOptions) -> MultivariateResult:
     (spaces, rows, n_dropped, groups, design), executor = observations, options.executor
-    labels, strata = groups and np.unique(groups.keys, return_inverse=True)[1], design.strata
     names, sizes = zip(*groups_of(groups), strict=True) if groups else (None, None)
-    seconds = _admit(spaces, len(rows), n_resamples, options)
+    seconds, least = _admit(spaces, len(rows), n_resamples, options), options.min_expected
     with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:
-        x, *y = (space.take(rows).ranked(options.tie_tolerance) for space in spaces)
-        least = float(options.min_expected_sum), float(options.min_expected_max)
-        kernel = pair_kernel(x, y[0], least) if labels is None else GroupKernel(x, labels, least)
+        kernel, is_turned = _kernel(observations, options)
+        # Few arrangements are the rule for clusters and series, and a sample of them would blur the p-value.
+        n_listed = None if design.keeps_counts else design.count_for(kernel.labels, n_resamples)
+        bar.total = n_resamples = n_listed or n_resamples
+        stop_after = None if n_listed else options.stop_after
         limits = (
             executor.batch_seconds / kernel.seconds,
             n_resamples / executor.cores,
-            4 * (options.stop_after or n_resamples),
+            4 * (stop_after or n_resamples),
         )
-        work = partial(permuted_statistics, kernel, design, options.seed)
+        work = partial(permuted_statistics, kernel, design, None if n_listed else options.seed)
         with closing(executor.map(work, spans(n_resamples, max(1, int(min(limits)))))) as batches:
             observed, pvalues, permuted = compare(
-                kernel, counted(batches, bar), n_resamples, options.stop_after
+                kernel, counted(batches, bar), n_resamples, stop_after, bool(n_listed)
             )
+    said = stated(design, *[Grades(groups.keys, False)] if groups else ())
+    if n_listed and not groups:
+        said["least_pvalue"] = 1 / n_listed
     return MultivariateResult(
         statistics=_by_statistic(observed.tolist()),
         pvalues=_by_statistic(pvalues.tolist()),
@@ -177,21 +196,43 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
             "min_expected_max": least[1],
             "tie_tolerance": options.tie_tolerance,
             "stop_after": options.stop_after,
-            **({} if strata is None else {"n_strata": int(strata.max()) + 1}),
+            **({} if options.strata is None else {"n_strata": len(design.sizes)}),
         },
         group_sizes=sizes,
         group_labels=names,
-        tables=kernel.tables() if options.keep_tables else None,
+        tables=kernel.tables().swapaxes(2, 2 + is_turned) if options.keep_tables else None,
+        is_listed=bool(n_listed),
+        **said,
         permuted=_by_statistic(permuted.T) if options.keep_permuted else None,
     )
+
+
+def _kernel(observations: Observations, options: DistanceOptions) -> tuple[DistanceKernel, bool]:
+    """And whether it has x and y exchanged, since x is the one that belongs to the clusters."""
+    design, least, tolerance = observations.design, options.min_expected, options.tie_tolerance
+    spaces = [space.take(observations.rows) for space in observations.spaces]
+    groups = observations.groups and distinct(observations.groups.keys)[1]
+    if design.clusters is None:
+        x, *y = (space.within(design.strata).ranked(tolerance) for space in spaces)
+        return pair_kernel(x, y[0], least) if groups is None else GroupKernel(x, groups, least), False
+    is_turned = groups is None and design.unit_that_varies(spaces[1].alike) is not None
+    if groups is None:
+        own = spaces.pop(0 if is_turned else 1).take(design.of_units(np.arange(design.n)))
+        labels = (own := own.within(design.units.strata)).alike
+        # Taken twice, each label has a distance from itself among its ranks.
+        between = own.take(examples_of(labels).repeat(2)).ranked(tolerance).ranks[::2, 1::2]
+    else:
+        labels, between = design.of_units(groups), 1 - np.eye(groups.max() + 1)
+    ranked = spaces[0].within(design.strata).ranked(tolerance)
+    return ClusterKernel(ranked, labels, between, design.clusters, least), is_turned
 
 
 def _admit(spaces: list[Space], n: int, n_resamples: int, options: DistanceOptions) -> float:
     if n < MIN_N:
         raise InputError(f"the distance test needs at least {MIN_N} complete observations, not {n}")
-    groups = len(spaces) == 1
+    groups, is_plain = len(spaces) == 1, options.clusters is None
     parts = [
-        permutation_cost(n, groups=groups).times(n_resamples + 1),
+        permutation_cost(n, groups=groups and is_plain).times((n_resamples + 1) * (2 - is_plain)),
         Cost(0, 100 * n_resamples + 24 * n * n * options.keep_tables),
         *(space.cost(n) for space in spaces),
     ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Floats
+from hhg_core.designs.stated import StatesDesign
 from hhg_core.display.summary import Summarised, Summary
 from hhg_core.display.text import groups_text
 from hhg_core.result import Result
@@ -17,7 +18,7 @@ CORRECTIONS = ("bonferroni", "hommel")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ReferencePointResult(Summarised):
+class ReferencePointResult(StatesDesign, Summarised):
     """The outcome of a reference-point test; unpacks as ``statistic, pvalue``.
 
     Attributes
@@ -40,6 +41,8 @@ class ReferencePointResult(Summarised):
         Incomplete rows left out by ``nan_policy="omit"``.
     seed : int
         The seed that drew the points and broke ties.
+    design, n_units, n_strata, level, least_pvalue
+        As in `Result`; the last is that of all the points together.
     """
 
     results: tuple[Result, ...]
@@ -85,6 +88,7 @@ class ReferencePointResult(Summarised):
         shared = self.results[0].to_dict()
         return {
             **{name: getattr(self, name) for name in ("statistic", "pvalue", "correction", "n", "n_dropped")},
+            **self.design_as_dict(),
             "point_pvalues": self.point_pvalues.tolist(),
             "points": [side.tolist() for side in self.points],
             **{name: shared[name] for name in ("combine", "seed", "spec", "table", "version")},
@@ -103,6 +107,7 @@ class ReferencePointResult(Summarised):
                 ("points", f"{len(self.results):,}, least p-value {self.statistic:.4g}{seeded}"),
                 ("n", f"{self.n:,}{dropped}"),
                 *([("groups", groups_text(groups))] if (groups := self.results[0].groups) else []),
+                *self.design_lines(),
                 ("spec", self.table.spec),
                 ("table", self.table.origin),
                 ("hhg-tables", __version__),

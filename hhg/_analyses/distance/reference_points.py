@@ -15,11 +15,12 @@ from hhg._data.points import as_points
 from hhg._nulls.source import pinning_tables
 from hhg._options import OneTestOptions, takes
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import encode_groups
+from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.multivariate.kernels import MIN_N
 from hhg_core.options import check_choice, check_int
 from hhg_core.result import Result
-from hhg_core.sampling.encoding import encode_groups
 from hhg_core.sampling.streams import shuffled
 from hhg_core.table.null import Null
 
@@ -48,7 +49,8 @@ def reference_point_test(
         One row for each observation.
     n_points : int, optional
         How many rows to draw as reference points; 10 by default. They are left out of the tests, so the
-        table is that of ``n - n_points`` observations.
+        table is that of ``n - n_points`` observations. With `clusters` or `series` none is left out, and the
+        points in x and in y are drawn apart.
     points : pair of array_like, optional
         Reference points in x and in y, one a row, chosen without looking at how x and y are paired. All n
         observations are then tested.
@@ -78,12 +80,16 @@ def reference_point_test(
     check_choice("correction", correction, CORRECTIONS)
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
     spaces, rows, n_dropped, _, design = paired(x, y, metric, options, precomputed=False)
-    options.strata = design.strata
-    if points is None:
+    if points is None and not design.keeps_counts:
+        # A row's own cluster, or its neighbours in time, are near it in both x and y. So draw them apart.
+        kept = [space.values[rows] for space in spaces]
+        drawn = (_draw(len(rows), count, options.seed, spare=0, stream=side) for side in range(2))
+        centres = [values[_by_value(values)[chosen]] for values, chosen in zip(kept, drawn, strict=True)]
+    elif points is None:
         # A reference point would be nearest to itself in both x and y, which looks like dependence.
         chosen = _draw(len(rows), count, options.seed, spare=MIN_N)
         centres, rows = [space.values[rows[chosen]] for space in spaces], np.delete(rows, chosen)
-        options.strata = None if options.strata is None else np.delete(options.strata, chosen)
+        design = design.take(np.delete(np.arange(design.n), chosen))
         _check_table(options.table, len(rows), count)
     else:
         if not isinstance(points, tuple | list) or len(points) != 2:
@@ -94,8 +100,7 @@ def reference_point_test(
                 f"points has {len(centres[0])} rows in x but {len(centres[1])} in y; pair them up"
             )
     samples = zip(*(_distances(s.take(rows), c) for s, c in zip(spaces, centres, strict=True)), strict=True)
-    results = _test_each(samples, options, None)
-    return ReferencePointResult(results, tuple(centres), correction, n_dropped)
+    return _combined(_test_each(samples, options, None, design), tuple(centres), correction, n_dropped)
 
 
 @takes(OneTestOptions)
@@ -147,16 +152,23 @@ def reference_point_ksample_test(
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
     (space,), rows, n_dropped, labels, design = grouped(x, groups, metric, options, precomputed=False)
     assert labels is not None
-    space, options.strata = space.take(rows), design.strata
+    space = space.take(rows)
     if points is None:
         # Drawn by value, not by row: rows are often sorted by group, so a row number would reveal a label.
         centres = space.values[_by_value(space.values)[_draw(len(rows), count, options.seed, spare=0)]]
     else:
         centres = _as_centres(points, space)
     samples = ((distances, labels.keys) for distances in _distances(space, centres))
-    results = _test_each(samples, options, encode_groups(labels.keys)[1])
+    results = _test_each(samples, options, encode_groups(labels.keys)[1], design)
     results = tuple(replace(result, groups=groups_of(labels)) for result in results)
-    return ReferencePointResult(results, (centres,), correction, n_dropped)
+    return _combined(results, (centres,), correction, n_dropped)
+
+
+def _combined(results: tuple[Result[Any], ...], *fields: Any) -> ReferencePointResult:
+    design = results[0].design_as_dict()
+    if design["least_pvalue"] and fields[1] == "bonferroni":
+        design["least_pvalue"] = min(design["least_pvalue"] * len(results), 1.0)
+    return ReferencePointResult(results, *fields, **design)
 
 
 def _count(n_points: Any, points: Any) -> int:
@@ -165,14 +177,14 @@ def _count(n_points: Any, points: Any) -> int:
     return check_int("n_points", _DEFAULT_POINTS if n_points is None else n_points, 1)
 
 
-def _draw(n: int, count: int, seed: int, spare: int) -> Array:
+def _draw(n: int, count: int, seed: int, spare: int, stream: int = 0) -> Array:
     if n < count + spare:
         raise InputError(
             f"{count:,} reference points need at least {count + spare:,} complete observations, not {n:,}; "
             "lower n_points, or use the multivariate test on all distances"
         )
     # A stream that no replicate of a table uses.
-    return shuffled(np.arange(n), seed, 2**62, 2**62 + 1)[0, :count]
+    return shuffled(np.arange(n), seed, 2**62 + stream, 2**62 + stream + 1)[0, :count]
 
 
 def _by_value(values: Floats) -> Array:
@@ -206,7 +218,9 @@ def _distances(space: Space, centres: Floats) -> Iterator[Floats]:
 
 
 def _test_each(
-    samples: Iterable[tuple[Any, Any]], options: OneTestOptions, sizes: tuple[int, ...] | None
+    samples: Iterable[tuple[Any, Any]], options: OneTestOptions, sizes: tuple[int, ...] | None, design: Design
 ) -> tuple[Result[Any], ...]:
     with pinning_tables():
-        return tuple(run_test(*sample, options, grouped=bool(sizes), meant=sizes) for sample in samples)
+        return tuple(
+            run_test(*sample, options, grouped=bool(sizes), meant=sizes, design=design) for sample in samples
+        )

@@ -3,14 +3,15 @@
 from typing import Any, NamedTuple
 
 from hhg._analyses.distance.metrics import Space, check_metric, check_metric_pair
+from hhg._data.design import design_of, design_variables, with_role
+from hhg._data.exchange import check_exchange, check_label, warn_of_long_memory
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
-from hhg._data.strata import any_both_vary, as_strata, combined, nothing_to_permute
 from hhg._data.variables import Variable, as_labels
-from hhg._options import StrataOptions
+from hhg._options import DesignOptions
 from hhg_core.arrays import Array
+from hhg_core.atoms import grades_of
 from hhg_core.designs.design import Design
-from hhg_core.designs.strata import within
 
 
 class Observations(NamedTuple):
@@ -22,25 +23,31 @@ class Observations(NamedTuple):
     design: Design
 
 
-def paired(x: Any, y: Any, metric: Any, options: StrataOptions, *, precomputed: bool) -> Observations:
+def paired(x: Any, y: Any, metric: Any, options: DesignOptions, *, precomputed: bool) -> Observations:
     on_x, on_y = check_metric_pair(metric, precomputed=precomputed)
-    spaces = [Space.of(x, "x", on_x), Space.of(y, "y", on_y)]
-    given = [space.rows for space in spaces] + as_strata(options.strata, len(spaces[0].values))
-    (rows, _, *strata), n_dropped = complete_rows(given, options.nan_policy)
-    numbers = combined(strata)
-    if numbers is not None and not any_both_vary(
-        spaces[0].take(rows.keys).values, spaces[1].take(rows.keys).values, numbers
-    ):
-        raise nothing_to_permute("in each, x or y is constant")
-    return Observations(spaces, rows.keys, n_dropped, None, within(numbers, len(rows.keys)))
+    return _observations([Space.of(x, "x", on_x), Space.of(y, "y", on_y)], [], options)
 
 
-def grouped(x: Any, groups: Any, metric: Any, options: StrataOptions, *, precomputed: bool) -> Observations:
-    space = Space.of(x, "x", check_metric(metric, precomputed=precomputed))
-    given = [space.rows, as_labels(groups), *as_strata(options.strata, len(space.values))]
-    (rows, labels, *strata), n_dropped = complete_rows(given, options.nan_policy, f". {TWO_SAMPLES}")
-    check_groups(labels, options.force)
-    numbers = combined(strata)
-    if numbers is not None and not any_both_vary(space.take(rows.keys).values, labels.keys, numbers):
-        raise nothing_to_permute("in each, x or the group is constant")
-    return Observations([space], rows.keys, n_dropped, labels, within(numbers, len(rows.keys)))
+def grouped(x: Any, groups: Any, metric: Any, options: DesignOptions, *, precomputed: bool) -> Observations:
+    return _observations(
+        [Space.of(x, "x", check_metric(metric, precomputed=precomputed))], [as_labels(groups)], options
+    )
+
+
+def _observations(spaces: list[Space], labels: list[Variable], options: DesignOptions) -> Observations:
+    given = [*(space.rows for space in spaces), *labels, *design_variables(options, len(spaces[0].values))]
+    (first, second, *stating), n_dropped = complete_rows(
+        given, options.nan_policy, f". {TWO_SAMPLES}" * len(labels)
+    )
+    rows, groups = first.keys, second if labels else None
+    if groups:
+        check_groups(groups, options.force)
+    design = design_of(stating, len(rows), options.series)
+    if options.has_design and len(rows):
+        kept = [space.take(rows) for space in spaces]
+        alike = [space.rows._replace(keys=space.alike) for space in kept] + [second] * len(labels)
+        check_label(design, alike[::-1][: len(spaces)], with_role(stating, "clusters"))
+        check_exchange(design, alike[::-1], groups)
+        from_first = ((space.name, grades_of(space.from_first, True)) for space in kept if options.series)
+        warn_of_long_memory([name for name, grades in from_first if design.has_long_memory(grades)])
+    return Observations(spaces, rows, n_dropped, groups, design)

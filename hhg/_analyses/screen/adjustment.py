@@ -71,6 +71,20 @@ class Adjustment:
         )
 
 
+def reach_notice(least: float, n_tests: int, method: str, alpha: float) -> str | None:
+    """What to say before a screen in which no p-value can be below `least`."""
+    needed = math.ceil(least * n_tests * (_harmonic(n_tests) if method == "by" else 1) / alpha - 1e-9)
+    if needed <= 1:
+        return None
+    outlook = f"a pair can reach q <= {alpha:g} only if at least {needed:,} of the {n_tests:,} are near that"
+    if method == "holm" or needed > n_tests:
+        outlook = f"none of the {n_tests:,} pairs can reach q <= {alpha:g}"
+    return (
+        f"this design has so few arrangements that no p-value is below {least:.3g}, so {outlook}. More "
+        "replicates do not help; more units do, or fewer pairs"
+    )
+
+
 def _harmonic(count: int) -> float:
     if count <= _EXACT_HARMONIC:
         return float((1 / np.arange(1, count + 1)).sum())

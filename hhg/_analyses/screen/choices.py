@@ -1,4 +1,4 @@
-"""What the options pick out of a data set: the target, the groups, the strata and a second set."""
+"""What the options pick out of a data set: the target, the groups, the design and a second set."""
 
 from collections.abc import Mapping
 from operator import length_hint
@@ -10,12 +10,11 @@ import pandas as pd
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._data.containers import is_sequence, is_sparse
 from hhg._data.dataset import as_dataset
-from hhg._data.files.columns import named_stratum
+from hhg._data.design import ROLES, in_role, split_vectors
+from hhg._data.files.columns import design_column
 from hhg._data.matching import Matched, along_rows, matched
 from hhg._data.matrices import is_anndata
 from hhg._data.names import find_name, folded
-from hhg._data.strata import split_strata
-from hhg._data.variables import as_labels
 from hhg_core.errors import InputError
 
 
@@ -26,7 +25,12 @@ class Choices:
         self._widths = {len(name) for name in self.dataset.columns if isinstance(name, tuple)}
         self.taken: list[Any] = []
         """The names of the columns that have a role, and so are not screened."""
-        self.strata = [as_labels(self._stratum(part), "strata") for part in self._parts(options.strata)]
+        self.stating = [
+            in_role(self._stating(part, role), role)
+            for role in ROLES
+            for part in self._parts(getattr(options, role), role)
+        ]
+        """The variables that state the design."""
         self.role, choice = (
             ("target", options.target) if options.groups is None else ("groups", options.groups)
         )
@@ -66,7 +70,7 @@ class Choices:
         n_known = sum(each in known or each.rpartition(":")[0] in known for each in map(folded, choice))
         return list(choice) if len(distinct) == len(choice) <= 2 * n_known else None
 
-    def _parts(self, choice: Any) -> list[Any]:
+    def _parts(self, choice: Any, role: str) -> list[Any]:
         if (names := [] if choice is None else self._names(choice)) is not None:
             return names
         if (
@@ -75,12 +79,12 @@ class Choices:
             and len(choice) != len(self.dataset)
         ):
             return list(choice)  # Names beside vectors.
-        return split_strata(choice, len(self.dataset))
+        return split_vectors(choice, len(self.dataset), role)
 
-    def _stratum(self, part: Any) -> pd.Series:
+    def _stating(self, part: Any, role: str) -> pd.Series:
         if not self._is_name(part):
-            return self._given(part, "strata")[0]
-        name, column = named_stratum(self.dataset, part)
+            return self._given(part, role)[0]
+        name, column = design_column(self.dataset, part, role)
         self.taken.append(name)
         return column
 

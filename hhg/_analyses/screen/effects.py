@@ -27,12 +27,12 @@ class Effects:
             grades, rows = pairs.grades.rows(np.append(x, y))
             are_untied = pairs.is_untied[x] & pairs.is_untied[y]
             records["effect"][known] = spearman(
-                grades, rows[: len(x)], rows[len(x) :], are_untied, self.design.strata
+                grades, rows[: len(x)], rows[len(x) :], are_untied, self.design
             )
             return records
         for position in np.flatnonzero(known):
             record, only = records[position], 1 if self.one_vs_rest else None
-            found = standout(pairs.grades[x[position]], pairs.grades[y[position]], self.design.strata, only)
+            found = standout(pairs.grades[x[position]], pairs.grades[y[position]], self.design, only)
             record["direction"], record["effect"], record["auc"] = (
                 found.direction,
                 found.effect_size,

@@ -1,9 +1,10 @@
 """A screen's two passes: every pair against its null, and then the pairs at the floor against a tail."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from hhg_core.arrays import Array
 from hhg_core.cost import Cost
 from hhg_core.display.text import format_duration, grid_text
 from hhg_core.errors import TooExpensive, warn
-from hhg_core.margins.pair import base_spec, check_supported
 from hhg_core.nulls.computed import MOST_LISTED, listed_null
 from hhg_core.nulls.nulls import LAST_STAGE, MEAN_REPLICATES, Nulls
+from hhg_core.pair import base_spec, check_supported
 from hhg_core.spec import Spec
 from hhg_core.tails.plan import TailPlan
 from hhg_dask.executors.executor import spans
@@ -88,18 +89,34 @@ class Passes:
         pairs, keywords, given = self.pairs, options.spec_keywords, options.given_spec
         is_ranked = np.ones(len(variables.names), bool)
         if options.ties == "exact":
-            is_ranked = pairs.is_untied & (variables.design.strata is None and (not given or given.is_shared))
+            is_plain = not options.has_design and (given is None or given.family not in ("margins", "units"))
+            is_ranked = pairs.is_untied & is_plain
             base_spec(*n_and_sizes(pairs.whole_shapes[0]), keywords)  # Faults in the keywords are errors.
         self._n_tied = pairs.count - pairs.count_among(is_ranked)
-        self._counts = pairs.whole_counts(pairs.count - self._n_tied) if self._n_tied else pairs.shapes()
-        self.specs = specs_by_shape(pairs, +self._counts, self._source, options) if +self._counts else {}
+        shapes = +pairs.whole_counts(pairs.count - self._n_tied) if self._n_tied else pairs.shapes()
+        by_shape = specs_by_shape(pairs, shapes, self._source, options) if shapes else {}
+        self.specs: Counter[Spec] = Counter({spec: shapes[shape] for shape, spec in by_shape.items()})
+        """Those that have a table, and how many pairs each serves."""
         if given and self.specs and self._n_tied:  # It serves the untied pairs, and names the statistic.
             keywords, given = check_supported(given).to_keywords(), None
         tied = TiedPairs(pairs, variables.is_ordered, variables.design, keywords, given)
-        ranked = RankedPairs(pairs, variables.names, self.specs)
+        ranked = RankedPairs(pairs, variables.names, by_shape)
         self.tester = Tester(pairs, is_ranked, ranked, tied, options.combine)
         self.nulls = Nulls(count=options.n_replicates or LAST_STAGE)
+        if options.has_design:
+            self.specs = self._shared_within_strata()
+        self._n_drawn = self._n_tied - self.specs.total() * options.has_design
         self._estimate()
+
+    def _shared_within_strata(self) -> Counter[Spec]:
+        """Variables without ties or gaps have one null; against groups, one for each grouping."""
+        pairs, found = self.pairs, Counter[Spec]()
+        xs, ys = ([each for each in side if pairs.is_untied[each]] for side in (pairs.xs, pairs.ys))
+        if count := pairs.count_among(pairs.is_untied):
+            ys = ys if pairs.is_grouped else ys[-1:]
+            for spec, _ in self.tester.specs(np.full(len(ys), xs[0]), np.array(ys)):
+                found[spec] += count // len(ys) * spec.is_shared
+        return +found
 
     def _estimate(self) -> None:
         """Of the pairs with nulls of their own, from a few, and as if all were independent."""
@@ -107,16 +124,16 @@ class Passes:
         picked = (pairs.between(at, at + 1) for at in np.linspace(0, pairs.count - 1, count).astype(int))
         self._sampled = [spec for pair in picked for spec, _ in self.tester.specs(*pair)]
         self._seconds_each = float(np.mean([spec.cost.seconds for spec in self._sampled] or [0]))
-        seconds = self._n_tied * (MEAN_REPLICATES * self._seconds_each + _SECONDS_TO_SET_UP)
-        seconds += sum(spec.cost.seconds * self._counts[shape] for shape, spec in self.specs.items())
+        seconds = self._n_drawn * MEAN_REPLICATES * self._seconds_each + self._n_tied * _SECONDS_TO_SET_UP
+        seconds += sum(spec.cost.seconds * count for spec, count in self.specs.items())
         memory = [spec.cost.memory + 32 * self.nulls.count * len(spec.columns) for spec in self._sampled]
-        self.cost = Cost(seconds, max([0, *memory, *(spec.cost.memory for spec in self.specs.values())]))
-        batches = [_BATCH_STATISTICS // len(spec.columns) for spec in self.specs.values()]
+        self.cost = Cost(seconds, max([0, *memory, *(spec.cost.memory for spec in self.specs)]))
+        batches = [_BATCH_STATISTICS // len(spec.columns) for spec in self.specs]
         self.largest_batch = min(pairs.largest_batch, *batches, *[_BATCH_PAIRS] * bool(self._n_tied))
 
     def first(self) -> Tester:
         """Gets the tables. Their tails are left for the second pass, so that the first is always the same."""
-        options, kept = self.options, list(self.specs.values())
+        options, kept = self.options, list(self.specs)
         self.nulls = nulls = self._source.nulls(kept, self._looked_for(), LAST_STAGE)
         tables = {spec: each if each.exact else each.with_tail(None) for spec, each in nulls.tables.items()}
         further = options.may_deepen and options.min_pvalue is None
@@ -125,11 +142,11 @@ class Passes:
     def _looked_for(self) -> list[Spec]:
         """The pairs' own specs that may have tables; all of them, if none may be drawn."""
         pairs, given, keys = self.pairs, self.tester.tied.given, None
-        if not self._n_tied or given:
+        if not self._n_drawn or given:
             return given.ways_round if given else []
         if self.options.if_missing == "build":
             sizes = range(pairs.n if pairs.is_complete.all() else 0, pairs.n + 1)
-            if not (keys := self._source.stored_keys(sizes) - {spec.key for spec in self.specs.values()}):
+            if not (keys := self._source.stored_keys(sizes) - {spec.key for spec in self.specs}):
                 return []
         work, parts = partial(_wanted, self.tester, keys), spans(pairs.count, min(self.largest_batch, 256))
         return [spec for part in self.options.executor.map(work, parts) for spec in part]
@@ -181,18 +198,18 @@ class Passes:
         """Where the p-values come from."""
         tail = f", with tails {nulls.tail.label}" if nulls.tail else ""
         drawn = f"each pair's own: listed, or in stages up to {nulls.count:,} replicates{tail}"
-        may_draw = bool(self._n_tied) and self.options.if_missing == "build" and not self.tester.tied.given
+        may_draw = bool(self._n_drawn) and self.options.if_missing == "build" and not self.tester.tied.given
         return [f"{spec}: {table.origin}" for spec, table in nulls.tables.items()] + [drawn] * may_draw
 
     def describe(self) -> str:
         """The tables and the costs, for a dry run."""
         source, options, rows, lacking = self._source, self.options, [], []
         count = source.replicates_to_make
-        for shape, spec in self.specs.items():
+        for spec, n_pairs in self.specs.items():
             if not (table := source.existing(spec)):
                 lacking.append((spec.count_arrangements(count) or count) * spec.cost.seconds)
             origin = table.origin if table else f"missing ({format_duration(lacking[-1])})"
-            rows.append((f"{self._counts[shape]:,}", origin, spec))
+            rows.append((f"{n_pairs:,}", origin, spec))
         summary = f"{self.pairs.count:,} pairs: about {format_duration(self.cost.seconds)} on one core"
         if lacking:
             summary += (
@@ -201,12 +218,12 @@ class Passes:
             )
         if options.min_pvalue is not None and rows:
             plan = TailPlan.reaching(options.min_pvalue, options.n_islands)
-            seconds = sum(plan.cost(spec).seconds for spec in self.specs.values())
+            seconds = sum(plan.cost(spec).seconds for spec in self.specs)
             summary += f"; tails to 1e-{plan.digits} take {format_duration(seconds)}, unless they exist"
-        if self._n_tied:
+        if self._n_drawn:
             each = format_duration(self.nulls.count * self._seconds_each)
             need = "no table" if options.if_missing == "build" else "a table or a listing each"
-            summary += f"\n{self._n_tied:,} pairs need {need}. Each dependent one takes {each} more"
+            summary += f"\n{self._n_drawn:,} pairs need {need}. Each dependent one takes {each} more"
         return f"{grid_text(('pairs', 'table', 'spec'), rows)}\n{summary}" if rows else summary
 
 

@@ -11,12 +11,12 @@ from hhg._analyses.screen.pairs import Pairs, Shape, lowered, n_and_sizes
 from hhg._analyses.screen.records import Scored
 from hhg._nulls.source import NullSource
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import atom_edges, encode_groups
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.partitions.information import default_size
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.registry import make_spec
-from hhg_core.sampling.encoding import encode_groups
-from hhg_core.spec import Spec, atom_edges
+from hhg_core.spec import Spec
 from hhg_core.table.ties import tie_floors
 
 _SPARE_ATOMS = 16  # Costs a thirtieth of the default statistic.

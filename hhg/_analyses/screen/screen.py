@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hhg._analyses.sample import warn_of_heavy_ties
-from hhg._analyses.screen.adjustment import ADJUSTMENTS, Adjustment, Tally
+from hhg._analyses.screen.adjustment import ADJUSTMENTS, Adjustment, Tally, reach_notice
 from hhg._analyses.screen.effects import Effects
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.output import Output
@@ -20,8 +20,11 @@ from hhg._analyses.screen.records import EFFECTS, RECORD
 from hhg._analyses.screen.spool import FileSpool, Spool
 from hhg._analyses.screen.usable import describe_skipped
 from hhg._analyses.screen.variables import Variables
+from hhg._data.exchange import warn_of_long_memory
 from hhg_core.arrays import Array
+from hhg_core.atoms import Grades
 from hhg_core.cost import admit
+from hhg_core.designs.stated import StatesDesign, stated
 from hhg_core.display.progress import counted, progress_bar
 from hhg_core.display.text import listing
 from hhg_core.effects import DIRECTIONS
@@ -54,13 +57,35 @@ class Screen:
         self.options, self.variables = options, Variables(data, options)
         self.pairs, self.passes = self.variables.pairs, Passes(self.variables, options)
         if options.ties != "exact" and (tied := self.variables.heavily_tied):
-            spec = next(iter(self.passes.specs.values()))
+            spec = next(iter(self.passes.specs))
             warn_of_heavy_ties(spec, f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}")
+        self.stated = stated(self.variables.design)
+        if options.has_design:
+            self._warn_of_design()
         if skipped := self.variables.skipped:
             warn(
                 f"{len(skipped):,} variable{'s were' if len(skipped) > 1 else ' was'} left out. "
                 f"{describe_skipped(skipped)}"
             )
+
+    def _warn_of_design(self) -> None:
+        variables, pairs, options = self.variables, self.pairs, self.options
+        labels = pairs.ys if pairs.is_grouped else pairs.xs if options.target is not None else ()
+        bounds = [
+            stated(design, grades)["least_pvalue"] for _, grades, design in map(variables.present, labels)
+        ]
+        if not labels:  # No label has more arrangements than one whose values all differ.
+            bounds = [variables.design.least_pvalue(Grades(np.arange(variables.design.n_units), True))]
+        self.stated["least_pvalue"] = least = min(bounds) if all(bounds) else None
+        if least and (notice := reach_notice(least, pairs.count, options.adjust, options.alpha)):
+            warn(notice)
+        ordered = (
+            each for each in range(len(variables.names)) if options.series and variables.is_ordered[each]
+        )
+        found = ((str(variables.names[each]), *variables.present(each)) for each in ordered)
+        warn_of_long_memory(
+            [repr(name) for name, _, grades, design in found if design.has_long_memory(grades)]
+        )
 
     def to_frame(self) -> pd.DataFrame:
         self._run(lambda *_: Spool())
@@ -90,7 +115,7 @@ class Screen:
 
     def details(self) -> dict[str, Any]:
         """What a methods section needs, as JSON values."""
-        options, strata = self.options, self.variables.design.strata
+        options = self.options
         return {
             "design": options.pairing,
             "combine": options.combine,
@@ -98,7 +123,7 @@ class Screen:
             "n_tests": self.adjustment.n_tests,
             "seed": options.seed,
             "ties": options.ties,
-            "n_strata": None if strata is None else int(strata.max()) + 1,
+            **{"study_design" if name == "design" else name: value for name, value in self.stated.items()},
             "tables": self.passes.origins(self.passes.nulls),
             "skipped": self.variables.skipped,
             "version": __version__,
@@ -107,7 +132,9 @@ class Screen:
     def summary(self) -> str:
         found, alpha = self.adjustment, self.options.alpha
         method = ADJUSTMENTS[found.method]
-        return f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"
+        design = "".join(f"\n{name}: {text}" for name, text in StatesDesign(**self.stated).design_lines())
+        count = f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"
+        return count + design * self.options.has_design
 
     def records(self) -> Iterator[Array]:
         return iter(self._spool)
@@ -138,7 +165,7 @@ class Screen:
             warn(
                 f"{untested:,} of {count:,} pairs have no p-value, and do not count in the adjustment: "
                 "they share too few rows, or a variable is constant on "
-                f"those{' in each stratum' * (options.strata is not None)}"
+                f"those{' in each stratum' * (self.variables.design.strata is not None)}"
             )
         if notice := self.adjustment.floor_notice(options.alpha):
             warn(notice)
@@ -216,6 +243,7 @@ class Screen:
             options.combine,
             options.seed,
             options.ties,
+            self.stated,
             options.n_replicates,
             options.min_pvalue,
             dict(options.spec_keywords),
@@ -231,7 +259,7 @@ class Screen:
         digest = hashlib.sha256(json.dumps([__version__, identity, settings, shape], default=str).encode())
         given = [options.table.values] if isinstance(options.table, NullTable) else []
         variables.grades.add_to(digest)
-        for array in (variables.design.strata, *given):
+        for array in (*variables.design.arrays, *given):
             digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
         return digest.digest()
 

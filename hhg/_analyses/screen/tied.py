@@ -10,11 +10,11 @@ from hhg._analyses.screen.pairs import Pairs, lowered
 from hhg._analyses.screen.ranked import turn_by_values
 from hhg._analyses.screen.records import Scored
 from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import Grades
 from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
-from hhg_core.margins.atoms import Grades
 from hhg_core.margins.information import information_given_ties
-from hhg_core.margins.pair import TiedPair, tied_pair
+from hhg_core.pair import TiedPair, tied_pair
 from hhg_core.partitions.information import default_size
 from hhg_core.spec import FIRST_PAIR, Spec
 
@@ -67,9 +67,9 @@ class TiedPairs:
                 continue
             spec, rows = pair.tied, pair.tied.score_pairs(pair.codes, *FIRST_PAIR)
             is_swapped |= self.is_ordered[y] and not self.is_ordered[x]
-            if spec.ordered == "both" and np.array_equal(*spec.totals) and spec == spec.transposed():
+            if spec.is_symmetric:
                 is_swapped = turn_by_values(spec, rows)[0]
-            if design.strata is None:
+            if design.strata is None or design.clusters is not None:
                 information = _information(pair, rows[0])
             else:
                 information = information_given_ties(first, second, design.strata, pair.n_atoms, None)

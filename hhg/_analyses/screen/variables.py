@@ -13,16 +13,17 @@ from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.pairs import Pairs
 from hhg._analyses.screen.usable import as_target, describe_skipped, unusable, usable
 from hhg._data.dataset import Dataset
+from hhg._data.design import design_of, with_role
+from hhg._data.exchange import check_exchange, label_varies
 from hhg._data.groups import check_groups
 from hhg._data.matrices import SparseFrame
 from hhg._data.pairing import missing_values
-from hhg._data.strata import any_both_vary, combined, nothing_to_permute
 from hhg._data.variables import Variable, as_labels
 from hhg_core.arrays import Array
-from hhg_core.designs.strata import within
+from hhg_core.atoms import HEAVY_TIES, Grades, grades_of
+from hhg_core.designs.design import Design
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError
-from hhg_core.margins.atoms import HEAVY_TIES, grades_of
 from hhg_core.sampling.encoding import tie_loss
 
 MOST_DENSE_VALUES = 2**23
@@ -56,7 +57,7 @@ class Variables:
         special = None if choices.special is None else self._as_special(choices.special, choices.role)
         groups = special if choices.role == "groups" else None
         self._shared = shared = np.ones(len(dataset), bool) if second is None else second.positions >= 0
-        required = [each for each in (groups, *choices.strata) if each is not None]
+        required = [each for each in (groups, *choices.stating) if each is not None]
         # No pair can use the other rows.
         self._rows = ~np.any(
             [~shared, *(each.missing for each in required if each.missing is not None)], axis=0
@@ -69,20 +70,45 @@ class Variables:
         self._add_usable(dataset, ((name, dataset[name]) for name in choices.second_names))
         if second is not None:
             self._add_usable(second.dataset, second.dataset.screened(), second.positions)
-        for variable in (special, *choices.strata):
+        for variable in (special, *choices.stating):
             if variable is not None:
                 self._note_gaps(variable)
         if self._gappy and options.nan_policy == "raise":
             tables = ", with one table for each sample size" * (options.ties != "exact")
             raise missing_values(self._gappy, f"them pair by pair{tables}")
-        self.design = within(combined([self._kept(each) for each in choices.strata]), self.grades.n)
         others = [] if special is None else [self._kept(special)]
         if others and choices.special is not None:
             self._add_special(choices.special.name, others[0], groups is not None)
         self._check_enough(n_first)
-        if self.design.strata is not None:
-            _check_permutable(others, self.design.strata)
         self.pairs = self._pairs(n_first, None if groups is None else others[0])
+        stating = [self._kept(each) for each in choices.stating]
+        self.design = design_of(stating, self.grades.n, options.series)
+        if options.has_design:
+            self._check_labels(with_role(stating, "clusters"))
+            complete = [each for each in others if each.missing is None]
+            check_exchange(self.design, complete, complete[0] if groups is not None else None)
+
+    def present(self, variable: int) -> tuple[Array, Grades, Design]:
+        """The rows that it has, with its grades and the design there."""
+        rows = np.flatnonzero((grades := self.grades[variable]) >= 0)
+        design = self.design if self._is_complete[variable] else self.design.take(rows)
+        return rows, Grades(grades[rows], self.is_ordered[variable]), design
+
+    def _check_labels(self, clusters: list[Variable]) -> None:
+        """Each pair needs a variable that belongs to the units: the groups, or all those of one side."""
+        pairs, strays = self.pairs, []
+        for side in sorted((pairs.ys, pairs.xs)[: 2 - pairs.is_grouped], key=len) if clusters else ():
+            found = ((variable, *self.present(variable)) for variable in side)
+            varying = (
+                (repr(self.names[variable]), clusters, rows[row])
+                for variable, rows, grades, design in found
+                if (row := design.unit_that_varies(grades.codes)) is not None
+            )
+            if (stray := next(varying, None)) is None:
+                return
+            strays.append(stray)
+        if strays:
+            raise label_varies(*strays[0])
 
     def _as_special(self, column: pd.Series, role: str) -> Variable:
         name = f"{role} {column.name!r}"
@@ -183,14 +209,3 @@ def _check_names(choices: Choices) -> None:
     for names in (first, () if choices.second is None else choices.second.dataset.variables.columns):
         if repeated := [name for name, count in Counter(map(str, names)).items() if count > 1]:
             raise InputError(f"several variables are named {listing(repeated)}; give each a name of its own")
-
-
-def _check_permutable(others: list[Variable], strata: Array) -> None:
-    rows = np.arange(len(strata))
-    if not any_both_vary(rows, rows, strata):
-        raise nothing_to_permute("each holds a single observation")
-    for other in others:
-        if not any_both_vary(
-            other.present, other.present, strata if other.missing is None else strata[~other.missing]
-        ):
-            raise nothing_to_permute(f"in each, {other.name} is constant")

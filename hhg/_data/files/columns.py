@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hhg._data.dataset import Dataset
+from hhg._data.design import in_bins
 from hhg._data.files.values import numbers
 from hhg._data.files.values.cells import NUMBER, MissingWords
 from hhg._data.names import find_name, name_and_bins
-from hhg._data.strata import in_bins
 from hhg._data.variables import as_variable
 from hhg_core.errors import InputError
 
@@ -42,11 +42,11 @@ def numbers_or_categories(frame: pd.DataFrame | Dataset, name: Any) -> pd.Series
     return numeric_column(frame, name) if has_faulty_numbers(column) else column
 
 
-def named_stratum(frame: pd.DataFrame | Dataset, text: Any) -> tuple[Any, pd.Series]:
-    """The name of the column that `text` means, and its labels. "depth:10" bins the column "depth"."""
+def design_column(frame: pd.DataFrame | Dataset, text: Any, role: str) -> tuple[Any, pd.Series]:
+    """The name of the column that `text` means, and its values. "depth:10" bins the column "depth"."""
     name, n_bins = name_and_bins(frame.columns, text)
     if n_bins is None:
-        return name, frame[name]
+        return name, numbers_or_categories(frame, name) if role == "covariate" else frame[name]
     bins = in_bins(as_variable(numeric_column(frame, name), str(name)), n_bins)
     return name, pd.Series(bins, frame.index, name=name)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hhg
-from hhg_core.margins.atoms import atoms_of, grades_of
+from hhg_core.atoms import atoms_of, grades_of
 from hhg_core.margins.information import information_given_ties
 from hhg_core.partitions.information import miller_madow
 from tests import naive

@@ -1,12 +1,10 @@
-"""From tied values to atoms that no tie straddles."""
+"""Atoms: the runs of ranks between which cuts may fall. If ties are kept, none straddles two."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.sampling.encoding import encode_groups
-from hhg_core.spec import atom_edges
 
 HEAVY_TIES = 0.03
 """Breaking ties at random matters once it costs this share of a rank statistic's signal."""
@@ -21,6 +19,28 @@ class Grades(NamedTuple):
 
 def grades_of(keys: Array, is_ordered: bool) -> Grades:
     return Grades(np.unique(keys, return_inverse=True)[1], is_ordered)
+
+
+def distinct(keys: Array) -> tuple[Array, Array, Array]:
+    """The distinct ones of some whole numbers from 0, each key's place among them, and their counts."""
+    if keys.max() > 8 * len(keys):
+        return np.unique(keys, return_inverse=True, return_counts=True)
+    counts = np.bincount(keys)
+    return np.flatnonzero(counts), ((counts > 0).cumsum() - 1)[keys], counts[counts > 0]
+
+
+def atom_edges(n: int, n_atoms: int) -> Array:
+    """Atom i holds the ranks above edge i, up to and including edge i + 1."""
+    return np.arange(n_atoms + 1, dtype=np.int64) * n // n_atoms
+
+
+def encode_groups(labels: Array) -> tuple[Array, tuple[int, ...]]:
+    """Renumber non-negative integer labels by ascending group size, skipping unused ones; and the sizes."""
+    counts = np.bincount(labels)
+    order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
+    numbers = np.zeros(len(counts), np.int32)
+    numbers[order] = np.arange(len(order))
+    return numbers[labels], tuple(counts[order].tolist())
 
 
 def tied_edges(counts: Array, n_atoms: int) -> Array:

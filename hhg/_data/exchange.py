@@ -1,0 +1,91 @@
+"""Whether a design leaves anything to exchange, and what to use instead if it does not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hhg._data.variables import Variable
+from hhg_core.arrays import Array
+from hhg_core.designs.clusters import examples_of
+from hhg_core.designs.design import Design
+from hhg_core.display.text import listing
+from hhg_core.errors import InputError, warn
+
+_COVARIATE = "For a number such as depth or age, pass covariate= (--covariate), which needs no bins"
+_MOST_ALONE, _LEAST_MIXED = 0.25, 0.5
+
+
+def check_exchange(design: Design, labels: Sequence[Variable], groups: Variable | None) -> None:
+    """`labels` are complete variables that the design must be able to rearrange, the `groups` among them."""
+    if design.clusters is not None and design.n_units < 2:
+        raise InputError(
+            "all observations are in one cluster, so no labels can be exchanged; leave clusters out"
+        )
+    if design.strata is None:
+        return
+    units = "observation" if design.clusters is None else "cluster"
+    if design.sizes.max() == 1:
+        raise InputError(f"the strata leave nothing to permute: each holds a single {units}. {_COVARIATE}")
+    for label in labels:
+        if np.ptp(label.keys) and not _is_mixed(label.keys, design.strata).any():
+            raise nested(design, label.title)
+    if (alone := np.count_nonzero(design.sizes == 1)) > _MOST_ALONE * design.n_units:
+        warn(
+            f"{alone:,} of {design.n_units:,} {units}s are alone in their stratum, with nothing to exchange, "
+            f"so they add nothing to the test. {_COVARIATE}"
+        )
+    elif groups is not None:
+        mixed = np.bincount(groups.keys, _is_mixed(groups.keys, design.strata)[design.strata])
+        if (mixed < _LEAST_MIXED * np.bincount(groups.keys).clip(1)).all():
+            kind = "runs of like covariates" if design.name == "covariate" else "strata"
+            warn(
+                f"{design.n - int(mixed.sum()):,} of {design.n:,} observations are in {kind} that hold a "
+                "single group, with nothing to exchange: these data hardly tell the two apart, and the test "
+                "uses the rest"
+            )
+
+
+def _is_mixed(keys: Array, strata: Array) -> Array:
+    return np.bincount(strata, keys != keys[examples_of(strata)][strata]) > 0
+
+
+def nested(design: Design, what: str) -> InputError:
+    if design.name == "covariate":
+        return InputError(
+            f"the covariate leaves nothing to permute: {what} hardly varies among its neighbours, so these "
+            "data cannot tell the two apart; leave out the covariate if it is no confounder"
+        )
+    return InputError(
+        f"the strata leave nothing to permute: they are nested in {what}, which has one value in each. If "
+        "they are donors, schools or cages, pass them as clusters= (--clusters) instead; merging or dropping "
+        "them would give false discoveries"
+    )
+
+
+def varies_within(title: str, clusters: Sequence[Variable], row: int, advice: str) -> InputError:
+    name = listing([each.values[row : row + 1].tolist()[0] for each in clusters])
+    return InputError(f"{title} varies within the cluster {name}. {advice}")
+
+
+def check_label(design: Design, candidates: Sequence[Variable], clusters: Sequence[Variable]) -> None:
+    """One of the candidates must belong to the design's units."""
+    rows = [design.unit_that_varies(each.keys) for each in candidates]
+    if None not in rows:
+        raise label_varies(candidates[0].title, clusters, rows[0] or 0)
+
+
+def label_varies(title: str, clusters: Sequence[Variable], row: int) -> InputError:
+    advice = (
+        "clusters= is for a label that belongs to a whole donor, school or cage. To compare observations "
+        "within each, pass them as strata= (--strata) instead"
+    )
+    return varies_within(title, clusters, row, advice)
+
+
+def warn_of_long_memory(names: Sequence[str]) -> None:
+    if names:
+        warn(
+            f"the memory of {listing(names, str, 3)} is too long for the series' length, as with a trend or "
+            "a random walk. Against another such series, shifts give too small p-values; test their "
+            "differences, or remove the trend first"
+        )

@@ -1,0 +1,58 @@
+"""Permutation among neighbours in up to three covariates. Runs of them are the strata."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hhg_core.arrays import Array
+from hhg_core.atoms import atoms_of, distinct, grades_of
+from hhg_core.designs.design import Design, numbered
+from hhg_core.designs.strata import Strata
+
+MOST_COVARIATES = 3
+
+
+def run_length(n: int, n_covariates: int) -> float:
+    """Longer runs leave more of the covariates' effect in them, and shorter ones cost power."""
+    return max(2.0, min(n**0.3, 10.0) / n_covariates**0.5)
+
+
+class Runs(Strata):
+    """Ranks are not taken within the runs: there, two variables that follow a covariate would agree in order
+    however short the runs were."""
+
+    name = "covariate"
+
+    def __init__(self, covariates: Sequence[Array], blocks: Array | None) -> None:
+        n, self._covariates = len(covariates[0]), covariates
+        runs, graded = np.empty(n, np.int64), [grades_of(each, True).codes for each in covariates]
+        # One with few values is split first, so that the others get the cuts that it cannot use.
+        graded.sort(key=lambda codes: (codes.max(initial=0), np.bincount(codes).tolist()))
+        whole = Strata(*numbered(blocks, n))
+        length, count = run_length(n, sum(codes.max(initial=0) >= 10 for codes in graded) or 1), 0
+        for members in whole.members if n else ():
+            for rows, parts in _split(members, graded, length):
+                runs[rows], count = count + parts, count + parts.max() + 1
+        super().__init__(*numbered(runs, n))
+        self.blocks = whole.strata
+        self.is_exact = bool(n) and all(len(distinct(runs * n + codes)[0]) == count for codes in graded)
+
+    @property
+    def arrays(self) -> list[Array | None]:
+        return [self.blocks, *self._covariates]
+
+    def take(self, rows: Array) -> Design:
+        return Runs(
+            [each[rows] for each in self._covariates], None if self.blocks is None else self.blocks[rows]
+        )
+
+
+def _split(rows: Array, covariates: list[Array], length: float) -> Iterator[tuple[Array, Array]]:
+    """Rows and their runs, from 0: equal shares by each covariate in turn, with equal values together."""
+    parts = atoms_of(
+        grades_of(covariates[0][rows], True), max(round((len(rows) / length) ** (1 / len(covariates))), 1)
+    )
+    if len(covariates) == 1:
+        yield rows, parts
+    for part in range(parts.max() + 1) if covariates[1:] else ():
+        yield from _split(rows[parts == part], covariates[1:], length)
