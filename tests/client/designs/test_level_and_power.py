@@ -1,0 +1,73 @@
+"""Quick versions of benchmarks/designs.py. A design must keep its level, and see effects of either sign."""
+
+from functools import partial
+
+import pytest
+from scipy import stats
+
+import hhg
+from benchmarks.designs import SMALL, STUDIES, distance_test, rank_test, rejections
+
+small = partial(rank_test, **SMALL)
+
+
+def points_test(study, design, seed):
+    test = hhg.reference_point_ksample_test if study.is_grouped else hhg.reference_point_test
+    return test(study.x, study.y, **design, n_points=2, n_replicates=199, rng=seed, threads=1, **SMALL).pvalue
+
+
+def assert_at_most(share, count, level):
+    assert share * count <= stats.binom(count, level).ppf(0.995)
+
+
+@pytest.mark.parametrize(
+    ("name", "level"),
+    [(f"{name}: none", 0.05) for name in ("batches", "sites", "pairs", "donors", "ages")]
+    + [(name, 0.07) for name in ("genes: none", "covariate: none", "series: none, AR 0.9")],
+)
+def test_the_level_holds(name, level):
+    assert_at_most(rejections(STUDIES[name], 300, small)[0], 300, level)
+
+
+@pytest.mark.parametrize("name", ["batches", "sites", "donors", "covariate", "series"])
+def test_ignoring_the_design_would_fail(name):
+    null = next(each for each in reversed(STUDIES) if each.startswith(f"{name}: none"))
+    assert rejections(STUDIES[null], 30, small, ignoring=True)[0] > 0.4
+
+
+POWERS = {}
+
+
+@pytest.mark.parametrize("name", POWERS)
+def test_the_power_holds(name):
+    assert rejections(STUDIES[name], 60, small)[0] * 60 >= stats.binom(60, POWERS[name]).ppf(0.005)
+
+
+@pytest.mark.parametrize("test", [distance_test, points_test])
+@pytest.mark.parametrize(
+    ("null", "effects"),
+    [
+        ("batches: none", ["batches: correlation -0.5"]),
+        ("pairs: none", ["pairs: change 1", "pairs: change -1"]),
+    ],
+)
+def test_the_multivariate_tests_see_within_strata(test, null, effects):
+    assert_at_most(rejections(STUDIES[null], 40, test)[0], 40, 0.05)
+    assert min(rejections(STUDIES[name], 20, test)[0] for name in effects) >= 0.6
+
+
+@pytest.mark.parametrize("name", ["ages: none", "donors: none", "series: none, AR 0.9"])
+def test_reference_points_keep_the_level_among_neighbours(name):
+    assert_at_most(rejections(STUDIES[name], 100, points_test)[0], 100, 0.05)
+
+
+def test_long_memory_is_pointed_out_and_short_memory_is_not():
+    assert rejections(STUDIES["series: random walks"], 60, small)[2] >= 0.9
+    assert rejections(STUDIES["series: none, AR 0.5"], 60, small)[2] <= 0.05
+
+
+def test_log_normalised_genes_keep_the_level_at_real_depths(real_data):
+    import anndata
+
+    depths = anndata.read_h5ad(real_data / "pbmc.h5ad").obs["n_counts"].to_numpy(float)
+    assert_at_most(rejections(partial(STUDIES["genes: none"], depths=depths), 150, rank_test)[0], 150, 0.07)
