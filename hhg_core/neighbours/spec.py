@@ -14,7 +14,7 @@ from hhg_core.keywords import Keyword
 from hhg_core.neighbours import statistics
 from hhg_core.neighbours.law import fill_law
 from hhg_core.options import MAX_N, check_choice, check_int
-from hhg_core.spec import Spec
+from hhg_core.spec import AUTO, Spec
 
 STATISTICS = ("distributional", "extreme")
 
@@ -78,7 +78,7 @@ class NeighbourSpec(Spec):
 
     n: int
     statistic: str = "distributional"
-    n_neighbours: int | None = None
+    n_neighbours: int = AUTO
 
     def __post_init__(self) -> None:
         n = check_int("n", self.n, 4, MAX_N)
@@ -95,14 +95,9 @@ class NeighbourSpec(Spec):
 
     @property
     def cost(self) -> Cost:
-        radius = math.sqrt(self._depth * self.n) / 2  # Where a square is expected to hold that many.
-        cells = self._depth * (self.n // 2 + 2)
-        return Cost(1e-6 + self.n * (7e-9 * radius + 6e-9 * self._depth), 48 * cells + 32 * self.n)
-
-    @property
-    def _depth(self) -> int:
-        assert self.n_neighbours is not None
-        return self.n_neighbours
+        radius = math.sqrt(self.n_neighbours * self.n) / 2  # Where a square is expected to hold that many.
+        cells = self.n_neighbours * (self.n // 2 + 2)
+        return Cost(1e-6 + self.n * (7e-9 * radius + 6e-9 * self.n_neighbours), 48 * cells + 32 * self.n)
 
     @property
     def is_scalar(self) -> bool:
@@ -114,12 +109,12 @@ class NeighbourSpec(Spec):
 
     @cached_property
     def _transitions(self) -> _Law:
-        return _law(self.n, 0, self._depth)
+        return _law(self.n, 0, self.n_neighbours)
 
     @cached_property
     def _log_tail(self) -> Floats:
         """The two terms of ln P(D_{i+1} >= c | D_i = a): one depends on a, the other on c."""
-        _, stay, leave, skip = _law(self.n, 0, self._depth)
+        _, stay, leave, skip = _law(self.n, 0, self.n_neighbours)
         # Up to distance (i + 1) / 2 there is no room for i closer points, so nothing is skipped.
         skip[2 * np.arange(skip.shape[1]) - 2 < np.arange(len(skip))[:, None]] = 1
         terms = np.zeros((len(skip), skip.shape[1] + 1, 2))
