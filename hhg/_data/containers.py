@@ -98,9 +98,7 @@ def to_array(data: Any) -> Array:
         values = np.asanyarray(data.compute() if hasattr(data, "__dask_graph__") else data)
         mask = getattr(values, "mask", None)  # NumPy's masked arrays, and Astropy's.
         return np.asarray(values) if mask is None else np.ma.array(np.asarray(values), mask=mask)
-    items = list(data)
-    if any(map(_needs_unwrapping, set(map(type, items)))):
-        items = [_unwrapped(item) for item in items]
+    items = _unwrapped(list(data))
     values = np.asarray(items)
     # NumPy rounds large integers when they meet a float, and turns NaN beside text into "nan".
     if values.dtype.kind in "US" or (values.dtype.kind == "f" and (np.abs(values) >= 2.0**53).any()):
@@ -115,9 +113,8 @@ def _needs_unwrapping(kind: type) -> bool:
 def _unwrapped(item: Any) -> Any:
     """A list's item with None for what is masked or null, as iterating over such a container leaves it."""
     if isinstance(item, list | tuple):
-        return (
-            [_unwrapped(each) for each in item] if any(map(_needs_unwrapping, set(map(type, item)))) else item
-        )
+        is_wrapped = any(map(_needs_unwrapping, set(map(type, item))))
+        return [_unwrapped(each) for each in item] if is_wrapped else item
     if is_a(item, "pyarrow", "Scalar"):
         return item.as_py()
     if is_a(item, "pyarrow", "Array", "ChunkedArray"):

@@ -50,16 +50,8 @@ class Variable(NamedTuple):
     def take(self, rows: Array) -> "Variable":
         missing = None if self.missing is None or not self.missing[rows].any() else self.missing[rows]
         places = None if self.places is None else self.places[rows]
-        return Variable(
-            self.name,
-            self.keys[rows],
-            missing,
-            self.values[rows],
-            None,
-            self.own_name,
-            places,
-            self.is_ordered,
-        )
+        keys, values = self.keys[rows], self.values[rows]
+        return self._replace(keys=keys, missing=missing, values=values, labels=None, places=places)
 
 
 def as_variable(data: Any, name: str) -> Variable:

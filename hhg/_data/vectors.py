@@ -108,12 +108,10 @@ def _is_missing(value: Any) -> bool:
         return bool(value != value)
     if isinstance(value, decimal.Decimal):
         return value.is_nan()
+    if value is None or value is np.ma.masked:
+        return True
     pandas: Any = sys.modules.get("pandas")
-    return (
-        value is None
-        or value is np.ma.masked
-        or (bool(pandas) and (value is pandas.NA or value is pandas.NaT))
-    )
+    return bool(pandas) and (value is pandas.NA or value is pandas.NaT)
 
 
 def _of_pandas(array: Any, name: str) -> Vector:
@@ -150,21 +148,14 @@ def _of_arrow(array: Any, name: str) -> Vector:
         kind = array.type.value_type
         # Arrow cannot pick from views, in which Polars stores text.
         plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}.get(str(kind), kind)
-        decoded = pa.chunked_array(
-            [
-                (chunk.dictionary if plain == kind else pa.array(chunk.dictionary.to_pylist(), plain)).take(
-                    chunk.indices
-                )
-                for chunk in array.chunks
-            ],
-            plain,
-        )
+        dictionaries = [chunk.dictionary for chunk in array.chunks]
+        plains = (each if plain == kind else pa.array(each.to_pylist(), plain) for each in dictionaries)
+        parts = [each.take(chunk.indices) for each, chunk in zip(plains, array.chunks, strict=True)]
+        decoded = pa.chunked_array(parts, plain)
         vector = _of_arrow(decoded, name)
         if not (array.type.ordered and len(array)):
             return vector._replace(is_nominal=not array.type.ordered)
-        return _in_order(
-            vector, [chunk.dictionary.to_pylist() for chunk in array.chunks], decoded.to_pylist(), name
-        )
+        return _in_order(vector, [each.to_pylist() for each in dictionaries], decoded.to_pylist(), name)
     missing = np.asarray(array.is_null()) if array.null_count else None
     if pa.types.is_integer(array.type) or pa.types.is_boolean(array.type):  # Which would become floats.
         array = array.fill_null(pa.scalar(0).cast(array.type))
@@ -192,11 +183,9 @@ def _of_narwhals(series: Any, name: str) -> Vector:
         return _of_arrow(series.to_arrow(), name)
     values = series.to_list()  # Arrow has no such types.
     vector = _of_array(np.fromiter(values, object, len(values)), name)
-    return (
-        _in_order(vector, [list(series.dtype.categories)], values, name)
-        if series.dtype == nw.Enum
-        else vector
-    )
+    if series.dtype == nw.Enum:
+        return _in_order(vector, [list(series.dtype.categories)], values, name)
+    return vector
 
 
 def to_pandas(vector: Vector) -> Any:

@@ -52,11 +52,8 @@ def design_column(frame: pd.DataFrame | Dataset, text: Any, role: str) -> tuple[
 
 
 def has_faulty_numbers(column: pd.Series) -> bool:
-    return (
-        not isinstance(column.dtype, pd.CategoricalDtype)
-        and not is_ordered(column)
-        and has_some_numbers(column)
-    )
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return not is_categorical and not is_ordered(column) and has_some_numbers(column)
 
 
 def is_ordered(column: pd.Series) -> bool:

@@ -52,9 +52,8 @@ def annotated(
     if columns is None:
         raise InputError(f"{name} has no annotations; name a table with one row for each observation")
     known = set(dataset.columns)
-    columns = columns.loc[
-        :, ~columns.columns.isin([ROW_NAMES, *(each for each in other.excluded if each in known)])
-    ]
+    naming = [ROW_NAMES, *(each for each in other.excluded if each in known)]
+    columns = columns.loc[:, ~columns.columns.isin(naming)]
     if twice := [each for each in columns.columns if each in known]:
         warn(f"the data have {listing(twice)} already, so {name} is not used for that")
     added = columns.drop(columns=twice).reset_index(drop=True).reindex(positions).set_axis(dataset.index)

@@ -126,9 +126,8 @@ def _of_cells(kind: str, source: Any, reading: Reading) -> Dataset:
             dataset = read_h5ad(path, reading.layer)
     else:
         dataset = read_h5ad(source, reading.layer)
-    return replace(
-        dataset, excluded=[find_name(dataset.columns, name, "variable") for name in reading.exclude]
-    )
+    excluded = [find_name(dataset.columns, name, "variable") for name in reading.exclude]
+    return replace(dataset, excluded=excluded)
 
 
 def _of_grid(grid: Grid, reading: Reading) -> pd.DataFrame:
@@ -142,11 +141,8 @@ def _of_grid(grid: Grid, reading: Reading) -> pd.DataFrame:
     if is_counts:
         body = expression.without_gene_fields(body, () if in_rows else reading.named)
     if isinstance(grid, PackedGrid):
-        body = (
-            reshape.with_only_rows(body, reading.needed or ())
-            if in_rows
-            else reshape.with_only(body, reading.needed or ())
-        )
+        with_only = reshape.with_only_rows if in_rows else reshape.with_only
+        body = with_only(body, reading.needed or ())
     body = reshape.transposed(body) if in_rows else body
     return make_frame(body, reading.words, reading.decimal, reading.labels, may_have_totals=not is_counts)
 
@@ -168,8 +164,6 @@ def _of_series(grid: Grid, reading: Reading) -> pd.DataFrame | Dataset:
     if reading.is_annotations:
         return fields
     in_rows = reading.in_rows is not False
-    frame = _of_grid(
-        table,
-        replace(reading, in_rows=in_rows, header_row=int(table.numbers[0]), decimal=reading.decimal or "."),
-    )
+    header_row, decimal = int(table.numbers[0]), reading.decimal or "."
+    frame = _of_grid(table, replace(reading, in_rows=in_rows, header_row=header_row, decimal=decimal))
     return joining.annotated(frame, fields, None, "its description") if in_rows and len(fields) else frame

@@ -30,9 +30,8 @@ def counts_header(grid: Grid) -> int | None:
 def without_gene_fields(body: Body, kept: Collection[str]) -> Body:
     """A gene's place and length are no samples. Those `kept`, because they were asked for, stay."""
     unwanted = _GENE_FIELDS - set(map(folded, kept))
-    return replace(
-        body, names={at: name for at, name in body.names.items() if name.casefold() not in unwanted}
-    )
+    names = {at: name for at, name in body.names.items() if name.casefold() not in unwanted}
+    return replace(body, names=names)
 
 
 def series_separator(content: bytes) -> str | None:
@@ -102,6 +101,5 @@ def sample_fields(lines: Grid, words: MissingWords, labels: Collection[str]) -> 
                 column = fields.setdefault(name, [""] * len(accessions))
                 column[sample] = "; ".join(filter(None, (column[sample], cell)))
     grid = Grid.of(parts_of(enumerate(zip(*fields.values(), strict=True), 2), None), None)
-    return make_frame(
-        Body(grid, dict(enumerate(fields)), "column"), words, ".", labels, may_have_totals=False
-    )
+    body = Body(grid, dict(enumerate(fields)), "column")
+    return make_frame(body, words, ".", labels, may_have_totals=False)

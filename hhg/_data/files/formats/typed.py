@@ -40,10 +40,7 @@ def arranged(frame: pd.DataFrame, index: list[str], exclude: Collection[str], in
         frame.attrs[INDEX_COLUMNS] = index
         return frame
     # Without a named index, the names are the first column of text, wherever it is.
-    texts = [
-        *index,
-        *(name for name, column in frame.items() if not is_ordered(column) and name not in index),
-    ]
+    texts = index + [name for name, column in frame.items() if not is_ordered(column) and name not in index]
     warn_of_annotations(texts[1:])
     if not texts:
         return transposed_frame(frame)

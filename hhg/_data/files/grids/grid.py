@@ -38,9 +38,8 @@ class Grid:
         parts = list(parts)
         offsets = np.cumsum([0, *(len(part.cells) for part in parts)])
         starts = np.concatenate([part.starts + offset for part, offset in zip(parts, offsets, strict=False)])
-        widths, numbers = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("widths", "numbers")
-        )
+        widths = np.concatenate([part.widths for part in parts])
+        numbers = np.concatenate([part.numbers for part in parts])
         return cls(pa.concat_arrays([part.cells for part in parts]), starts, widths, numbers, sep)
 
     def __len__(self) -> int:
@@ -75,19 +74,13 @@ class PackedGrid(Grid):
             )
             rows = spans.take(np.arange(0, len(bounds), 2))
             joined = pc.binary_join(rows, pa.scalar(_BETWEEN, pa.large_binary()))
-            chunks.append(
-                pickle.loads(pickle.dumps(joined))
-            )  # Out of Arrow's pool, which keeps what it has had.
+            # Out of Arrow's pool, which keeps what it has had.
+            chunks.append(pickle.loads(pickle.dumps(joined)))
             widths.append(part.widths.astype(np.int32))
             numbers.append(part.numbers.astype(np.uint32))
         lines = pa.chunked_array(chunks)
-        return cls(
-            lines,
-            np.arange(len(lines), dtype=np.uint32),
-            np.concatenate(widths),
-            np.concatenate(numbers),
-            sep,
-        )
+        starts = np.arange(len(lines), dtype=np.uint32)
+        return cls(lines, starts, np.concatenate(widths), np.concatenate(numbers), sep)
 
     def row(self, position: int) -> list[str]:
         return [cell.decode() for cell in self.cells[self.starts[position]].as_py().split(_BETWEEN)]
@@ -96,12 +89,8 @@ class PackedGrid(Grid):
         positions, first = np.ravel(position), 0
         pieces: list[list[pa.Array]] = [[_NO_TEXT[:0]] for _ in positions]
         for chunk in self.cells.chunks:
-            rows = (
-                self.starts[
-                    slice(*np.searchsorted(self.starts, np.array([first, first + len(chunk)], np.uint32)))
-                ]
-                - first
-            )
+            low, high = np.searchsorted(self.starts, np.array([first, first + len(chunk)], np.uint32))
+            rows = self.starts[low:high] - first
             first += len(chunk)
             if len(rows):
                 split = pc.split_pattern(chunk.take(rows), _BETWEEN, max_splits=int(positions.max()) + 1)
@@ -129,16 +118,14 @@ def unquoted_parts(content: bytes, sep: str, first: int) -> Iterator[Grid]:
     """The same for UTF-8 text without quotation marks, from its line `first` on, and much quicker."""
     start, number = 0, 1
     while start <= len(content):
-        end = (
-            match.end() if (match := _LINE_END.search(content, start + _BYTES_AT_ONCE)) else len(content) + 1
-        )
+        match = _LINE_END.search(content, start + _BYTES_AT_ONCE)
+        end = match.end() if match else len(content) + 1
         lines = content[start:end].replace(b"\r\n", b"\n").replace(b"\r", b"\n").removesuffix(b"\n")
         rows = pc.split_pattern(pa.array([lines], pa.large_string()), "\n").flatten()
         numbers, skipped = number + np.arange(len(rows)), min(max(first - number, 0), len(rows))
         start, number, rows = end, number + len(rows), pc.split_pattern(rows[skipped:], sep)
-        yield _part(
-            rows.flatten(), pc.list_value_length(rows).to_numpy().astype(np.int64), numbers[skipped:], sep
-        )
+        widths = pc.list_value_length(rows).to_numpy().astype(np.int64)
+        yield _part(rows.flatten(), widths, numbers[skipped:], sep)
 
 
 def _part(cells: pa.Array, widths: Array, numbers: Array, sep: str | None) -> Grid:

@@ -62,9 +62,7 @@ def _usual_width(grid: Grid) -> int:
 
 def _without_comments(grid: Grid) -> Grid:
     """Drop the lines that start with "#" and do not have the shape of data."""
-    if grid.sep is None or not len(grid):
-        return grid
-    if not pc.starts_with(grid.column(0), "#").true_count:
+    if grid.sep is None or not len(grid) or not pc.starts_with(grid.column(0), "#").true_count:
         return grid
     worded = pc.match_substring_regex(grid.column(0), "^#([# ]|$)").to_numpy(zero_copy_only=False)
     return grid.select(~(worded & (grid.widths != _usual_width(grid))))

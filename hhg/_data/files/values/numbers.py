@@ -52,14 +52,11 @@ def settle_mark(cells: pa.Array, evidence: set[str], sep: str | None) -> str | N
         return min(evidence)
     if written == {"."} and sep == "," and not evidence:
         return "."
-    with_point, with_comma = (np.asarray(to_numbers(cells.drop_null(), mark), float) for mark in ".,")
-    if len(written) == 1 and np.array_equal(_dense_ranks(with_point), _dense_ranks(with_comma)):
+    readings = (np.asarray(to_numbers(cells.drop_null(), mark), float) for mark in ".,")
+    with_point, with_comma = (np.unique(values, return_inverse=True)[1] for values in readings)
+    if len(written) == 1 and np.array_equal(with_point, with_comma):
         return "." if sep == "," else min(written)  # No test can tell the readings apart.
     return None
-
-
-def _dense_ranks(values: Any) -> Any:
-    return np.unique(values, return_inverse=True)[1]
 
 
 def to_numbers(cells: pa.Array, mark: str) -> Any:
@@ -75,15 +72,10 @@ def to_numbers(cells: pa.Array, mark: str) -> Any:
             whole = pc.utf8_ltrim(cells, "+").cast(pa.int64())
         except pa.ArrowInvalid:
             return _objects(cells, lambda cell: int(Decimal(cell)))
-        return integers(whole)
+        values = np.asarray(whole.fill_null(0))  # pandas would pass integers with gaps through floats.
+        return pd.arrays.IntegerArray(values, np.array(whole.is_null())) if whole.null_count else values
     values = floats.to_numpy(zero_copy_only=False)
     return _objects(cells, Decimal) if _merges(cells, values) else values
-
-
-def integers(whole: pa.Array | pa.ChunkedArray) -> Any:
-    """Arrow's integers for pandas, whose own conversion passes those with gaps through floats."""
-    values = np.asarray(whole.fill_null(0))
-    return pd.arrays.IntegerArray(values, np.array(whole.is_null())) if whole.null_count else values
 
 
 def _merges(cells: pa.Array, values: Any) -> bool:
