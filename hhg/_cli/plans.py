@@ -28,7 +28,6 @@ _BUILD_OPTIONS = (
     "n_islands",
 )
 T = TypeVar("T")
-Planned = tuple["Spec", dict[str, Any]]
 
 
 def add_table_flags(parser: argparse.ArgumentParser) -> None:
@@ -54,11 +53,8 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
 def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[str, Any]], T]) -> list[T]:
     """What `make` makes of each spec and its build options. Flags are the defaults of a plan's entries."""
     flags = {name: getattr(arguments, name, None) for name in _BUILD_OPTIONS}
-    defaults = {
-        "replicates": 10**6,
-        **{k: v for k, v in flags.items() if v is not None},
-        **spec_keywords(arguments),
-    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    defaults = {"replicates": 10**6, **given, **spec_keywords(arguments)}
     if arguments.spec is not None:
         if arguments.test or arguments.n or arguments.sizes or arguments.plan:
             raise InputError("--spec says what the table is of; leave out --plan, the test and its sizes")
@@ -75,9 +71,8 @@ def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[s
     planned = []
     for number, entry in enumerate(entries, 1):
         try:
-            planned += [
-                make(*table) for table in _expand({**defaults, **_keywords(shared), **_keywords(entry)})
-            ]
+            expanded = _expand({**defaults, **_keywords(shared), **_keywords(entry)})
+            planned += [make(*table) for table in expanded]
         except InputError as error:
             raise InputError(f"{arguments.plan}, table {number}: {error}") from None
     return planned
@@ -123,7 +118,7 @@ def _keywords(section: dict[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def _expand(entry: dict[str, Any]) -> list[Planned]:
+def _expand(entry: dict[str, Any]) -> list[tuple["Spec", dict[str, Any]]]:
     from hhg_core.options import check_choice
     from hhg_core.registry import make_spec, spec_from_dict
 

@@ -53,9 +53,8 @@ def _list(arguments: argparse.Namespace) -> None:
     from hhg_storage.tables.index import HEADER, row_of, summaries as listed
 
     repository = flags.repository_of(arguments)
-    summaries = listed(
-        catalogue_of(repository), is_tail if arguments.tails else is_name if arguments.json else is_entry
-    )
+    kind = is_tail if arguments.tails else is_name if arguments.json else is_entry
+    summaries = listed(catalogue_of(repository), kind)
     if arguments.repo and catalogue_of(repository).store.is_absent_folder:
         warn(f"the folder {repository.url} does not exist")
     if arguments.json:
@@ -75,19 +74,15 @@ def _show(arguments: argparse.Namespace) -> None:
     if names.is_tail(arguments.table):
         manifest = catalogue.manifest(arguments.table)
         tail, summary = manifest.open(catalogue.objects(manifest)), manifest.summary()
-        title, fields = (
-            "Tail",
-            [("spec", tail.spec), ("tail", f"{tail.name} ({tail})"), ("made, when", summary["created"])],
-        )
+        title = "Tail"
+        fields = [("spec", tail.spec), ("tail", f"{tail.name} ({tail})"), ("made, when", summary["created"])]
     else:
         table = repository.get(arguments.table)
         summary = catalogue.manifest(names.split(str(table.name))[0]).summary()
         tails = list(filter(names.is_tail, catalogue.entries(table.spec.key)))
         summary |= {"columns": list(table.spec.columns), "min_pvalue": table.min_pvalue, "tails": tails}
-        title, fields = (
-            table.summary().title,
-            [*table.summary().fields, *(("has a tail", name) for name in tails)],
-        )
+        title = table.summary().title
+        fields = [*table.summary().fields, *(("has a tail", name) for name in tails)]
     stored = f"{format_bytes(summary['bytes'])} at {repository.url}/{summary['path']}"
     if arguments.json:
         flags.print_json(summary)

@@ -28,11 +28,8 @@ def pvalue_grid(result: Result, *, ax: Any = None) -> Any:
         lowest = floor = max(floor, result.marginal_pvalues.min() / 1000)
     partitions = [spec.partition_of(column) for column in range(len(spec.columns))]
     ax, ring = axes(ax), {"s": 160, "facecolors": "none", "edgecolors": "red", "linewidths": 2, "zorder": 3}
-    sizes = (
-        [sorted(set(axis)) for axis in zip(*partitions, strict=True)]
-        if isinstance(partitions[0], tuple)
-        else []
-    )
+    are_pairs = isinstance(partitions[0], tuple)
+    sizes = [sorted(set(axis)) for axis in zip(*partitions, strict=True)] if are_pairs else []
     if sizes and min(map(len, sizes)) > 1 and len(partitions) == len(sizes[0]) * len(sizes[1]):
         grid = result.marginal_pvalues.reshape(len(sizes[0]), -1).T
         mesh = ax.pcolormesh(*sizes, grid, cmap="viridis_r", norm="log", vmin=lowest, vmax=1)
@@ -47,13 +44,8 @@ def pvalue_grid(result: Result, *, ax: Any = None) -> Any:
             )
         ax.scatter(*result.partition, **ring)
         x_ticks, y_ticks = (axis[:: -(-len(axis) // _MOST_TICKS)] for axis in sizes)
-        ax.set(
-            xticks=x_ticks,
-            yticks=y_ticks,
-            xlabel="m, intervals on x",
-            ylabel="l, intervals on y",
-            aspect="equal",
-        )
+        ax.set(xticks=x_ticks, yticks=y_ticks, aspect="equal")
+        ax.set(xlabel="m, intervals on x", ylabel="l, intervals on y")
     else:
         if tail:  # A reported value is the top of its band.
             errors, top = _relative_errors(result, tail), result.marginal_pvalues
@@ -74,13 +66,9 @@ def pvalue_grid(result: Result, *, ax: Any = None) -> Any:
 def _relative_errors(result: Result, tail: Tail) -> Floats:
     """Of each marginal p-value that comes from the tail; 0 for the others."""
     found = [tail.find(result.statistics[None], column) for column in range(len(result.statistics))]
-    errors = np.array(
-        [
-            each.error[0] / max(each.pvalue[0] - 2 * each.error[0], 2.1 * each.error[0], 1e-300)
-            for each in found
-        ]
-    )
-    return np.where(result.marginal_pvalues < result.table.floor, errors, 0)
+    pvalues, errors = np.array([(each.pvalue[0], each.error[0]) for each in found]).T
+    estimates = np.maximum(pvalues - 2 * errors, 2.1 * errors).clip(1e-300)
+    return np.where(result.marginal_pvalues < result.table.floor, errors / estimates, 0)
 
 
 def null_distribution(result: Result, *, ax: Any = None) -> Any:
@@ -103,19 +91,12 @@ def null_distribution(result: Result, *, ax: Any = None) -> Any:
         ax.set_xscale("log")
         ax.invert_xaxis()  # Extreme values then lie to the right, as for the others.
     lines = ax.step(*table.curve(result.combine or "", column), where="post")
-    rows = (
-        "replicates"
-        if not table.exact
-        else "arrangements"
-        if isinstance(table, NullTable)
-        else table.outcomes
-    )
-    labels = [f"null, {table.n_replicates:,} {rows}"]
+    listed = "arrangements" if isinstance(table, NullTable) else "count tables"
+    labels = [f"null, {table.n_replicates:,} {listed if table.exact else 'replicates'}"]
     if (tail := _tail_of(result)) and result.combine != "fisher":
         values = tail.pvalues[:, 1:].min(axis=1) if column is None else tail.thresholds[:, column]
-        shares, errors = (
-            array[:, 0 if column is None else 1 + column] for array in (tail.estimates, tail.errors)
-        )
+        place = 0 if column is None else 1 + column
+        shares, errors = tail.estimates[:, place], tail.errors[:, place]
         shown = (shares < 100 * table.floor) & (shares > 2 * errors)
         values, shares, errors, colour = values[shown], shares[shown], errors[shown], lines[0].get_color()
         ax.fill_between(
