@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from hhg_core.spec import Spec
 from hhg_core.table.audit import content_problem, tail_problem
 from hhg_core.table.null_table import NullTable
 from hhg_core.tails.tail import Tail
@@ -30,9 +29,8 @@ def put(
     fits = names.is_name(name) and name.startswith(f"{table.spec.key}.b{table.n_replicates}.")
     if not fits or names.is_exact(name) != table.exact:
         name = names.table_name(table.spec, table.n_replicates, origin)
-    manifest, standing = catalogue.publish(
-        Manifest.of(name, zarr_group.attributes(table), objects, made), objects
-    )
+    manifest = Manifest.of(name, zarr_group.attributes(table), objects, made)
+    manifest, standing = catalogue.publish(manifest, objects)
     index.refresh(catalogue)
     if is_sound and standing is objects:
         note_as_sound(manifest, table.spec)
@@ -41,9 +39,8 @@ def put(
 
 def put_tail(catalogue: Catalogue, tail: Tail, made: Mapping[str, str]) -> Tail:
     objects = zarr_group.encode_tail(tail)
-    manifest, standing = catalogue.publish(
-        Manifest.of(tail.name, zarr_group.tail_attributes(tail), objects, made), objects
-    )
+    manifest = Manifest.of(tail.name, zarr_group.tail_attributes(tail), objects, made)
+    manifest, standing = catalogue.publish(manifest, objects)
     index.refresh(catalogue)
     return manifest.open(standing)
 
@@ -57,13 +54,9 @@ def problem_of(catalogue: Catalogue, name: str) -> str | None:
         return str(error)
     if problem := tail_problem(table) if names.is_tail(name) else content_problem(table):
         return f"{problem}, {NEVER_PICKED}"
-    if names.is_tail(name):
+    if names.is_tail(name) or catalogue.store.is_web:
         return None
-    return None if catalogue.store.is_web else _problem_of_kept(catalogue, table.spec, names.origin_of(name))
-
-
-def _problem_of_kept(catalogue: Catalogue, spec: Spec, origin: str) -> str | None:
-    blocks = Blocks(catalogue.store, spec, origin)
+    blocks = Blocks(catalogue.store, table.spec, names.origin_of(name))
     for block in blocks.kept():
         if not blocks.is_sound(block):
             return (

@@ -140,10 +140,7 @@ class Reader:
             if isinstance(spec, str):
                 name, tail = names.split(spec)
             else:
-                name, tail = (
-                    cache.best(spec.key) or "",
-                    cache.best(f"{spec.key}.tail"),
-                )
+                name, tail = cache.best(spec.key) or "", cache.best(f"{spec.key}.tail")
             if names.is_name(name) and names.suffices(name, n_replicates) and (cached := cache.load(name)):
                 if not (isinstance(spec, str) or is_pickable(cached[0], self._remember(*cached))):
                     raise StoreUnreachable(f"{reason} (and the cached table is not sound)") from None
