@@ -176,11 +176,9 @@ def run_jobs(
     *,
     announce: bool = True,
 ) -> list[Built]:
-    distinct, cores, catalogue = (
-        {job.name: job for job in jobs},
-        executor.most_cores,
-        catalogue_of(repository),
-    )
+    distinct = {job.name: job for job in jobs}
+    cores = executor.most_cores
+    catalogue = catalogue_of(repository)
     lacking = [job for job in distinct.values() if not catalogue.is_published(job.name)]
     for job in lacking:
         job.refuse_if_excessive(cores, force)

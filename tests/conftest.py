@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+from collections import OrderedDict
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,17 @@ def private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.delenv("HHG_REPOSITORY", raising=False)
     return cache
+
+
+@pytest.fixture
+def forget_nulls(monkeypatch):
+    """A function that empties this process's memory of the nulls that it made on the spot."""
+
+    def forget():
+        monkeypatch.setattr("hhg_core.nulls.computed._kept", OrderedDict())
+        monkeypatch.setattr("hhg_core.nulls.computed._total", 0)
+
+    return forget
 
 
 @pytest.fixture(scope="session")

@@ -91,7 +91,7 @@ def null_distribution(result: Result, *, ax: Any = None) -> Any:
         ax.set_xscale("log")
         ax.invert_xaxis()  # Extreme values then lie to the right, as for the others.
     lines = ax.step(*table.curve(result.combine or "", column), where="post")
-    listed = "arrangements" if isinstance(table, NullTable) else "count tables"
+    listed = "arrangements" if isinstance(table, NullTable) else table.outcomes
     labels = [f"null, {table.n_replicates:,} {listed if table.exact else 'replicates'}"]
     if (tail := _tail_of(result)) and result.combine != "fisher":
         values = tail.pvalues[:, 1:].min(axis=1) if column is None else tail.thresholds[:, column]

@@ -159,11 +159,7 @@ def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
         scale = {"cmap": "RdBu_r", "vmin": _SHIFT_RANGES[value][0], "vmax": _SHIFT_RANGES[value][1]}
     ax.set_facecolor("0.9")
     image = ax.imshow(matrix, aspect="auto", **scale)
-    bar = ax.figure.colorbar(
-        image,
-        ax=ax,
-        label=literal(_LABELS.get(value, value.replace("_", " "))),
-    )
+    bar = ax.figure.colorbar(image, ax=ax, label=literal(_LABELS.get(value, value.replace("_", " "))))
     if "norm" in scale and len(bounds := cells["value"][cells["at_floor"].astype(bool)]):
         if bounds.min() <= scale["vmin"]:
             mark_floor(bar, scale["vmin"])

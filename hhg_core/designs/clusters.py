@@ -20,10 +20,8 @@ class Clusters(Design):
     def __init__(self, clusters: Array, units: Design) -> None:
         super().__init__(units.sizes, None if units.strata is None else units.strata[clusters])
         self.clusters, self._units, self.n, self.is_exact = clusters, units, len(clusters), units.is_exact
-        self.blocks, self.unit_strata = (
-            None if units.blocks is None else units.blocks[clusters],
-            units.unit_strata,
-        )
+        self.blocks = None if units.blocks is None else units.blocks[clusters]
+        self.unit_strata = units.unit_strata
         self._examples = examples_of(clusters)
 
     @property

@@ -112,10 +112,8 @@ class Design(ABC):
 
     def ranked(self, variable: Grades) -> Grades:
         """The grades of (mid-rank in the block - 1/2) / the block's size."""
-        blocks, width = (
-            self.unit_strata if self.blocks is None else self.blocks,
-            int(variable.codes.max()) + 1,
-        )
+        blocks = self.unit_strata if self.blocks is None else self.blocks
+        width = int(variable.codes.max()) + 1
         (keys, cells, counts), sizes = distinct(blocks * width + variable.codes), np.bincount(blocks)
         below = counts.cumsum() - counts - (sizes.cumsum() - sizes)[keys // width]
         ranks = (2 * below + counts) / (2 * sizes[keys // width])

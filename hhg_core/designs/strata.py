@@ -54,10 +54,8 @@ class Strata(Design):
         return total
 
     def listed(self, labels: Array, start: int, stop: int) -> Array:
-        rows, found = (
-            np.empty((stop - start, len(labels)), np.int32),
-            [distinct(labels[each]) for each in self.members],
-        )
+        rows = np.empty((stop - start, len(labels)), np.int32)
+        found = [distinct(labels[each]) for each in self.members]
         groups = [tuple(counts.tolist()) for _, _, counts in found]
         digits = digits_of(
             np.arange(start, stop), (arrangements.count(sizes, 2**62) or 0 for sizes in groups)

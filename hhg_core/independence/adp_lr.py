@@ -21,12 +21,7 @@ from hhg_core.kernels.scalar import ENTRY_BYTES
 from hhg_core.kernels.simd import load, splat, store
 from hhg_core.partitions.cells import cumulate, weigh_grid
 from hhg_core.partitions.lanes import score_twice
-from hhg_core.partitions.strips import (
-    PAIR_TABLE_ENTRIES,
-    UNROLLED_ATOMS,
-    add_unrolled_strip,
-    sum_intervals,
-)
+from hhg_core.partitions.strips import PAIR_TABLE_ENTRIES, UNROLLED_ATOMS, add_unrolled_strip, sum_intervals
 from hhg_core.partitions.weights import Cuts, fixed_point_xlogx, folded_margin
 
 LANES = 8

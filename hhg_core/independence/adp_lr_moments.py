@@ -103,11 +103,9 @@ def _add_strips(
     """Returns a bit for each table in which a sum of squares was rounded."""
     rounded = 0
     for height in range(1, strips.shape[1] - 1):
-        terms, ratios, e = (
-            setup.terms[width, height],
-            setup.ratios[width, height],
-            setup.steps[width] * height,
-        )
+        terms = setup.terms[width, height]
+        ratios = setup.ratios[width, height]
+        e = setup.steps[width] * height
         # With a constant number of terms, the usual cases compile to straight-line code.
         if terms == 3:
             ends, inner, largest = _class_sums(strips, n_strips, height, ratios, 3, e, setup)

@@ -143,10 +143,8 @@ def _score(counts: Array, setup: SeriesSetup, square: bool, scratch: SeriesScrat
                 store(sums, (height - 1) * LANES, (ends + inner - narrower) * load(shares, 0, LANES))
                 narrower = inner
             for lane in range(LANES):
-                is_inner, atoms = (
-                    np.uint64(groups[group, lane, 2]),
-                    np.uint64(groups[group, lane, 1] - groups[group, lane, 0]),
-                )
+                is_inner = np.uint64(groups[group, lane, 2])
+                atoms = np.uint64(groups[group, lane, 1] - groups[group, lane, 0])
                 for height in range(n_atoms - 1):
                     by_class[is_inner, atoms, height] += sums[height, lane]
         for atoms_less_one in range(n_atoms - 1):  # Fold along x, into the place of the ends.

@@ -29,11 +29,9 @@ def _add_boxes(ys: Array, size: int, lower: int, upper: int, differences: Floats
     top = np.uint64(upper)
     for bottom in range(lower + 1):
         order = 2 + (bottom < lower)
-        base, at_top, above = (
-            ys[bottom],
-            differences[order, 1 - bottom + upper :],
-            differences[order + 1, 1 - bottom + upper :],
-        )
+        base = ys[bottom]
+        at_top = differences[order, 1 - bottom + upper :]
+        above = differences[order + 1, 1 - bottom + upper :]
         by_span[np.uint64(ys[top] - base)] += at_top[0]
         for further in range(1, size - upper):
             step = np.uint64(further)

@@ -38,10 +38,8 @@ def _estimate(atoms: Array, ends: Array, n_atoms: Array, sizes: Array, xlogx: Fl
             for j in range(1, columns + 1):
                 running += prefix[i, j]
                 prefix[i, j] = prefix[i - 1, j] + running
-        (starts, stops, shares), (lows, highs, weights) = (
-            _intervals(rows, sizes[0, stratum]),
-            _intervals(columns, sizes[1, stratum]),
-        )
+        (starts, stops, shares) = _intervals(rows, sizes[0, stratum])
+        (lows, highs, weights) = _intervals(columns, sizes[1, stratum])
         out[stratum] = xlogx[ends[stratum] - first]
         for a in range(-1, len(shares)):  # The first strip is the whole, for the margin of y.
             start, stop, share = (starts[a], stops[a], shares[a]) if a >= 0 else (0, rows, -1.0)

@@ -9,11 +9,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
-from hhg_core.multivariate.corners import (
-    count_corners,
-    count_untied_corners,
-    spread_ties,
-)
+from hhg_core.multivariate.corners import count_corners, count_untied_corners, spread_ties
 from hhg_core.multivariate.scores import Run, Scoring, add_tables
 
 

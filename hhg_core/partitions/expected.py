@@ -174,10 +174,8 @@ class PearsonWithinKernel:
         excess, strip = aligned_zeros((*below.shape, _ABREAST)), aligned_zeros((below.shape[1], _ABREAST))
         by_class = aligned_zeros((len(y.shares), _ABREAST))
         for first in range(0, len(counts), _ABREAST):
-            tables, totals = (
-                counts[first : first + _ABREAST],
-                aligned_zeros((x.shares.shape[1], *by_class.shape)),
-            )
+            tables = counts[first : first + _ABREAST]
+            totals = aligned_zeros((x.shares.shape[1], *by_class.shape))
             excess[1:, 1:, : len(tables)] = (tables.cumsum(1).cumsum(2) - below[1:, 1:]).transpose(1, 2, 0)
             _add_squares(excess, x, y, self._inverses, strip, by_class, totals)
             rows = (totals[:, :, None] * y.shares[:, :, None]).sum(axis=1).reshape(-1, _ABREAST).T

@@ -108,10 +108,8 @@ class Statistic:
                 self.cuts, (self.ordered != "neither", self.ordered == "both"), strict=True
             )
         )
-        divisor, weights = (
-            self.n if self.aggregation == "sum" else 1,
-            rows * columns * len(x.sizes) * len(y.sizes),
-        )
+        divisor = self.n if self.aggregation == "sum" else 1
+        weights = rows * columns * len(x.sizes) * len(y.sizes)
         if self.score == "lr":
             time, memory = usual.nanoseconds + weights / 40, usual.memory + 24 * weights
             return Choice(lambda: CorrectedKernel(usual.make(), x, y, expected, divisor), time, memory)

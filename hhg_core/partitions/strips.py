@@ -90,11 +90,9 @@ def sum_intervals(low: Array, high: Array, n_strips: int, n_atoms: int, ends: Ar
         end0 = end1 = end2 = end3 = sum0 = sum1 = sum2 = sum3 = 0
         for strip in range(0, stop, stride):
             at, tail = _item(low, strip), strip + n_atoms - width - 3
-            k0, k1, k2 = (
-                _item(high, strip + width + 1),
-                _item(high, strip + width + 2),
-                _item(high, strip + width + 3),
-            )
+            k0 = _item(high, strip + width + 1)
+            k1 = _item(high, strip + width + 2)
+            k2 = _item(high, strip + width + 3)
             end0 += peek(at, _item(high, strip + width))
             end1 += peek(at, k0)
             end2 += peek(at, k1)

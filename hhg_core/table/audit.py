@@ -80,10 +80,8 @@ def tail_problem(tail: Tail) -> str | None:
         rows = tail.spec.sampled_rows(0, 0, count or 0)
     except InputError:
         return None
-    share, estimate = (
-        (rows >= tie_floors(tail.thresholds[0])).any(axis=1).sum() / max(count, 1),
-        tail.estimates[0, 0],
-    )
+    share = (rows >= tie_floors(tail.thresholds[0])).any(axis=1).sum() / max(count, 1)
+    estimate = tail.estimates[0, 0]
     if not count or abs(share - estimate) <= _allowed(count, 1) + 8 * tail.errors[0, 0]:
         return None
     return f"this is no tail of {tail.spec}: it starts at {estimate:.2g}, and a simulation at {share:.2g}"

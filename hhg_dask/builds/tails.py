@@ -55,11 +55,9 @@ class TailJob:
     def graph(self, requirements: Requirements) -> tuple[Graph, int]:
         """The tasks, and how much of the work the store holds already."""
         tasks: dict[str, Any] = {}
-        add, each, stored = (
-            task_adder(tasks),
-            self.plan.statistics_each(self.spec),
-            self.checkpoints(requirements.store),
-        )
+        add = task_adder(tasks)
+        each = self.plan.statistics_each(self.spec)
+        stored = self.checkpoints(requirements.store)
         known = stored.ladder()
         ladder = add(find_ladder, self, requirements)
         islands = [

@@ -129,10 +129,8 @@ class Cluster:
         # Unlike scattered data, a task's result is made again if the workers that hold it die.
         with warnings.catch_warnings(), reaching_scheduler():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared, urgency = (
-                self._client.submit(pickle.loads, payload, key=f"work-{run}"),
-                itertools.count(0, -1),
-            )
+            shared = self._client.submit(pickle.loads, payload, key=f"work-{run}")
+            urgency = itertools.count(0, -1)
 
         shared_parts = sealed(_apply), None, sealed(version.__version__)
 

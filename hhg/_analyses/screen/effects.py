@@ -33,11 +33,9 @@ class Effects:
         for position in np.flatnonzero(known):
             record, only = records[position], 1 if self.one_vs_rest else None
             found = standout(pairs.grades[x[position]], pairs.grades[y[position]], self.design, only)
-            record["direction"], record["effect"], record["auc"] = (
-                found.direction,
-                found.effect_size,
-                found.auc,
-            )
+            record["direction"] = found.direction
+            record["effect"] = found.effect_size
+            record["auc"] = found.auc
             if not self.one_vs_rest:
                 record["group"] = found.group
         return records

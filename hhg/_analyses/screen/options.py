@@ -26,10 +26,7 @@ class ScreenOptions(TableOptions):
     )
     layer: str | None = option(None, "str", "Of an AnnData: a layer, or raw, instead of X.", flag="")
     variables: str = option(
-        "columns",
-        ("columns", "rows"),
-        "Where the variables are. In rows, the index names them.",
-        flag="",
+        "columns", ("columns", "rows"), "Where the variables are. In rows, the index names them.", flag=""
     )
     adjust: str = option(
         "bh",

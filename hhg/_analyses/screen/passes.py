@@ -153,12 +153,10 @@ class Passes:
 
     def further(self, at_floor: Iterable[tuple[Array, Array]], needed: float) -> Further | None:
         """`at_floor` has records, and which of them are yet no discoveries; `needed` would make them so."""
-        options, nulls, tester, is_minp = (
-            self.options,
-            self.nulls,
-            self.tester,
-            self.options.combine == "minp",
-        )
+        options = self.options
+        nulls = self.nulls
+        tester = self.tester
+        is_minp = self.options.combine == "minp"
         held_back: dict[Spec, Any] = {}
         n_stored = n_drawn = 0
 

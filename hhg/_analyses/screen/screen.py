@@ -171,14 +171,10 @@ class Screen:
             warn(notice)
 
     def _go_further(self, further: Further, open_spool: Callable[[str, Any, float], Spool]) -> None:
-        options, n_chosen = (
-            self.options,
-            sum(int(further.choose(part, self._is_held_back(part)).sum()) for part in self.records()),
-        )
-        job, alternative = (
-            f"going below the floor for {n_chosen:,} pairs",
-            "fix n_replicates, which keeps the floor",
-        )
+        options = self.options
+        n_chosen = sum(int(further.choose(part, self._is_held_back(part)).sum()) for part in self.records())
+        job = f"going below the floor for {n_chosen:,} pairs"
+        alternative = "fix n_replicates, which keeps the floor"
         try:
             seconds = admit(
                 further.cost,

@@ -97,7 +97,12 @@ class Variables:
     def _check_labels(self, clusters: list[Variable]) -> None:
         """Each pair needs a variable that belongs to the units: the groups, or all those of one side."""
         pairs, strays = self.pairs, []
-        for side in sorted((pairs.ys, pairs.xs)[: 2 - pairs.is_grouped], key=len) if clusters else ():
+        sides = (
+            [pairs.ys]
+            if pairs.is_grouped
+            else [pairs.xs, pairs.ys][:: 1 if self._options.against is None else -1]
+        )
+        for side in sides if clusters else ():
             found = ((variable, *self.present(variable)) for variable in side)
             varying = (
                 (repr(self.names[variable]), clusters, rows[row])

@@ -127,7 +127,7 @@ def test_a_results_spec_is_built_stored_requested_and_given_a_tail(design, repo,
     assert set(repo.verify().values()) == {None} and result.table.exact >= table.exact
     naive.assert_same_table(table, hhg.build_table(result.spec, 299, client=cluster_client))
     given = test(table=table)
-    assert given.table is table and given.from_tail != table.exact
+    assert given.table is table and (given.from_tail or table.exact or table.tail.is_complete)
     assert given.pvalue == pytest.approx(result.pvalue) if table.exact else given.pvalue <= 0.01
     assert (
         hhg.pairwise({"x": data[0]}, groups=OBS.arm, table=table, **vectors(design)).pvalue[0] == given.pvalue
@@ -197,8 +197,8 @@ def test_untied_data_of_the_same_strata_share_one_table(tmp_path, monkeypatch):
     assert hhg.independence_test(*rng.random((2, 70)), **options | {"strata": other}).spec == spec
 
 
-def test_a_paired_screen_lists_one_null():
-    computed._kept.clear()
+def test_a_paired_screen_lists_one_null(forget_nulls):
+    forget_nulls()
     values = np.random.default_rng(3).normal(size=(40, 200)) + 50 * (np.arange(40) % 20)[:, None]
     found = hhg.pairwise(values, groups=np.arange(40) // 20, strata=np.arange(40) % 20)
     assert len(computed._kept) == 1

@@ -156,10 +156,12 @@ def test_the_floors_notice_names_the_replicates_that_were_drawn(tmp_path):
     assert sum("beat all 400 replicates" in str(each.message) for each in caught) == 1
 
 
-def test_a_single_test_takes_threads_a_cluster_and_a_progress_bar(cluster_client, tmp_path, capsys):
+def test_a_single_test_takes_threads_a_cluster_and_a_progress_bar(
+    cluster_client, tmp_path, capsys, forget_nulls
+):
     data, found = data_of("pair", tied=True, gaps=False, slope=0.2), []
     for where in ({"threads": 1}, {"threads": 3, "progress": True}, {"client": cluster_client}):
-        computed._kept.clear()
+        forget_nulls()
         with get_task_stream(cluster_client) as tasks:
             found.append(
                 hhg.independence_test(data.x, data.y, ties="exact", n_replicates=2500, **where).pvalue
@@ -169,7 +171,7 @@ def test_a_single_test_takes_threads_a_cluster_and_a_progress_bar(cluster_client
     hhg.independence_test(data.x, data.y, n_replicates=50, progress=True, threads=1, **STATISTIC)
     assert "100%" in capsys.readouterr().err
     data.to_csv(tmp_path / "data.csv", index=False)
-    computed._kept.clear()
+    forget_nulls()
     flags = f"--x x --y y --ties exact --replicates 2500 --scheduler {cluster_client.scheduler.address}"
     assert main(["test", str(tmp_path / "data.csv"), *flags.split()]) == 0
     assert f"{found[0]:.4g}" in capsys.readouterr().out and len(set(found)) == 1

@@ -142,7 +142,7 @@ def test_result_forms():
     assert result.tables.shape == (30, 30, 2, 2)
     assert json.loads(json.dumps(result.to_dict()))["group_sizes"] == [10, 10, 10]
     assert pickle.loads(pickle.dumps(result)).pvalues.sum_lr == result.pvalues.sum_lr
-    assert "groups of 10, 10, 10" in repr(result)
+    assert "groups 0 (10), 1 (10), 2 (10)" in repr(result)
     assert "sum_pearson" in result._repr_html_()
 
 

@@ -231,7 +231,7 @@ def test_large_integers_keep_their_order():
         ({"target": "bwl"}, "did you mean 'bowl'"),
         ({"target": "x", "groups": "z"}, "not both"),
         ({"target": ["a"] * 40}, "not numeric"),
-        ({"groups": [0, 1]}, "each of 40 observations"),
+        ({"groups": [0, 1]}, "40 observations and groups has 2"),
         ({"groups": [0] * 40}, "constant"),
         ({"groups": list(range(40))}, "a label of its own"),
         ({"groups": pd.Series([0, 1] * 20, range(100, 140))}, "index"),
