@@ -177,14 +177,14 @@ def distance_test(study, design, seed):
 
 
 def rejections(generate, count, test, *, ignoring=False):
-    """The shares rejected at 0.05 by the test and by the classical one; and that of the warnings."""
+    """The shares rejected at 0.05 by the test and by the classical one; and the share warned of."""
     rng, found = np.random.default_rng(0), []
     for seed in range(count):
         study = generate(rng)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             pvalue = test(study, {} if ignoring else study.design, seed)
-        is_warned = any("memory of" in str(each.message) for each in caught)
+        is_warned = any("too small" in str(each.message) for each in caught)
         found.append([pvalue <= 0.05, study.classical <= 0.05, is_warned])
     return np.mean(found, axis=0)
 
@@ -198,9 +198,7 @@ def main():
     parser.add_argument("--depths", help="an .h5ad file whose cells' n_counts are the genes' depths")
     arguments = parser.parse_args()
     test = distance_test if arguments.distances else partial(rank_test, **{} if arguments.defaults else SMALL)
-    print(
-        "| Study | With its design | Ignoring it | Classical test | Warned of memory |\n|---|---|---|---|---|"
-    )
+    print("| Study | With its design | Ignoring it | Classical test | Warned |\n|---|---|---|---|---|")
     for name, generate in STUDIES.items():
         if arguments.depths and name.startswith("genes"):
             import anndata

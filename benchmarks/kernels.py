@@ -6,6 +6,7 @@ import os
 import shutil
 import statistics
 import subprocess
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -25,7 +26,17 @@ GROUPS = "hhg.univariate.ks.nulltable(c(250, 250), mmax=149, nr.atoms=500, nr.re
 ATOMS = "hhg.univariate.ks.nulltable(c(2500, 2500), mmax=10, nr.atoms=50, nr.replicates=B, {})"
 DISTANCES = "hhg.test(Dx, Dy, nr.perm=B, nr.threads=1)"
 
-# Name, our spec, R's call, and how many replicates keep R busy for a few seconds.
+
+def in_batches(kind: str, **keywords: str) -> "hhg.Spec":
+    """The spec that this version gives data in three batches, which raise both variables."""
+    batch, rng = np.repeat([0, 1, 2], [83, 100, 117]), np.random.default_rng(0)
+    x, y = rng.poisson(1 + batch, (2, 300)) if kind == "counts" else rng.normal(batch, 1, (2, 300))
+    test, y = (hhg.ksample_test, y > 1) if kind == "groups" else (hhg.independence_test, y)
+    with warnings.catch_warnings(action="ignore"):
+        return test(x, y, strata=batch, n_replicates=19, **keywords).spec
+
+
+# Name, our spec or what makes it, R's call, and how many replicates keep R busy for a while.
 WORKLOADS = [
     ("Independence defaults, n = 300", Pairs(300), FAST.format(n=300), 60),
     ("Independence defaults, n = 1,000", Pairs(1000), FAST.format(n=1000), 60),
@@ -65,6 +76,11 @@ WORKLOADS = [
         200,
     ),
     ("Multivariate, n = 500", None, DISTANCES, 30),
+    ("Three batches, n = 300", partial(in_batches, "numbers"), None, 0),
+    ("Three batches, counts", partial(in_batches, "counts"), None, 0),
+    ("Three batches, groups", partial(in_batches, "groups"), None, 0),
+    ("Three batches, pearson", partial(in_batches, "numbers", score="pearson"), None, 0),
+    ("Three batches, max", partial(in_batches, "numbers", aggregation="max"), None, 0),
 ]
 X, Y = np.random.default_rng(0).normal(size=(2, 500, 5))
 
@@ -86,10 +102,13 @@ def time_r(call: str, count: int) -> float:
     return float(subprocess.check_output(["Rscript", "-"], input=script, text=True).split()[-1])
 
 
-def our_timer(spec: "hhg.Spec | None") -> Callable[[], float]:
+def our_timer(spec: "hhg.Spec | Callable[[], hhg.Spec] | None") -> Callable[[], float]:
     if spec is None:
         hhg.multivariate_test(X, Y, 1)
         return lambda: seconds_of(lambda: hhg.multivariate_test(X, Y, 300, threads=1)) / 300
+    if callable(spec):
+        spec = spec()
+        hhg.simulate(spec, 40_000 if spec.aggregation == "sum" else 1)  # Brings in the sixteen-table kernel.
     hhg.simulate(spec, 32)
     count = max(1, round(32 * 0.7 / seconds_of(lambda: hhg.simulate(spec, 32))))
     return lambda: seconds_of(lambda: hhg.simulate(spec, count)) / count
@@ -126,7 +145,9 @@ def main() -> None:
     with checkout(arguments.against) as other:
         for name, spec, call, count in (row for row in WORKLOADS if arguments.only in row[0]):
             timers = [partial(seconds_in, folder, "benchmarks.kernels", name) for folder in (ROOT, other)]
-            timers += [partial(time_r, call, count)] * with_r + [time_hyppo] * (with_hyppo and spec is None)
+            timers += [partial(time_r, call, count)] * (with_r and bool(call)) + [time_hyppo] * (
+                with_hyppo and spec is None
+            )
             ours, *theirs = alternate(timers, arguments.rounds)
             ratios = [median_ratio(times, ours) for times in theirs]
             cells = " | ".join(f"{ratio:,.{2 if ratio < 10 else 0}f}×" for ratio in ratios)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhg_core.arrays import Array
+from hhg_core.arrays import Array, Floats
 
 HEAVY_TIES = 0.03
 """Breaking ties at random matters once it costs this share of a rank statistic's signal."""
@@ -19,6 +19,12 @@ class Grades(NamedTuple):
 
 def grades_of(keys: Array, is_ordered: bool) -> Grades:
     return Grades(np.unique(keys, return_inverse=True)[1], is_ordered)
+
+
+def midranks(codes: Array) -> Floats:
+    """Of grades, less a half."""
+    counts = np.bincount(codes)
+    return (counts.cumsum() - counts / 2)[codes]
 
 
 def distinct(keys: Array) -> tuple[Array, Array, Array]:

@@ -15,12 +15,12 @@ from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.independence.spec import IndependenceSpec
 from hhg_core.ksample.spec import KSampleSpec, default_m_max
-from hhg_core.margins.spec import ORDERS, MarginSpec
+from hhg_core.margins.spec import ORDERS, STATISTIC, MarginSpec
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.partitions.weights import TABLE_LIMIT
 from hhg_core.registry import make_spec
 from hhg_core.spec import Spec, check_fits
-from hhg_core.units.spec import STATISTIC, UnitSpec
+from hhg_core.units.spec import UnitSpec
 
 _LEAST_TOTAL = 256
 

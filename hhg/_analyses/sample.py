@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhg._data.design import design_of, design_variables, with_role
-from hhg._data.exchange import check_exchange, check_label, nested, warn_of_long_memory
+from hhg._data.exchange import check_exchange, check_label, nested, warn_of_approximation
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
 from hhg._data.variables import Variable, as_labels, as_variable, as_variable_or_labels
@@ -71,10 +71,11 @@ class Sample:
         if options.has_design and not design:
             check_label(self.design, [right, left][: 2 - grouped], with_role(stating, "clusters"))
             check_exchange(self.design, [right, left], self.labels)
-            ordered = zip(self.ranked, self.grades, strict=False)
-            warn_of_long_memory(
-                [each.title for each, grades in ordered if self.design.has_long_memory(grades)]
+            x, y = (
+                [(each.title, grades, self.design)]
+                for each, grades in zip(self.variables, self.grades, strict=True)
             )
+            warn_of_approximation(x, y)
         self.ties: dict[str, int] = {}
         self.constant: list[str] = []
         self._signal_kept = 1.0

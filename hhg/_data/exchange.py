@@ -1,11 +1,12 @@
 """Whether a design leaves anything to exchange, and what to use instead if it does not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from hhg._data.variables import Variable
 from hhg_core.arrays import Array
+from hhg_core.atoms import Grades
 from hhg_core.designs.clusters import examples_of
 from hhg_core.designs.design import Design
 from hhg_core.display.text import listing
@@ -13,6 +14,9 @@ from hhg_core.errors import InputError, warn
 
 _COVARIATE = "For a number such as depth or age, pass covariate= (--covariate), which needs no bins"
 _MOST_ALONE, _LEAST_MIXED = 0.25, 0.5
+_MOST_LEAK = 0.6  # In standard errors. Here the level is about 0.07.
+Seen = tuple[str, Grades, Design]
+"""A variable's title and grades, and the design of the rows that it has."""
 
 
 def check_exchange(design: Design, labels: Sequence[Variable], groups: Variable | None) -> None:
@@ -82,10 +86,23 @@ def label_varies(title: str, clusters: Sequence[Variable], row: int) -> InputErr
     return varies_within(title, clusters, row, advice)
 
 
-def warn_of_long_memory(names: Sequence[str]) -> None:
-    if names:
+def warn_of_approximation(xs: Iterable[Seen], ys: Iterable[Seen]) -> None:
+    """Where the level of a design that is not exact may fail for pairs of these variables."""
+    sides = [
+        [
+            (title, each.is_ordered and design.has_long_memory(each), design.leak(each))
+            for title, each, design in side
+        ]
+        for side in (xs, ys)
+    ]
+    if names := list(dict.fromkeys(title for side in sides for title, is_long, _ in side if is_long)):
         warn(
             f"the memory of {listing(names, str, 3)} is too long for the series' length, as with a trend or "
             "a random walk. Against another such series, shifts give too small p-values; test their "
             "differences, or remove the trend first"
+        )
+    if np.prod([np.quantile([leak for *_, leak in side], 0.9) for side in sides]) > _MOST_LEAK:
+        warn(
+            "the variables follow the covariates even among near neighbours, so p-values may be too small. "
+            "That takes more observations, or fewer covariates: combine them into one score"
         )

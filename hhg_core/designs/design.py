@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.atoms import Grades, atoms_of, distinct
+from hhg_core.atoms import Grades, atoms_of, distinct, midranks
 
 _MOST_COUNTED, _COUNTED_ATOMS = 10**12, 100
 
@@ -90,6 +90,10 @@ class Design(ABC):
         """Whether it changes too slowly for the design's level to be trusted."""
         return False
 
+    def leak(self, variable: Grades) -> float:
+        """Times another variable's: how many standard errors of correlation the design leaves in."""
+        return 0.0
+
     @property
     def units(self) -> "Design":
         """The design whose observations are this one's units."""
@@ -127,12 +131,12 @@ class Design(ABC):
         """
         if self.blocks is None or not variable.is_ordered:
             return variable
-        ranks, counts = self.ranked(variable), np.bincount(variable.codes)
-        if not np.count_nonzero(counts) <= min(n_atoms, ranks.codes.max()):
+        ranks = self.ranked(variable)
+        if np.count_nonzero(np.bincount(variable.codes)) > min(n_atoms, ranks.codes.max()):
             return ranks
-        centred = counts.cumsum() - (counts + len(self.blocks)) / 2
-        between = (np.bincount(self.blocks, centred[variable.codes]) ** 2 / np.bincount(self.blocks)).sum()
-        return variable if 2 * between <= (counts * centred**2).sum() * (1 + 1e-9) else ranks
+        centred = midranks(variable.codes) - len(self.blocks) / 2
+        between = (np.bincount(self.blocks, centred) ** 2 / np.bincount(self.blocks)).sum()
+        return variable if 2 * between <= np.square(centred).sum() * (1 + 1e-9) else ranks
 
 
 def numbered(strata: Array | None, n: int) -> tuple[Array, Array | None]:

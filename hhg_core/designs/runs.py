@@ -1,11 +1,12 @@
 """Permutation among neighbours in up to three covariates. Runs of them are the strata."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from hhg_core.arrays import Array
-from hhg_core.atoms import atoms_of, distinct, grades_of
+from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import Grades, atoms_of, distinct, grades_of, midranks
 from hhg_core.designs.design import Design, numbered
 from hhg_core.designs.strata import Strata
 
@@ -14,7 +15,7 @@ MOST_COVARIATES = 3
 
 def run_length(n: int, n_covariates: int) -> float:
     """Longer runs leave more of the covariates' effect in them, and shorter ones cost power."""
-    return max(2.0, min(n**0.3, 10.0) / n_covariates**0.5)
+    return max(2.0, min(n**0.28, 10.0) / n_covariates**0.7)
 
 
 class Runs(Strata):
@@ -40,6 +41,29 @@ class Runs(Strata):
     @property
     def arrays(self) -> list[Array | None]:
         return [self.blocks, *self._covariates]
+
+    def _centred(self, values: Array) -> Floats:
+        return values - (np.bincount(self.unit_strata, values) / self.sizes)[self.unit_strata]
+
+    @cached_property
+    def _within_runs(self) -> Floats:
+        return np.column_stack(
+            [self._centred(midranks(grades_of(each, True).codes)) for each in self._covariates]
+        )
+
+    def leak(self, variable: Grades) -> float:
+        """From the share of its variance within the runs that the covariates explain there, beyond chance."""
+        if self.is_exact:
+            return 0.0
+        known, codes, free = self._within_runs, variable.codes, max(self.n - len(self.sizes), 1)
+        scores = (
+            [midranks(codes)]
+            if variable.is_ordered
+            else [1.0 * (codes == each) for each in range(min(codes.max() + 1, 10))]
+        )
+        own = np.column_stack(list(map(self._centred, scores)))
+        share = np.square(known @ np.linalg.lstsq(known, own)[0]).sum() / max(np.square(own).sum(), 1e-300)
+        return float(max(share - len(self._covariates) / free, 0) ** 0.5 * free**0.25)
 
     def take(self, rows: Array) -> Design:
         return Runs(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.atoms import Grades
+from hhg_core.atoms import Grades, midranks
 from hhg_core.designs.design import Design, digits_of, numbered
 from hhg_core.sampling.streams import drawn_below
 
@@ -52,8 +52,7 @@ class Shifts(Design):
 
     def has_long_memory(self, variable: Grades) -> bool:
         """Whether the slowest waves of its ranks hold most of their variance, or dwarf the next ones."""
-        counts, power = np.bincount(variable.codes), np.zeros(13)
-        ranks = (counts.cumsum() - counts / 2)[variable.codes]
+        ranks, power = midranks(variable.codes), np.zeros(13)
         for members in self.members:
             waves = np.abs(np.fft.rfft(ranks[members])[1:]) ** 2
             power += np.bincount(np.minimum(np.arange(len(waves)), 12), waves, 13)

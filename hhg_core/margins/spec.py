@@ -19,6 +19,7 @@ from hhg_core.partitions.weights import Cuts
 
 Counts = tuple[tuple[int, ...], ...]
 ORDERS = ("both", "x", "neither")
+STATISTIC = ("ordered", "m_min", "m_max", "square", "score", "aggregation")
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,10 @@ class MarginSpec(TableSpec):
             y = y[:, np.argsort(y.sum(axis=0), kind="stable")]
         if self.ordered == "neither":
             x = x[:, np.argsort(x.sum(axis=0), kind="stable")]
-        strata = sorted(zip(map(tuple, x.tolist()), map(tuple, y.tolist()), strict=True))
+        order = np.lexsort(np.hstack([x, y]).T[::-1])
+        x, y = x[order], y[order]
         self.set_fields(
-            x_counts=tuple(pair[0] for pair in strata), y_counts=tuple(pair[1] for pair in strata)
+            x_counts=tuple(map(tuple, x.tolist())), y_counts=tuple(map(tuple, y.tolist())), margins=(x, y)
         )
         most = {"both": max(x.shape[1], y.shape[1], 2), "x": max(x.shape[1], 2), "neither": 2}[self.ordered]
         m_min = check_int("m_min", self.m_min, 2)
@@ -87,17 +89,23 @@ class MarginSpec(TableSpec):
         if (self.ordered, self.aggregation) == ("both", "max") and self.m_max > adp_max.MAX_SIZE:
             raise InputError(f"aggregation='max' supports m_max up to {adp_max.MAX_SIZE}; lower m_max")
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in STATISTIC + ("within_strata",) * self.within_strata}
+
+    def _shown(self, counts: str) -> str:
+        return f"MarginSpec({counts}, {', '.join(f'{name}={value!r}' for name, value in self._settings.items())})"
+
     def __repr__(self) -> str:
-        shown = (f"{name}={getattr(self, name)!r}" for name in self.to_dict() if name != "family")
-        return f"MarginSpec({', '.join(shown)})"
+        return self._shown(f"x_counts={self.x_counts}, y_counts={self.y_counts}")
 
     def __str__(self) -> str:
         x, y = (shortened_tuples(str(tuple(totals.tolist()))) for totals in self.totals)
-        strata = f" in {len(self.x_counts):,} strata" if len(self.x_counts) > 1 else ""
-        return f"MarginSpec({x} by {y}{strata}, {repr(self)[repr(self).index('ordered=') :]}"
+        return self._shown(f"{x} by {y}" + f" in {len(self.x_counts):,} strata" * (len(self.x_counts) > 1))
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in super().to_dict().items() if value or name != "within_strata"}
+        x, y = (counts.tolist() for counts in self.margins)
+        return {"family": self.family, "x_counts": x, "y_counts": y, **self._settings}
 
     @cached_property
     def margins(self) -> tuple[Array, Array]:
@@ -111,7 +119,7 @@ class MarginSpec(TableSpec):
 
     @cached_property
     def n(self) -> int:  # type: ignore[override]
-        return sum(map(sum, self.x_counts))
+        return int(self.totals[0].sum())
 
     @property
     def group_sizes(self) -> tuple[int, ...] | None:
@@ -163,11 +171,12 @@ class MarginSpec(TableSpec):
 
     def transposed(self) -> "MarginSpec":
         """The spec with x and y exchanged; they must both be ordered, or neither."""
-        return replace(self, x_counts=self.y_counts, y_counts=self.x_counts)
+        margins: Any = self.margins
+        return replace(self, x_counts=margins[1], y_counts=margins[0])
 
     @property
     def ways_round(self) -> list["MarginSpec"]:
-        return [self] if self.ordered == "x" else list(dict.fromkeys([self, self.transposed()]))
+        return [self] if self.ordered == "x" else list(dict.fromkeys([self, self.twin[0]]))
 
     @property
     def is_symmetric(self) -> bool:

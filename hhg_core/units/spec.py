@@ -14,12 +14,11 @@ from hhg_core.designs.shifts import Shifts
 from hhg_core.designs.strata import Strata
 from hhg_core.errors import InputError
 from hhg_core.kernels.jit import kernel
-from hhg_core.margins.spec import MarginSpec
+from hhg_core.margins.spec import STATISTIC, MarginSpec
 from hhg_core.options import check_choice, check_flag, check_group_sizes, check_int, check_observations
 from hhg_core.spec import Spec
 
 _DESIGNS = {"clusters": Strata, "series": Shifts}
-STATISTIC = ("ordered", "m_min", "m_max", "square", "score", "aggregation")
 
 
 @kernel

@@ -102,9 +102,17 @@ class Space:
         )[1].ravel()
 
     @property
-    def from_first(self) -> Floats:
-        """The distances from the first observation."""
-        return self.values[0] if self.metric == PRECOMPUTED else self.distances_from(self.values[:1])[0]
+    def from_an_end(self) -> Floats:
+        """The distances from an outlying observation, which put the others in an order."""
+
+        def from_row(row: Any) -> Floats:
+            return (
+                self.values[row]
+                if self.metric == PRECOMPUTED
+                else self.distances_from(self.values[row, None])[0]
+            )
+
+        return from_row(from_row(0).argmax())
 
     def within(self, strata: Array | None) -> "Space":
         """Each stratum centred and scaled to one spread, which no rearrangement within it changes.

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 from hhg._analyses.distance.metrics import Space, check_metric, check_metric_pair
 from hhg._data.design import design_of, design_variables, with_role
-from hhg._data.exchange import check_exchange, check_label, warn_of_long_memory
+from hhg._data.exchange import check_exchange, check_label, warn_of_approximation
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
 from hhg._data.variables import Variable, as_labels
 from hhg._options import DesignOptions
 from hhg_core.arrays import Array
-from hhg_core.atoms import grades_of
+from hhg_core.atoms import Grades, grades_of
 from hhg_core.designs.design import Design
 
 
@@ -48,6 +48,7 @@ def _observations(spaces: list[Space], labels: list[Variable], options: DesignOp
         alike = [space.rows._replace(keys=space.alike) for space in kept] + [second] * len(labels)
         check_label(design, alike[::-1][: len(spaces)], with_role(stating, "clusters"))
         check_exchange(design, alike[::-1], groups)
-        from_first = ((space.name, grades_of(space.from_first, True)) for space in kept if options.series)
-        warn_of_long_memory([name for name, grades in from_first if design.has_long_memory(grades)])
+        if not design.is_exact:
+            seen = [(space.name, grades_of(space.from_an_end, True), design) for space in kept]
+            warn_of_approximation(seen[:1], seen[1:] or [(second.title, Grades(second.keys, False), design)])
     return Observations(spaces, rows, n_dropped, groups, design)

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from hhg._analyses.sample import warn_of_heavy_ties
-from hhg._analyses.screen.adjustment import ADJUSTMENTS, Adjustment, Tally, reach_notice
+from hhg._analyses.screen.adjustment import ADJUSTMENTS, Adjustment, Tally
+from hhg._analyses.screen.design import checked_design
 from hhg._analyses.screen.effects import Effects
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.output import Output
@@ -20,11 +21,9 @@ from hhg._analyses.screen.records import EFFECTS, RECORD
 from hhg._analyses.screen.spool import FileSpool, Spool
 from hhg._analyses.screen.usable import describe_skipped
 from hhg._analyses.screen.variables import Variables
-from hhg._data.exchange import warn_of_long_memory
 from hhg_core.arrays import Array
-from hhg_core.atoms import Grades
 from hhg_core.cost import admit
-from hhg_core.designs.stated import StatesDesign, stated
+from hhg_core.designs.stated import StatesDesign
 from hhg_core.display.progress import counted, progress_bar
 from hhg_core.display.text import listing
 from hhg_core.effects import DIRECTIONS
@@ -55,37 +54,16 @@ class Screen:
 
     def __init__(self, data: Any, options: ScreenOptions) -> None:
         self.options, self.variables = options, Variables(data, options)
+        self.stated = checked_design(self.variables, options)
         self.pairs, self.passes = self.variables.pairs, Passes(self.variables, options)
         if options.ties != "exact" and (tied := self.variables.heavily_tied):
             spec = next(iter(self.passes.specs))
             warn_of_heavy_ties(spec, f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}")
-        self.stated = stated(self.variables.design)
-        if options.has_design:
-            self._warn_of_design()
         if skipped := self.variables.skipped:
             warn(
                 f"{len(skipped):,} variable{'s were' if len(skipped) > 1 else ' was'} left out. "
                 f"{describe_skipped(skipped)}"
             )
-
-    def _warn_of_design(self) -> None:
-        variables, pairs, options = self.variables, self.pairs, self.options
-        labels = pairs.ys if pairs.is_grouped else pairs.xs if options.target is not None else ()
-        bounds = [
-            stated(design, grades)["least_pvalue"] for _, grades, design in map(variables.present, labels)
-        ]
-        if not labels:  # No label has more arrangements than one whose values all differ.
-            bounds = [variables.design.least_pvalue(Grades(np.arange(variables.design.n_units), True))]
-        self.stated["least_pvalue"] = least = min(bounds) if all(bounds) else None
-        if least and (notice := reach_notice(least, pairs.count, options.adjust, options.alpha)):
-            warn(notice)
-        ordered = (
-            each for each in range(len(variables.names)) if options.series and variables.is_ordered[each]
-        )
-        found = ((str(variables.names[each]), *variables.present(each)) for each in ordered)
-        warn_of_long_memory(
-            [repr(name) for name, _, grades, design in found if design.has_long_memory(grades)]
-        )
 
     def to_frame(self) -> pd.DataFrame:
         self._run(lambda *_: Spool())

@@ -13,8 +13,7 @@ from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.pairs import Pairs
 from hhg._analyses.screen.usable import as_target, describe_skipped, unusable, usable
 from hhg._data.dataset import Dataset
-from hhg._data.design import design_of, with_role
-from hhg._data.exchange import check_exchange, label_varies
+from hhg._data.design import design_of
 from hhg._data.groups import check_groups
 from hhg._data.matrices import SparseFrame
 from hhg._data.pairing import missing_values
@@ -81,39 +80,15 @@ class Variables:
             self._add_special(choices.special.name, others[0], groups is not None)
         self._check_enough(n_first)
         self.pairs = self._pairs(n_first, None if groups is None else others[0])
-        stating = [self._kept(each) for each in choices.stating]
-        self.design = design_of(stating, self.grades.n, options.series)
-        if options.has_design:
-            self._check_labels(with_role(stating, "clusters"))
-            complete = [each for each in others if each.missing is None]
-            check_exchange(self.design, complete, complete[0] if groups is not None else None)
+        self.special, self.stating = others, [self._kept(each) for each in choices.stating]
+        """The target or the groups, if any; and what states the design."""
+        self.design = design_of(self.stating, self.grades.n, options.series)
 
     def present(self, variable: int) -> tuple[Array, Grades, Design]:
         """The rows that it has, with its grades and the design there."""
         rows = np.flatnonzero((grades := self.grades[variable]) >= 0)
         design = self.design if self._is_complete[variable] else self.design.take(rows)
         return rows, Grades(grades[rows], self.is_ordered[variable]), design
-
-    def _check_labels(self, clusters: list[Variable]) -> None:
-        """Each pair needs a variable that belongs to the units: the groups, or all those of one side."""
-        pairs, strays = self.pairs, []
-        sides = (
-            [pairs.ys]
-            if pairs.is_grouped
-            else [pairs.xs, pairs.ys][:: 1 if self._options.against is None else -1]
-        )
-        for side in sides if clusters else ():
-            found = ((variable, *self.present(variable)) for variable in side)
-            varying = (
-                (repr(self.names[variable]), clusters, rows[row])
-                for variable, rows, grades, design in found
-                if (row := design.unit_that_varies(grades.codes)) is not None
-            )
-            if (stray := next(varying, None)) is None:
-                return
-            strays.append(stray)
-        if strays:
-            raise label_varies(*strays[0])
 
     def _as_special(self, column: pd.Series, role: str) -> Variable:
         name = f"{role} {column.name!r}"
