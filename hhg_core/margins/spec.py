@@ -94,7 +94,8 @@ class MarginSpec(TableSpec):
         return {name: getattr(self, name) for name in STATISTIC + ("within_strata",) * self.within_strata}
 
     def _shown(self, counts: str) -> str:
-        return f"MarginSpec({counts}, {', '.join(f'{name}={value!r}' for name, value in self._settings.items())})"
+        settings = (f"{name}={value!r}" for name, value in self._settings.items())
+        return f"MarginSpec({counts}, {', '.join(settings)})"
 
     def __repr__(self) -> str:
         return self._shown(f"x_counts={self.x_counts}, y_counts={self.y_counts}")

@@ -92,12 +92,20 @@ def _spread_logs(x: Intervals, y: Intervals, expected: Expected, strip: Floats, 
 
 
 @kernel
-def _multiply(cells: Floats, weights: Floats, out: Floats) -> None:
-    for block in range(len(weights)):
-        for first in range(0, len(out), LANES):
-            block_of_product(
-                cells, weights[block], first, 0, out, first * out.shape[1] + block * LANES, out.shape[1]
-            )
+def _add_products(counts: Array, weights: Floats, cells: Floats, terms: Floats, out: Floats) -> None:
+    """Eight tables at a time. `cells` holds them as floats, one a column."""
+    for first in range(0, len(out), LANES):
+        count = min(LANES, len(out) - first)
+        for table in range(count):
+            source, target = counts[first + table], cells.T[table]
+            for cell in range(len(source)):
+                target[cell] = source[cell]
+        for block in range(len(weights)):
+            block_of_product(cells, weights[block], 0, 0, terms, block * LANES, terms.shape[1])
+        for table in range(count):
+            row, more = out[first + table], terms[table]
+            for column in range(len(row)):
+                row[column] = max(row[column] + more[column], 0.0)
 
 
 class CorrectedKernel:
@@ -119,11 +127,9 @@ class CorrectedKernel:
 
     def __call__(self, counts: Array, out: Floats) -> None:
         self._usual(counts, out)
-        cells = np.empty((round_up(len(counts), LANES), self._weights.shape[1]))
-        cells[: len(counts)], cells[len(counts) :] = counts.reshape(len(counts), cells.shape[1]), 0
-        _multiply(cells.T, self._weights, terms := np.empty((len(cells), len(self._weights) * LANES)))
-        out += terms[: len(out), : out.shape[1]]
-        np.maximum(out, 0, out=out)
+        blocks, cells, _ = self._weights.shape
+        scratch = np.zeros((LANES, cells)).T, np.empty((LANES, blocks * LANES))
+        _add_products(counts.reshape(len(counts), cells), self._weights, *scratch, out)
 
 
 @kernel
