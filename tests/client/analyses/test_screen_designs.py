@@ -138,7 +138,7 @@ def test_on_the_command_line(data, tmp_path, capsys, monkeypatch):
     markers = screen(
         "all.csv", "--annotations", "sheet.csv", "--match", "who", "--groups", "kind", "--one-vs-rest"
     )
-    assert markers.count("\n") == 16 and markers.splitlines()[7].split(",")[-3:-1] == ['"\'=T"', '"higher"']
+    assert markers.count("\n") == 16 and markers.splitlines()[7].split(",")[-4:-2] == ['"\'=T"', '"higher"']
     assert main(["screen", "first.csv", "--against-file", "all.csv", "--output", "all.csv"]) == 1
     assert "is the input" in capsys.readouterr().err
 
