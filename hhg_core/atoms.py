@@ -18,7 +18,12 @@ class Grades(NamedTuple):
 
 
 def grades_of(keys: Array, is_ordered: bool) -> Grades:
-    return Grades(np.unique(keys, return_inverse=True)[1], is_ordered)
+    ordered = np.sort(keys)
+    values = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]]
+    has_few = 8 * len(values) < len(keys)  # Then searching is quicker than sorting with the indices.
+    return Grades(
+        values.searchsorted(keys) if has_few else np.unique(keys, return_inverse=True)[1], is_ordered
+    )
 
 
 def midranks(codes: Array) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import distinct
+from hhg_core.designs.clusters import examples_of
 from hhg_core.designs.design import Design
 from hhg_core.kernels.jit import helper, kernel
 
@@ -106,10 +107,17 @@ class Standout(NamedTuple):
 
 def standout(grades: Array, groups: Array, design: Design, only: int | None = None) -> Standout:
     """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one."""
-    present = grades >= 0
-    grades, groups = grades[present], groups[present]
-    strata, clusters = (None if each is None else each[present] for each in (design.strata, design.clusters))
-    weights = None if clusters is None else (1 / np.bincount(clusters).clip(1))[clusters]
+    rows, weights = np.flatnonzero(grades >= 0), None
+    if design.clusters is not None:  # One observation stands for all those of its cluster and grade.
+        clusters = design.clusters[rows]
+        _, cells, counts = distinct(clusters * (int(grades.max()) + 1) + grades[rows])
+        examples = examples_of(cells)
+        rows, weights = rows[examples], counts / np.bincount(clusters[examples], counts)[clusters[examples]]
+    grades, groups, strata = (
+        grades[rows],
+        groups[rows],
+        None if design.strata is None else design.strata[rows],
+    )
     counts = np.bincount(grades, weights)
     from_median = np.abs(2 * counts.cumsum() - counts - counts.sum()).round(9)
     spread = np.unique(from_median, return_inverse=True)[1][grades]

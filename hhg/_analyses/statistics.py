@@ -7,6 +7,7 @@ from hhg._analyses.sample import Sample, refuse_if_slow
 from hhg._options import RankOptions, takes
 from hhg_core.arrays import Floats
 from hhg_core.cost import Cost, admit, refuse_if_excessive
+from hhg_core.errors import InputError
 from hhg_core.margins.spec import MarginSpec
 from hhg_core.options import check_int, check_seed
 from hhg_core.spec import FIRST_PAIR, Spec, check_fits, check_spec
@@ -31,16 +32,22 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     array([0.375])
     """
     options, sizes = RankOptions.of(keywords), check_spec(spec).group_sizes
-    options.ties = "exact" if isinstance(spec, MarginSpec) else options.ties
-    if (
-        isinstance(spec, MarginSpec) and not spec.within_strata
-    ):  # Those of the pooled table, whatever the strata.
-        options.strata = None
-        spec = replace(spec, x_counts=spec.totals[0].tolist(), y_counts=spec.totals[1].tolist())
+    fitted, ranked_shape = spec, None
+    if isinstance(spec, MarginSpec):
+        options.ties, options.strata = "exact", options.strata if spec.within_strata else None
+        if (
+            not options.has_design
+        ):  # The spec has what the statistics need of the strata, apart from the ranks.
+            fitted = replace(spec, x_counts=spec.totals[0].tolist(), y_counts=spec.totals[1].tolist())
+            ranked_shape = spec.table_shape if spec.within_strata else None
     sample = Sample(x, y, options, grouped=sizes is not None, meant=sizes)
     check_fits(spec, sample.n, sample.sizes, {}, "spec")
+    if ranked_shape and tuple(each.codes.max() + 1 for each in sample.grades) != ranked_shape:
+        raise InputError(
+            "this spec's atoms may follow the ranks within its strata; pass the test's strata too"
+        )
     refuse_if_slow(spec, options.force)
-    codes = sample.tied({}, spec, "spec").codes if sample.keeps_ties else sample.encode(spec.resolution)
+    codes = sample.tied({}, fitted, "spec").codes if sample.keeps_ties else sample.encode(spec.resolution)
     return spec.score_pairs(codes, *FIRST_PAIR)[0]
 
 

@@ -76,7 +76,7 @@ class Nulls:
             spec = staged_as
         ceiling, drawn = 1.0, None
         for count, threshold in stages(self.count):
-            if not threshold and (self.tail or spec is not staged_as or listed_null(spec, MOST_LISTED)):
+            if not threshold and (self.tail or spec.is_shared or listed_null(spec, MOST_LISTED)):
                 found = _looked_up(self.of(spec), rows[0], combine)
             elif threshold and (
                 listed := listed_null(staged_as, min(max(count, _FEWEST_LISTED), MOST_LISTED))

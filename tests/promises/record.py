@@ -218,23 +218,7 @@ CALLS |= {
     "exact screen, sparse groups": lambda: _columns(SPARSE, groups=THIRDS, one_vs_rest=True, **EXACT, **FEW),
 }
 
-# Calls with `strata` but no table: their statistic is that of the table pooled over the strata.
 WITHIN = {"strata": BATCHES, **SMALL, **FEW}
-POOLED_STRATA = {
-    "pair": lambda: _pair(COUNTS, GRADES, **WITHIN),
-    "listed": lambda: _pair(FLAGS, HALVES, **WITHIN),
-    "untied": lambda: _pair(X, Y, **WITHIN),
-    "groups": lambda: _groups(COUNTS, LABELS, **WITHIN),
-    "tail": lambda: _pair(COUNTS, ECHO, **WITHIN, **DEEP),
-    "information": lambda: hhg.mutual_information(COUNTS, GRADES, strata=BATCHES),
-    "screen": lambda: _columns(TIED, strata=BATCHES, **SMALL),
-    "screen of groups": lambda: _columns(MIXED, groups="thirds", one_vs_rest=True, **WITHIN),
-    "distances": lambda: _test(hhg.multivariate_test, POINTS, Y, 199, strata=BATCHES),
-    "distances by group": lambda: _test(hhg.multivariate_ksample_test, POINTS, LABELS, 199, strata=BATCHES),
-    "reference points": lambda: _test(hhg.reference_point_test, POINTS, Y, n_points=2, **WITHIN),
-    "reference groups": lambda: _test(hhg.reference_point_ksample_test, POINTS, LABELS, n_points=2, **WITHIN),
-}
-CALLS |= {f"pooled strata: {name}": call for name, call in POOLED_STRATA.items()}
 
 # For each stored table: the test that it serves, data that beat its replicates, and that test's options.
 USES = {

@@ -24,9 +24,8 @@ RECORDS = {
 SINGLE_TESTS_NULL = {
     *(f"exact screen, {name}" for name in ("n_replicates", "fisher", "pearson", "target", "against names")),
     "exact screen, min_pvalue, n_replicates",
-    "pooled strata: screen",
-    "pooled strata: screen of groups",
 }
+CORRECTED = "pooled strata:"  # Without a table, `strata` had a statistic that could miss any effect.
 since_tails = pytest.mark.parametrize("release", list(RECORDS)[1:], indirect=True)
 
 
@@ -61,7 +60,12 @@ def assert_same(found, expected, where=""):
 
 @pytest.mark.parametrize(
     ("release", "name"),
-    [(release, name) for release, recorded in RECORDS.items() for name in recorded["answers"]],
+    [
+        (release, name)
+        for release, recorded in RECORDS.items()
+        for name in recorded["answers"]
+        if not name.startswith(CORRECTED)
+    ],
     indirect=["release"],
 )
 def test_seeded_tables_and_pvalues_are_the_releases(recorded, name):
@@ -70,7 +74,7 @@ def test_seeded_tables_and_pvalues_are_the_releases(recorded, name):
         old, new = (np.array(each["pvalue"], float) for each in (expected, found))
         assert (np.abs(new - old) <= 0.03 + 4 * np.sqrt(old * (1 - old) / 299)).all()
         changed = ["statistic", "pvalue", "qvalue", "m", "l", "at_floor", "n_replicates", "standard_error"]
-        changed += ["from_tail"] + ["mutual_information"] * ("strata" in name)
+        changed += ["from_tail"]
         expected = {column: values for column, values in expected.items() if column not in changed}
     assert_same(found, expected)
 

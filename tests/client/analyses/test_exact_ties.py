@@ -197,7 +197,7 @@ def test_several_strata_in_any_form_mean_their_combinations():
 )
 def test_strata_that_leave_nothing_to_permute_say_so(call):
     for strata in (DEPTH, SURVEY.flag.to_numpy()):
-        with pytest.raises(hhg.InputError, match="leave nothing to permute.*bins"):
+        with pytest.raises(hhg.InputError, match="leave nothing to permute.*(covariate|clusters)="):
             call(strata)
     with pytest.raises(hhg.InputError, match="missing values"):
         call([None, *SURVEY.sex[1:]])

@@ -192,6 +192,8 @@ def test_untied_data_of_the_same_strata_share_one_table(tmp_path, monkeypatch):
         assert set(found.n_replicates) == {700} and [
             table.name in each for each in found.attrs["tables"]
         ] == [True]
+    with pytest.raises(hhg.InputError, match="pass the test's strata"):
+        hhg.statistics(table.spec, data[0], second)
     other = rng.permutation(np.repeat(["u", "v", "w"], [30, 23, 17]))
     spec = hhg.independence_test(data[0], data[1], **options).spec
     assert hhg.independence_test(*rng.random((2, 70)), **options | {"strata": other}).spec == spec

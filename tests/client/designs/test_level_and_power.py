@@ -35,7 +35,24 @@ def test_ignoring_the_design_would_fail(name):
     assert rejections(STUDIES[null], 30, small, ignoring=True)[0] > 0.4
 
 
-POWERS = {}
+POWERS = {
+    "batches: correlation 0.2": 0.8,
+    "batches: correlation -0.2": 0.8,
+    "batches: a bowl": 0.6,
+    "sites: shift 0.4": 0.75,
+    "sites: shift -0.4": 0.72,
+    "pairs: change 1": 0.89,
+    "pairs: change -1": 0.89,
+    "genes: linked": 0.5,
+    "genes: opposed": 0.5,
+    "donors: fold 1.4": 0.61,
+    "donors: fold 1/1.4": 0.61,
+    "donors: more dispersed": 0.81,
+    "ages: falling": 0.65,
+    "ages: a bowl": 0.6,
+    "series: falling": 0.9,
+    "series: a bowl": 0.82,
+}
 
 
 @pytest.mark.parametrize("name", POWERS)
@@ -64,6 +81,11 @@ def test_reference_points_keep_the_level_among_neighbours(name):
 def test_long_memory_is_pointed_out_and_short_memory_is_not():
     assert rejections(STUDIES["series: random walks"], 60, small)[2] >= 0.9
     assert rejections(STUDIES["series: none, AR 0.5"], 60, small)[2] <= 0.05
+
+
+def test_covariates_that_leak_are_pointed_out_and_others_are_not():
+    assert rejections(STUDIES["covariate: none, three"], 40, small)[2] >= 0.5
+    assert rejections(STUDIES["covariate: none"], 40, small)[2] == 0
 
 
 def test_log_normalised_genes_keep_the_level_at_real_depths(real_data):
