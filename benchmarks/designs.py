@@ -1,6 +1,6 @@
 """The level and the power of each design, beside the classical test and a test that ignores the design.
 
-python -m benchmarks.designs [--datasets 400] [--only WORD] [--defaults] [--depths FILE.h5ad]
+python -m benchmarks.designs [--datasets 400] [--only WORD] [--defaults] [--distances]
 """
 
 import argparse
@@ -195,17 +195,10 @@ def main():
     parser.add_argument("--only", default="", help="the studies whose names hold this")
     parser.add_argument("--defaults", action="store_true", help="the default statistic, and not 10 atoms")
     parser.add_argument("--distances", action="store_true", help="the distance test")
-    parser.add_argument("--depths", help="an .h5ad file whose cells' n_counts are the genes' depths")
     arguments = parser.parse_args()
     test = distance_test if arguments.distances else partial(rank_test, **{} if arguments.defaults else SMALL)
     print("| Study | With its design | Ignoring it | Classical test | Warned |\n|---|---|---|---|---|")
     for name, generate in STUDIES.items():
-        if arguments.depths and name.startswith("genes"):
-            import anndata
-
-            generate = partial(
-                generate, depths=anndata.read_h5ad(arguments.depths).obs["n_counts"].to_numpy(float)
-            )
         if arguments.only in name:
             ours, classical, warned = rejections(generate, arguments.datasets, test)
             plain = rejections(generate, min(arguments.datasets, 100), test, ignoring=True)[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhg._data.design import design_of, design_variables, with_role
-from hhg._data.exchange import check_exchange, check_label, nested, warn_of_approximation
+from hhg._data.exchange import check_exchange, check_label, warn_of_approximation
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
 from hhg._data.variables import Variable, as_labels, as_variable, as_variable_or_labels
@@ -112,7 +112,7 @@ class Sample:
                 self.ties[variable.name] = int(counts[counts > 1].sum())
         pair = tied_pair(*self.grades, self.design, keywords, given, owner)
         if not (pair.tied.can_vary or self.constant):
-            raise nested(self.design, " or ".join(each.title for each in self.variables))
+            warn("no stratum or run holds different atoms of both variables, so the p-value is 1")
         return pair
 
     def cuts(self, spec: Spec, codes: Array, column: int) -> dict[str, tuple[Any, ...]] | None:

@@ -32,7 +32,7 @@ def check_exchange(design: Design, labels: Sequence[Variable], groups: Variable 
         raise InputError(f"the strata leave nothing to permute: each holds a single {units}. {_COVARIATE}")
     for label in labels:
         if np.ptp(label.keys) and not _is_mixed(label.keys, design.strata).any():
-            raise nested(design, label.title)
+            raise _nested(design, label.title)
     if (alone := np.count_nonzero(design.sizes == 1)) > _MOST_ALONE * design.n_units:
         warn(
             f"{alone:,} of {design.n_units:,} {units}s are alone in their stratum, with nothing to exchange, "
@@ -40,7 +40,9 @@ def check_exchange(design: Design, labels: Sequence[Variable], groups: Variable 
         )
     elif groups is not None:
         mixed = np.bincount(groups.keys, _is_mixed(groups.keys, design.strata)[design.strata])
-        if (mixed < _LEAST_MIXED * np.bincount(groups.keys).clip(1)).all():
+        sizes, others = np.bincount(groups.keys), design.sizes[design.strata] - 1
+        by_chance = np.bincount(groups.keys, 1 - (sizes / design.n)[groups.keys] ** others)
+        if (mixed <= _LEAST_MIXED * by_chance).all():
             kind = "runs of like covariates" if design.name == "covariate" else "strata"
             warn(
                 f"{design.n - int(mixed.sum()):,} of {design.n:,} observations are in {kind} that hold a "
@@ -53,7 +55,7 @@ def _is_mixed(keys: Array, strata: Array) -> Array:
     return np.bincount(strata, keys != keys[examples_of(strata)][strata]) > 0
 
 
-def nested(design: Design, what: str) -> InputError:
+def _nested(design: Design, what: str) -> InputError:
     if design.name == "covariate":
         return InputError(
             f"the covariate leaves nothing to permute: {what} hardly varies among its neighbours, so these "

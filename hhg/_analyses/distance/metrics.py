@@ -124,8 +124,7 @@ class Space:
         if self.metric not in (*_NORMS, "seuclidean", "mahalanobis"):
             warn(
                 f"strata cannot be centred under the {self.metric_name} metric. The test keeps its level, "
-                f"but if they differ much in {self.name} it can miss an effect within them; the "
-                "reference-point tests do not"
+                f"but if they differ much in {self.name} it can miss an effect within them"
             )
             return self
         sizes, moved = np.bincount(strata), self._prepared - self._prepared[examples_of(strata)][strata]

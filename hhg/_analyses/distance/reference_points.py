@@ -80,27 +80,32 @@ def reference_point_test(
     check_choice("correction", correction, CORRECTIONS)
     options, count = OneTestOptions.of(keywords), _count(n_points, points)
     spaces, rows, n_dropped, _, design = paired(x, y, metric, options, precomputed=False)
-    if points is None and not design.keeps_counts:
-        # A row's own cluster, or its neighbours in time, are near it in both x and y. So draw them apart.
-        kept = [space.values[rows] for space in spaces]
-        drawn = (_draw(len(rows), count, options.seed, spare=0, stream=side) for side in range(2))
-        centres = [values[_by_value(values)[chosen]] for values, chosen in zip(kept, drawn, strict=True)]
-    elif points is None:
-        # A reference point would be nearest to itself in both x and y, which looks like dependence.
-        chosen = _draw(len(rows), count, options.seed, spare=MIN_N)
-        centres, rows = [space.values[rows[chosen]] for space in spaces], np.delete(rows, chosen)
-        design = design.take(np.delete(np.arange(design.n), chosen))
-        _check_table(options.table, len(rows), count)
+    spaces = [space.take(rows) for space in spaces]
+    if points is None:
+        if design.keeps_counts:
+            chosen = [_draw(design.n, count, options.seed, spare=MIN_N)] * 2
+        else:  # A row's own cluster, or its neighbours in time, are near it in x and y alike: draw apart.
+            chosen = [
+                _drawn_by_value(each, design, count, options.seed, side) for side, each in enumerate(spaces)
+            ]
+        shown = [space.values[own] for space, own in zip(spaces, chosen, strict=True)]
+        spaces = [_centred(space, design, options) for space in spaces]
+        centres = [space.values[own] for space, own in zip(spaces, chosen, strict=True)]
+        if design.keeps_counts:
+            # A reference point would be nearest to itself in both x and y, which looks like dependence.
+            rest = np.delete(np.arange(design.n), chosen[0])
+            spaces, design = [space.take(rest) for space in spaces], design.take(rest)
+            _check_table(options.table, design.n, count)
     else:
         if not isinstance(points, tuple | list) or len(points) != 2:
             raise InputError("points must be a pair: the reference points in x, and those in y")
-        centres = [_as_centres(given, space) for given, space in zip(points, spaces, strict=True)]
+        shown = centres = [_as_centres(given, space) for given, space in zip(points, spaces, strict=True)]
         if len(centres[0]) != len(centres[1]):
             raise InputError(
                 f"points has {len(centres[0])} rows in x but {len(centres[1])} in y; pair them up"
             )
-    samples = zip(*(_distances(s.take(rows), c) for s, c in zip(spaces, centres, strict=True)), strict=True)
-    return _combined(_test_each(samples, options, None, design), tuple(centres), correction, n_dropped)
+    samples = zip(*map(_distances, spaces, centres), strict=True)
+    return _combined(_test_each(samples, options, None, design), tuple(shown), correction, n_dropped)
 
 
 @takes(OneTestOptions)
@@ -155,13 +160,15 @@ def reference_point_ksample_test(
     space = space.take(rows)
     if points is None:
         # Drawn by value, not by row: rows are often sorted by group, so a row number would reveal a label.
-        centres = space.values[_by_value(space.values)[_draw(len(rows), count, options.seed, spare=0)]]
+        chosen = _by_value(space.values)[_draw(len(rows), count, options.seed, spare=0)]
+        shown, space = space.values[chosen], _centred(space, design, options)
+        centres = space.values[chosen]
     else:
-        centres = _as_centres(points, space)
+        shown = centres = _as_centres(points, space)
     samples = ((distances, labels.keys) for distances in _distances(space, centres))
     results = _test_each(samples, options, encode_groups(labels.keys)[1], design)
     results = tuple(replace(result, groups=groups_of(labels)) for result in results)
-    return _combined(results, (centres,), correction, n_dropped)
+    return _combined(results, (shown,), correction, n_dropped)
 
 
 def _combined(results: tuple[Result[Any], ...], *fields: Any) -> ReferencePointResult:
@@ -185,6 +192,31 @@ def _draw(n: int, count: int, seed: int, spare: int, stream: int = 0) -> Array:
         )
     # A stream that no replicate of a table uses.
     return shuffled(np.arange(n), seed, 2**62 + stream, 2**62 + stream + 1)[0, :count]
+
+
+def _drawn_by_value(space: Space, design: Design, count: int, seed: int, stream: int) -> Array:
+    """Rows. Of a label, each cluster's value is as likely, so that the clusters' sizes play no part."""
+    rows = (
+        np.arange(design.n)
+        if design.unit_that_varies(space.alike) is not None
+        else design.of_units(np.arange(design.n))
+    )
+    return np.resize(
+        rows[_by_value(space.values[rows])][_draw(len(rows), min(count, len(rows)), seed, 0, stream)], count
+    )
+
+
+def _centred(space: Space, design: Design, options: OneTestOptions) -> Space:
+    """Else an effect takes the strata on one side of a point nearer to it, and those on the other further.
+
+    A label of clusters stays, since its mean depends on who has it. So do the data of a pooled table.
+    """
+    is_label = design.clusters is not None and design.unit_that_varies(space.alike) is None
+    return (
+        space
+        if is_label or not getattr(options.given_spec, "within_strata", True)
+        else space.within(design.strata)
+    )
 
 
 def _by_value(values: Floats) -> Array:

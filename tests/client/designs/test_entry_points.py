@@ -322,6 +322,12 @@ def test_groups_that_hardly_overlap_in_the_covariate_are_pointed_out():
         hhg.ksample_test(X, ARM, covariate=ARM + 1.2 * OBS.mito, **SMALL)
 
 
+def test_rare_counts_that_share_no_run_give_one():
+    ranks = naive.ranks(OBS.depth.to_numpy())
+    with pytest.warns(hhg.HHGWarning, match="no stratum or run holds"):
+        assert hhg.independence_test(ranks == 5, ranks == 90, covariate=OBS.depth).pvalue == 1
+
+
 def test_a_screen_of_clusters_needs_one_side_that_belongs_to_them():
     data = GENES.join(OBS[["age", "donor"]])
     with pytest.raises(hhg.InputError, match="varies within the cluster"):
