@@ -128,13 +128,23 @@ def markers(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
 
 
 def pairs(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
-    timed_screen("150 genes against each other", genes.iloc[:, :150])
-    shuffled = np.random.default_rng(0).permuted(genes.to_numpy()[:, :150], axis=0)
-    timed_screen("The same, each gene shuffled", pd.DataFrame(shuffled))
+    shuffled = pd.DataFrame(np.random.default_rng(0).permuted(genes.to_numpy()[:, :150], axis=0))
+    for what, data in (
+        ("150 genes against each other", genes.iloc[:, :150]),
+        ("The same, each gene shuffled", shuffled),
+    ):
+        quick = timed_screen(f"{what}, discoveries", data, resolve="discoveries").qvalue <= 0.05
+        if (usual := timed_screen(what, data).qvalue <= 0.05).any():
+            print(f"  {quick[usual].mean():.1%} of those are among the first")
+
+
+def genome(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
+    timed_screen("All genes against each other", genes, resolve="discoveries")
+    timed_screen("The same, given depth", genes, resolve="discoveries", covariate=cells.n_counts)
 
 
 def main() -> None:
-    on_cells = {each.__name__: each for each in (replicate, depth, markers, pairs)}
+    on_cells = {each.__name__: each for each in (replicate, depth, markers, pairs, genome)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=["power", *on_cells])
     parser.add_argument("--cells")

@@ -107,7 +107,7 @@ class Standout(NamedTuple):
 
 def standout(grades: Array, groups: Array, design: Design, only: int | None = None) -> Standout:
     """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one."""
-    rows, weights = np.flatnonzero(grades >= 0), None
+    rows, weights = np.flatnonzero((grades >= 0) & (groups >= 0)), None
     if design.clusters is not None:  # One observation stands for all those of its cluster and grade.
         clusters = design.clusters[rows]
         _, cells, counts = distinct(clusters * (int(grades.max()) + 1) + grades[rows])

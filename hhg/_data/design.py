@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hhg._data.containers import is_sequence, split_columns
-from hhg._data.exchange import varies_within
+from hhg._data.containers import is_a, is_sequence, split_columns
+from hhg._data.exchange import varies_within, warn_of_bins
 from hhg._data.spelling import warn_of_mistyped
 from hhg._data.variables import Variable, as_labels, as_variable_or_labels
 from hhg_core.arrays import Array, Floats
@@ -97,6 +97,8 @@ def _combined(labels: list[Variable]) -> Array | None:
     numbers = None
     for variable in labels:
         warn_of_mistyped(variable, variable.name)
+        if is_a(variable.values[0], "pandas", "Interval"):
+            warn_of_bins(variable.title)
         numbers = distinct(variable.keys + (0 if numbers is None else numbers * (variable.keys.max() + 1)))[1]
     return numbers
 

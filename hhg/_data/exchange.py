@@ -51,6 +51,13 @@ def check_exchange(design: Design, labels: Sequence[Variable], groups: Variable 
             )
 
 
+def warn_of_bins(title: str) -> None:
+    warn(
+        f"bins of {title} leave some of its effect in each, which can make p-values far too small. "
+        f"{_COVARIATE}"
+    )
+
+
 def _is_mixed(keys: Array, strata: Array) -> Array:
     return np.bincount(strata, keys != keys[examples_of(strata)][strata]) > 0
 

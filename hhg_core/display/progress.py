@@ -3,6 +3,7 @@
 import functools
 import math
 import sys
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,22 +13,25 @@ from hhg_core.cost import LONG_SECONDS
 
 _NOTICEABLE_SECONDS = 2
 _SECONDS_BETWEEN_LOG_LINES = 30
+_LOG_LINE = "{desc}: {percentage:.0f}%, {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_fmt}]"
 
 
 def progress_bar(
     total: int, description: str, show: bool | None, unit: str = "replicates", seconds: float | None = None
 ) -> Any:
-    """A tqdm bar with a time estimate.
+    """A tqdm bar with a time estimate, or where nobody watches a plain line now and then.
 
-    With `show=None`, it appears in a terminal or a notebook. If the job's `seconds` are known, a short one
-    has no bar, and a long one has it in a log too.
+    With `show=None`, a job whose `seconds` are known to be few has no bar. A log gets its first line at
+    once if the job is known to be long, and otherwise if it turns out to be.
     """
-    is_watched = _is_in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
-    if show is None:
-        show = (
-            is_watched if seconds is None else seconds > (_NOTICEABLE_SECONDS if is_watched else LONG_SECONDS)
-        )
-    pace = {} if is_watched else {"mininterval": _SECONDS_BETWEEN_LOG_LINES, "maxinterval": math.inf}
+    if _is_in_notebook() or (sys.stderr is not None and sys.stderr.isatty()):
+        style: dict[str, Any] = {}
+        show = (seconds is None or seconds > _NOTICEABLE_SECONDS) if show is None else show
+    else:
+        is_long = show or (seconds is not None and seconds > LONG_SECONDS)
+        log = _Log(time.monotonic() + (0 if is_long else _SECONDS_BETWEEN_LOG_LINES))
+        style = {"file": log, "bar_format": _LOG_LINE, "mininterval": _SECONDS_BETWEEN_LOG_LINES}
+        style, show = style | {"maxinterval": math.inf, "miniters": 1, "position": 0}, show is not False
     return _tqdm()(
         total=total,
         desc=description,
@@ -35,8 +39,19 @@ def progress_bar(
         unit_scale=True,
         disable=not show,
         smoothing=0.1,
-        **pace,
+        **style,
     )
+
+
+class _Log:
+    """Takes what would redraw a bar, and from a given time on prints it as lines."""
+
+    def __init__(self, start: float) -> None:
+        self._start = start
+
+    def write(self, text: str) -> None:
+        if text.strip() and sys.stderr is not None and time.monotonic() >= self._start:
+            print(text.strip(), file=sys.stderr, flush=True)
 
 
 def _is_in_notebook() -> bool:

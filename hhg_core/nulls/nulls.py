@@ -1,9 +1,4 @@
-"""The null of each spec of an analysis; and stages, which make a null for each of many pairs affordable.
-
-Stage k gives a valid p-value p_k. The first stage with p_k above its threshold t_k is the last, and
-min(p_k, t_{k-1}) is reported. For t_k <= alpha < t_{k-1}, a report of at most alpha implies p_k <= alpha, so
-it is valid however the stages depend on each other.
-"""
+"""The null of each spec of an analysis, and a row's way through the stages of one that is drawn."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -12,16 +7,14 @@ from typing import Any, NamedTuple
 
 from hhg_core.arrays import Floats
 from hhg_core.nulls.computed import MOST_LISTED, Rows, listed_null, null_rows, remembered, sampled_null
+from hhg_core.nulls.stages import LAST_STAGE, Stages, doubling_stages, hopeless_above, stages
 from hhg_core.spec import Spec
 from hhg_core.table.null import Null
 from hhg_core.table.null_table import NullTable
-from hhg_core.table.pooled import pooled_minp
+from hhg_core.table.pooled import pooled_minp, share_of_tops
 from hhg_core.tails.plan import TailPlan
 
-FIRST_STAGE, LAST_STAGE = 199, 19_999
-MEAN_REPLICATES = 560
-"""What a null pair takes on average: each stage adds to the rows before it, for a tenth as many pairs."""
-_FEWEST_LISTED = 2_000
+_FEWEST_LISTED, _FEWEST_LISTED_WHEN_DOUBLING = 2_000, 200
 
 
 class Outcome(NamedTuple):
@@ -34,14 +27,9 @@ class Outcome(NamedTuple):
     n_replicates: int
     standard_error: Any = 0.0
     from_tail: Any = False
-
-
-def stages(last: int) -> list[tuple[int, float]]:
-    """Each stage's replicates and threshold: 199 for 0.1, 1,999 for 0.01 and so on. The last has none."""
-    found = [(FIRST_STAGE, 0.1)]
-    while 2 * found[-1][0] <= last:
-        found.append((10 * found[-1][0] + 9, 10.0 ** -(len(found) + 1)))
-    return [*found[:-1], (last, 0.0)]
+    is_bound: bool = False
+    is_open: bool = False
+    """Whether it was stopped though it passed its stage; and whether it may yet be a discovery."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +44,15 @@ class Nulls:
     """The seed, the replicates and the tail of one that is drawn."""
     may_go_further: bool = False
     """Whether a row at the last stage's floor reports an upper bound on what a tail would give it."""
+    alpha: float | None = None
+    until: float = 0.0
+    """With `alpha` the stages double, and a row is left open once it has passed the threshold `until`.
+
+    No discovery has a p-value of over twice that, so a row that is far from it is given up.
+    """
+
+    def stages(self) -> Stages:
+        return doubling_stages(self.count, self.alpha) if self.alpha else stages(self.count)
 
     def of(self, spec: Spec, map: Callable[..., Any] = map) -> Null:
         """`map` may work in parallel. A shared null is the table that the cache would hold."""
@@ -70,24 +67,28 @@ class Nulls:
         """
         if spec in self.tables or staged_as is None:
             return _looked_up(self.of(spec), rows, combine)
-        if (
-            self.count == LAST_STAGE
-        ):  # By default a screen draws more than a test, so all its stages are its own.
-            spec = staged_as
-        ceiling, drawn = 1.0, None
-        for count, threshold in stages(self.count):
+        # By default a screen draws more than a test, so all its stages are its own.
+        spec = staged_as if self.count == LAST_STAGE else spec
+        ceiling, drawn, is_hopeless = 1.0, None, False
+        fewest = _FEWEST_LISTED_WHEN_DOUBLING if self.alpha else _FEWEST_LISTED
+        for count, threshold in self.stages():
             if not threshold and (self.tail or spec.is_shared or listed_null(spec, MOST_LISTED)):
-                found = _looked_up(self.of(spec), rows[0], combine)
-            elif threshold and (
-                listed := listed_null(staged_as, min(max(count, _FEWEST_LISTED), MOST_LISTED))
-            ):
-                found, threshold = _looked_up(listed, rows[0], combine), 0.0
+                found = _looked_up(self.of(spec), rows, combine)
+            elif threshold and (listed := listed_null(staged_as, min(max(count, fewest), MOST_LISTED))):
+                found, threshold = _looked_up(listed, rows, combine), 0.0
             else:
                 drawn = null_rows(staged_as, self.seed, count, drawn)
                 is_bounded = self.may_go_further and not threshold
-                found = _of_rows(staged_as, self.seed, drawn, rows[0], combine, is_bounded)
+                found = _of_rows(staged_as, self.seed, drawn, rows, combine, is_bounded)
+                if self.alpha and threshold:
+                    bar = min(threshold, hopeless_above(count, 2 * self.until))
+                    if found.at_floor and found.pvalue > bar and combine == "minp":
+                        found = found._replace(pvalue=share_of_tops(drawn.rows, rows))
+                    found, is_hopeless = found._replace(at_floor=False), found.pvalue > bar
             if found.pvalue > threshold:
                 break
+            if is_hopeless or threshold <= self.until:
+                return found._replace(pvalue=threshold, is_bound=True, is_open=not is_hopeless)
             ceiling = threshold
         return found._replace(pvalue=min(found.pvalue, ceiling))
 
@@ -106,4 +107,4 @@ def _of_rows(spec: Spec, seed: int, rows: Rows, observed: Floats, combine: str, 
 
 def _looked_up(null: Null, observed: Floats, combine: str) -> Outcome:
     result: Any = null.lookup(observed, combine)
-    return Outcome(*(getattr(result, name) for name in Outcome._fields))
+    return Outcome(*(getattr(result, name) for name in Outcome._fields[:-2]))

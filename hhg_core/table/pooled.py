@@ -7,7 +7,7 @@ import numpy as np
 from hhg_core.arrays import Floats
 from hhg_core.kernels.jit import kernel
 from hhg_core.table.lookup import marginal_ranks
-from hhg_core.table.ties import tie_floor
+from hhg_core.table.ties import tie_floor, tie_floors
 
 
 class Pooled(NamedTuple):
@@ -44,3 +44,17 @@ def pooled_minp(null: Floats, descending: Floats, observed: Floats, *, bound_flo
         bars = np.clip(observed, bars, descending[:, least - 1])
     above = _count_rows_above(null, np.ascontiguousarray(bars))
     return Pooled(least / (count + 1), (1 + above) / (count + 1), int(best[0]), least == 1)
+
+
+def share_of_tops(null: Floats, observed: Floats) -> float:
+    """A finer p-value for a row at the floor, which MinP ties with the top row of every other column.
+
+    Those rows are put in the order of their largest standard score. All rows are treated alike, so
+    it is valid.
+    """
+    pool = np.vstack([observed, null])
+    second = np.partition(pool, -2, axis=0)[-2]
+    scores = ((pool - pool.mean(axis=0)) / np.maximum(pool.std(axis=0), 1e-12)).max(axis=1)
+    return np.count_nonzero((tie_floors(pool) > second).any(axis=1) & (scores >= scores[0] - 1e-9)) / len(
+        pool
+    )

@@ -6,6 +6,7 @@ so memory does not grow with the number of pairs.
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Tally:
     def __init__(self) -> None:
         self.all: Counter[float] = Counter()
         self.at_floor: Counter[tuple[float, int]] = Counter()
+        self.open: Counter[float] = Counter()
+        """Of the pairs that could go on. They all have one p-value, which is a bound."""
 
     def add(self, pvalues: Floats, beaten: Array) -> None:
         """`beaten` is the number of replicates of a pair at the floor, and otherwise 0."""
@@ -51,6 +54,17 @@ class Adjustment:
 
     def discoveries(self, alpha: float) -> int:
         return int(self._counts[self._qvalues[:-1] <= alpha].sum())
+
+    def settling(self, thresholds: Iterable[float], alpha: float) -> float | None:
+        """The first of these that would make the open pairs discoveries, else 0; None if they are already."""
+        if not self.tally.open or self.qvalues(np.array(max(self.tally.open))) <= alpha:
+            return None
+        for threshold in (each for each in thresholds if 0 < each < max(self.tally.open)):
+            tally = Tally()
+            tally.all = self.tally.all - self.tally.open + Counter({threshold: self.tally.open.total()})
+            if Adjustment(tally, self.method).qvalues(np.array(threshold)) <= alpha:
+                return threshold
+        return 0.0
 
     def floor_notice(self, alpha: float) -> str | None:
         """What to say if pairs that beat every replicate are still no discoveries."""

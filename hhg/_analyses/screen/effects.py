@@ -15,11 +15,11 @@ class Effects:
     pairs: Pairs
     is_ordered: Array
     design: Design
-    one_vs_rest: bool
+    is_one_by_one: bool
 
     def fill(self, records: Array) -> Array:
         pairs, x, y = self.pairs, records["x"].astype(np.int64), records["y"].astype(np.int64)
-        if self.one_vs_rest:
+        if self.is_one_by_one:
             records["group"] = y - pairs.ys.start
         known = ~np.isnan(records["pvalue"]) & self.is_ordered[x] & (self.is_ordered[y] | pairs.is_grouped)
         if not pairs.is_grouped:
@@ -31,11 +31,11 @@ class Effects:
             )
             return records
         for position in np.flatnonzero(known):
-            record, only = records[position], 1 if self.one_vs_rest else None
+            record, only = records[position], 1 if self.is_one_by_one else None
             found = standout(pairs.grades[x[position]], pairs.grades[y[position]], self.design, only)
             record["direction"] = found.direction
             record["effect"] = found.effect_size
             record["auc"] = found.auc
-            if not self.one_vs_rest:
+            if not self.is_one_by_one:
                 record["group"] = found.group
         return records

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hhg._analyses.screen.abundance import SCALES
 from hhg._analyses.screen.adjustment import ADJUSTMENTS
 from hhg._options import TableOptions, check_alpha, option
 from hhg_core.errors import InputError
@@ -17,6 +18,25 @@ class ScreenOptions(TableOptions):
         None, "name or vector", "Test whether each variable is alike in all of these groups.", metavar="NAME"
     )
     one_vs_rest: bool = option(False, "bool", "With groups: test each group against all the others together.")
+    reference: Any = option(
+        None,
+        "label",
+        "With groups: test each of the others against this one, such as the controls.",
+        metavar="LABEL",
+    )
+    only_groups: Any = option(
+        None,
+        "labels",
+        "With groups: test only these. Under one_vs_rest, the rest still holds all the others.",
+        metavar="LABEL",
+    )
+    scale: str | None = option(
+        None,
+        tuple(SCALES),
+        "With groups: what the values are, so that means are of the counts and there is a log2 fold change. "
+        "counts is anything not logged, log1p is ln(1 + x) as in scanpy and Seurat, and log2p1 is log2(1 + "
+        "x).",
+    )
     against: Any = option(
         None,
         "names, or data",
@@ -40,6 +60,13 @@ class ScreenOptions(TableOptions):
         "The level at which discoveries are counted, and too small a table is pointed out.",
         check_alpha,
     )
+    resolve: str = option(
+        "pvalues",
+        ("pvalues", "discoveries"),
+        "With exact ties or a design, how far each pair's own null is drawn. With discoveries, a pair stops "
+        "once it is settled whether it is one at alpha, which is far quicker where many are; its p-value "
+        "may then be only a bound.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,13 +74,27 @@ class ScreenOptions(TableOptions):
             raise InputError("a screen has a target or groups, not both; leave one out")
         if self.against is not None and not (self.target is None and self.groups is None):
             raise InputError("a screen against a second set has no target or groups; leave one out")
-        if self.one_vs_rest and self.groups is None:
-            raise InputError("one_vs_rest (--one-vs-rest) needs groups; name them")
+        given = {name: getattr(self, name) is not None for name in ("reference", "only_groups", "scale")}
+        for name in (
+            name for name, is_given in (given | {"one_vs_rest": self.one_vs_rest}).items() if is_given
+        ):
+            if self.groups is None:
+                raise InputError(f"{name} (--{name.replace('_', '-')}) needs groups; name them")
+        if self.one_vs_rest and self.reference is not None:
+            raise InputError(
+                "each group is tested against the rest or against a reference, not both; leave one out"
+            )
 
     @property
     def pairing(self) -> str:
         if self.groups is not None:
-            return "one vs rest" if self.one_vs_rest else "groups"
+            return (
+                "one vs rest"
+                if self.one_vs_rest
+                else "groups"
+                if self.reference is None
+                else "each vs reference"
+            )
         return "target" if self.target is not None else "all pairs" if self.against is None else "two sets"
 
     @property

@@ -25,7 +25,7 @@ class Pairs:
     xs: range
     ys: range
     is_grouped: bool
-    """Whether the `ys` are groupings, which have no gaps."""
+    """Whether the `ys` are groupings. Their gaps are the rows of groups that are not compared."""
     is_complete: Array
     is_untied: Array
     """Which have no ties and no gaps. A grouping counts."""
@@ -52,7 +52,9 @@ class Pairs:
 
     def between(self, start: int, stop: int) -> tuple[Array, Array]:
         """The variables x and y of pairs start..stop-1."""
-        index = np.arange(start, stop)
+        return self.at(np.arange(start, stop))
+
+    def at(self, index: Array) -> tuple[Array, Array]:
         if self.xs != self.ys:
             return self.xs.start + index // len(self.ys), self.ys.start + index % len(self.ys)
         x = np.searchsorted(self._firsts, index, side="right") - 1
@@ -116,7 +118,7 @@ class Pairs:
 
 
 def _sizes(labels: Array) -> tuple[int, ...]:
-    return tuple(sorted(filter(None, np.bincount(labels).tolist())))
+    return tuple(sorted(filter(None, np.bincount(labels[labels >= 0]).tolist())))
 
 
 def n_and_sizes(shape: Shape) -> tuple[int, tuple[int, ...] | None]:

@@ -1,26 +1,31 @@
-"""A screen's two passes: every pair against its null, and then the pairs at the floor against a tail."""
+"""A screen's passes: every pair against its null; any rounds of open pairs; and the floor against tails."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hhg._analyses.screen import pilot
+from hhg._analyses.screen.adjustment import Adjustment
+from hhg._analyses.screen.effects import Effects
 from hhg._analyses.screen.options import ScreenOptions
-from hhg._analyses.screen.pairs import Pairs, n_and_sizes
+from hhg._analyses.screen.pairs import n_and_sizes
 from hhg._analyses.screen.ranked import RankedPairs, specs_by_shape
-from hhg._analyses.screen.records import FROM_OUTCOME, Scored, untested
+from hhg._analyses.screen.tester import Tester
 from hhg._analyses.screen.tied import TiedPairs
 from hhg._analyses.screen.variables import Variables
 from hhg._nulls.source import NullSource
 from hhg_core.arrays import Array
-from hhg_core.cost import Cost
+from hhg_core.cost import LONG_SECONDS, Cost
 from hhg_core.display.text import format_duration, grid_text
 from hhg_core.errors import TooExpensive, warn
 from hhg_core.nulls.computed import MOST_LISTED, listed_null
-from hhg_core.nulls.nulls import LAST_STAGE, MEAN_REPLICATES, Nulls
+from hhg_core.nulls.nulls import Nulls
+from hhg_core.nulls.stages import LAST_STAGE, MEAN_REPLICATES
 from hhg_core.pair import base_spec, check_supported
 from hhg_core.spec import Spec
 from hhg_core.tails.plan import TailPlan
@@ -30,53 +35,12 @@ from hhg_storage.errors import TableNotFound
 _BATCH_STATISTICS, _BATCH_PAIRS = 2**19, 4096
 _SAMPLED_PAIRS = 40
 _SECONDS_TO_SET_UP = 1e-3
-
-
-@dataclass(frozen=True)
-class Tester:
-    """From pairs to their records. This is all that a worker needs."""
-
-    pairs: Pairs
-    is_ranked: Array
-    """The variables whose pairs are scored on ranks, many at once."""
-    ranked: RankedPairs
-    tied: TiedPairs
-    combine: str
-    nulls: Nulls = field(default_factory=Nulls)
-
-    def _ways(self, x: Array, y: Array) -> Iterator[tuple[RankedPairs | TiedPairs, Array]]:
-        by_ranks = self.is_ranked[x] & self.is_ranked[y]
-        yield from ((self.ranked, np.flatnonzero(by_ranks)), (self.tied, np.flatnonzero(~by_ranks)))
-
-    def specs(self, x: Array, y: Array) -> Iterator[tuple[Spec, Array]]:
-        """The specs of the pairs that can be tested, with their positions."""
-        for way, chosen in self._ways(x, y):
-            yield from ((spec, chosen[positions]) for spec, positions in way.specs(x[chosen], y[chosen]))
-
-    def test(self, x: Array, y: Array) -> Array:
-        """A pair that cannot be tested has NaN."""
-        records = untested(x, y)
-        for way, chosen in self._ways(x, y):
-            for scored in way.scored(part := records[chosen]):
-                self._fill(part, scored)
-            records[chosen] = part
-        return records
-
-    def _fill(self, records: Array, scored: Scored) -> None:
-        spec, at = scored.spec, np.atleast_1d(scored.positions)
-        outcome = self.nulls.outcome(spec, scored.rows, self.combine, scored.staged_as)
-        for name in FROM_OUTCOME:
-            records[name][at] = getattr(outcome, name)
-        best, which = np.unique(outcome.best_column, return_inverse=True)
-        sizes = [spec.partition_of(column) or 0 for column in best]
-        m, l = np.array([size if isinstance(size, tuple) else (size, 0) for size in sizes])[which.ravel()].T
-        records["m"][at], records["l"][at] = np.where(scored.is_swapped, (l, m), (m, l))
-        records["mutual_information"][at] = scored.information
-        records["has_table"][at] = spec in self.nulls.tables
+_WORTH_A_PILOT, _TOO_SLOW_FOR_A_PILOT = 2.0, 2e-3  # Seconds of the screen, and of a replicate.
+_SURELY_FOUND = 0.002
 
 
 class Further(NamedTuple):
-    """A second pass, over the records that `choose` marks, given which are held back."""
+    """A later pass, over the records that `choose` marks, given which are held back."""
 
     tester: Tester
     choose: Callable[[Array, Array], Array]
@@ -102,7 +66,11 @@ class Passes:
         tied = TiedPairs(pairs, variables.is_ordered, variables.design, keywords, given)
         ranked = RankedPairs(pairs, variables.names, by_shape)
         self.tester = Tester(pairs, is_ranked, ranked, tied, options.combine)
-        self.nulls = Nulls(count=options.n_replicates or LAST_STAGE)
+        is_one_by_one = bool(variables.groupings and variables.groupings.is_one_by_one)
+        self.effects = Effects(pairs, np.array(variables.is_ordered), variables.design, is_one_by_one)
+        self.nulls = Nulls(seed=options.seed, count=options.n_replicates or LAST_STAGE)
+        if options.resolve == "discoveries":  # No first round could settle its pairs much sooner.
+            self.nulls = replace(self.nulls, alpha=options.alpha, until=options.alpha / 2)
         if options.has_design:
             self.specs = self._shared_within_strata()
         self._n_drawn = self._n_tied - self.specs.total() * options.has_design
@@ -119,25 +87,70 @@ class Passes:
         return +found
 
     def _estimate(self) -> None:
-        """Of the pairs with nulls of their own, from a few, and as if all were independent."""
+        """By formula, as if all pairs were independent; if they might take a while, by a pilot instead."""
         pairs, count = self.pairs, min(self._n_tied and self.pairs.count, _SAMPLED_PAIRS)
         picked = (pairs.between(at, at + 1) for at in np.linspace(0, pairs.count - 1, count).astype(int))
         self._sampled = [spec for pair in picked for spec, _ in self.tester.specs(*pair)]
         self._seconds_each = float(np.mean([spec.cost.seconds for spec in self._sampled] or [0]))
-        seconds = self._n_drawn * MEAN_REPLICATES * self._seconds_each + self._n_tied * _SECONDS_TO_SET_UP
-        seconds += sum(spec.cost.seconds * count for spec, count in self.specs.items())
+        tied = self._n_drawn * MEAN_REPLICATES * self._seconds_each + self._n_tied * _SECONDS_TO_SET_UP
+        ranked = sum(spec.cost.seconds * count for spec, count in self.specs.items())
+        if ranked > _WORTH_A_PILOT and (n_ranked := pairs.count - self._n_tied):
+            ranked = n_ranked * pilot.seconds_of_ranked(self.tester, self.effects, ranked / n_ranked)
+        at_most = self._n_drawn * self.nulls.count * self._seconds_each + self._n_tied * _SECONDS_TO_SET_UP
+        if at_most > _WORTH_A_PILOT and self._seconds_each < _TOO_SLOW_FOR_A_PILOT:
+            tied = self._by_pilot() or tied
         memory = [spec.cost.memory + 32 * self.nulls.count * len(spec.columns) for spec in self._sampled]
-        self.cost = Cost(seconds, max([0, *memory, *(spec.cost.memory for spec in self.specs)]))
+        self.cost = Cost(tied + ranked, max([0, *memory, *(spec.cost.memory for spec in self.specs)]))
         batches = [_BATCH_STATISTICS // len(spec.columns) for spec in self.specs]
         self.largest_batch = min(pairs.largest_batch, *batches, *[_BATCH_PAIRS] * bool(self._n_tied))
 
+    def _by_pilot(self) -> float | None:
+        options, nulls = self.options, self.nulls
+        is_drawn = options.if_missing == "build" and not self.tester.tied.given
+        trials = list(
+            pilot.trials_of_tied(
+                self.tester, self.effects, nulls, lambda spec: is_drawn and spec not in self.specs
+            )
+        )
+        if not trials:
+            return None
+        cutoff = 0.0
+        if nulls.alpha and options.adjust != "holm":
+            # With a share s of discoveries, the largest of their p-values is about s alpha.
+            share = np.mean([trial.pvalue <= _SURELY_FOUND for trial in trials])
+            cutoff = share * options.alpha / (1 if options.adjust == "bh" else math.log(self.pairs.count) + 1)
+        return self._n_tied * pilot.seconds_of_tied(trials, nulls, min(cutoff, nulls.until))
+
+    @property
+    def quicker(self) -> str | None:
+        """What the options leave that would shorten it most."""
+        if self._n_drawn and not self.nulls.alpha:
+            return (
+                "pass resolve='discoveries' (--resolve discoveries), which stops each pair once it is settled"
+            )
+        return None
+
     def first(self) -> Tester:
-        """Gets the tables. Their tails are left for the second pass, so that the first is always the same."""
+        """Gets the tables. Their tails are left for the last pass, so that the first is always the same."""
         options, kept = self.options, list(self.specs)
-        self.nulls = nulls = self._source.nulls(kept, self._looked_for(), LAST_STAGE)
+        nulls = self._source.nulls(kept, self._looked_for(), LAST_STAGE)
+        self.nulls = nulls = replace(nulls, alpha=self.nulls.alpha, until=self.nulls.until)
         tables = {spec: each if each.exact else each.with_tail(None) for spec, each in nulls.tables.items()}
         further = options.may_deepen and options.min_pvalue is None
-        return replace(self.tester, nulls=replace(nulls, tables=tables, tail=None, may_go_further=further))
+        self.tester = replace(
+            self.tester, nulls=replace(nulls, tables=tables, tail=None, may_go_further=further)
+        )
+        return self.tester
+
+    def next_round(self, adjustment: Adjustment) -> Further | None:
+        """The open pairs go on, as far as they must to be discoveries if all of them pass."""
+        stages = {threshold: count for count, threshold in self.nulls.stages()}
+        if (until := adjustment.settling(stages, self.options.alpha)) is None:
+            return None
+        self.nulls = replace(self.nulls, until=until)
+        tester = replace(self.tester, nulls=replace(self.tester.nulls, until=until))
+        seconds = adjustment.tally.open.total() * (stages[until] * self._seconds_each + _SECONDS_TO_SET_UP)
+        return Further(tester, lambda records, _: records["is_open"], Cost(seconds, self.cost.memory))
 
     def _looked_for(self) -> list[Spec]:
         """The pairs' own specs that may have tables; all of them, if none may be drawn."""
@@ -153,10 +166,8 @@ class Passes:
 
     def further(self, at_floor: Iterable[tuple[Array, Array]], needed: float) -> Further | None:
         """`at_floor` has records, and which of them are yet no discoveries; `needed` would make them so."""
-        options = self.options
-        nulls = self.nulls
-        tester = self.tester
-        is_minp = self.options.combine == "minp"
+        options, nulls, tester = self.options, self.nulls, self.tester
+        is_minp = options.combine == "minp"
         held_back: dict[Spec, Any] = {}
         n_stored = n_drawn = 0
 
@@ -195,7 +206,8 @@ class Passes:
     def origins(self, nulls: Nulls) -> list[str]:
         """Where the p-values come from."""
         tail = f", with tails {nulls.tail.label}" if nulls.tail else ""
-        drawn = f"each pair's own: listed, or in stages up to {nulls.count:,} replicates{tail}"
+        kind = f"doubling stages until settled at {nulls.alpha:g}," if nulls.alpha else "stages"
+        drawn = f"each pair's own: listed, or in {kind} up to {nulls.count:,} replicates{tail}"
         may_draw = bool(self._n_drawn) and self.options.if_missing == "build" and not self.tester.tied.given
         return [f"{spec}: {table.origin}" for spec, table in nulls.tables.items()] + [drawn] * may_draw
 
@@ -219,9 +231,11 @@ class Passes:
             seconds = sum(plan.cost(spec).seconds for spec in self.specs)
             summary += f"; tails to 1e-{plan.digits} take {format_duration(seconds)}, unless they exist"
         if self._n_drawn:
-            each = format_duration(self.nulls.count * self._seconds_each)
             need = "no table" if options.if_missing == "build" else "a table or a listing each"
-            summary += f"\n{self._n_drawn:,} pairs need {need}. Each dependent one takes {each} more"
+            summary += f"\n{self._n_drawn:,} pairs need {need}"
+            summary += (
+                f". For less, {self.quicker}" if self.quicker and self.cost.seconds > LONG_SECONDS else ""
+            )
         return f"{grid_text(('pairs', 'table', 'spec'), rows)}\n{summary}" if rows else summary
 
 

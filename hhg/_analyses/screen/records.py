@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.nulls.nulls import Outcome
 from hhg_core.spec import Spec
 
 RECORD = np.dtype(
@@ -21,6 +22,8 @@ RECORD = np.dtype(
         ("n_replicates", np.int32),
         ("standard_error", np.float64),
         ("from_tail", np.bool_),
+        ("is_bound", np.bool_),
+        ("is_open", np.bool_),
         ("has_table", np.bool_),  # Rather than a null that was made on the spot.
         ("effect", np.float64),  # Spearman's correlation, or with groups the effect size.
         ("group", np.int32),  # -1 where there is none; so is the direction.
@@ -29,11 +32,11 @@ RECORD = np.dtype(
     ]
 )
 EFFECTS = ("effect", "group", "direction", "auc")
-FROM_OUTCOME = ("statistic", "pvalue", "at_floor", "n_replicates", "standard_error", "from_tail")
+FROM_OUTCOME = [name for name in Outcome._fields if name != "best_column"]
 
 
 class Scored(NamedTuple):
-    """The statistics of pairs that share a spec."""
+    """The statistics of pairs that share a spec, or of one pair."""
 
     positions: Any
     spec: Spec

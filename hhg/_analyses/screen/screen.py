@@ -2,7 +2,9 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
+import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -16,16 +18,18 @@ from hhg._analyses.screen.design import checked_design
 from hhg._analyses.screen.effects import Effects
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.output import Output
-from hhg._analyses.screen.passes import Further, Passes, Tester
+from hhg._analyses.screen.passes import Further, Passes
 from hhg._analyses.screen.records import EFFECTS, RECORD
 from hhg._analyses.screen.spool import FileSpool, Spool
+from hhg._analyses.screen.tester import Tester
 from hhg._analyses.screen.usable import describe_skipped
 from hhg._analyses.screen.variables import Variables
+from hhg_core import cost
 from hhg_core.arrays import Array
 from hhg_core.cost import admit
 from hhg_core.designs.stated import StatesDesign
 from hhg_core.display.progress import counted, progress_bar
-from hhg_core.display.text import listing
+from hhg_core.display.text import format_duration, listing
 from hhg_core.effects import DIRECTIONS
 from hhg_core.errors import TooExpensive, warn
 from hhg_core.table.null_table import NullTable
@@ -33,6 +37,8 @@ from hhg_core.tails.plan import DEEPEST
 from hhg_core.version import __version__
 from hhg_dask.executors.executor import spans
 
+OpenSpool = Callable[[str, Any, float], Spool]
+_SECONDS_TO_JUDGE_THE_PACE = 20
 RESUMED_FROM_SECONDS = 5.0
 """A shorter screen leaves nothing behind."""
 
@@ -93,7 +99,7 @@ class Screen:
 
     def details(self) -> dict[str, Any]:
         """What a methods section needs, as JSON values."""
-        options = self.options
+        options, groupings = self.options, self.variables.groupings
         return {
             "design": options.pairing,
             "combine": options.combine,
@@ -101,6 +107,17 @@ class Screen:
             "n_tests": self.adjustment.n_tests,
             "seed": options.seed,
             "ties": options.ties,
+            **(
+                {"resolve": options.resolve, "alpha": options.alpha}
+                if options.resolve == "discoveries"
+                else {}
+            ),
+            **({"scale": options.scale} if groupings else {}),
+            **(
+                {"reference": str(groupings.labels[groupings.reference])}
+                if groupings and groupings.reference is not None
+                else {}
+            ),
             **{"study_design" if name == "design" else name: value for name, value in self.stated.items()},
             "tables": self.passes.origins(self.passes.nulls),
             "skipped": self.variables.skipped,
@@ -110,9 +127,24 @@ class Screen:
     def summary(self) -> str:
         found, alpha = self.adjustment, self.options.alpha
         method = ADJUSTMENTS[found.method]
-        design = "".join(f"\n{name}: {text}" for name, text in StatesDesign(**self.stated).design_lines())
-        count = f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"
-        return count + design * self.options.has_design
+        lines = [f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"]
+        if count := found.tally.at_floor.total():
+            lower = (
+                "more replicates (--replicates)"
+                if self.options.combine == "fisher"
+                else "a tail (--min-pvalue 1e-12)"
+            )
+            lower = "a deeper tail (--min-pvalue)" if self._has_tails else lower
+            lines.append(
+                f"{count:,} lie at the floor, so their p-values are upper bounds; {lower} would lower them"
+            )
+        if count := found.tally.open.total():
+            lines.append(
+                f"{count:,} stopped once they were settled, with p <= {max(found.tally.open):.3g}; --resolve "
+                "pvalues goes on"
+            )
+        design = StatesDesign(**self.stated).design_lines() if self.options.has_design else []
+        return "\n".join(lines + [f"{name}: {text}" for name, text in design])
 
     def records(self) -> Iterator[Array]:
         return iter(self._spool)
@@ -120,21 +152,26 @@ class Screen:
     def _is_held_back(self, records: Array) -> Array:
         return records["at_floor"] & (self.adjustment.qvalues(records["pvalue"]) > self.options.alpha)
 
-    def _run(self, open_spool: Callable[[str, Any, float], Spool]) -> None:
+    def _run(self, open_spool: OpenSpool) -> None:
         options, count, passes = self.options, self.pairs.count, self.passes
+        less = "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster"
         seconds = admit(
             passes.cost,
             f"screening {count:,} pairs",
-            "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster",
+            f"{passes.quicker}; or {less}" if passes.quicker else less,
             cores=options.working_cores,
             force=options.force,
         )
-        variables = self.variables
-        effects = Effects(self.pairs, np.array(variables.is_ordered), variables.design, options.one_vs_rest)
-        work = partial(first_pass, tester := passes.first(), effects)
+        self._quicker = passes.quicker if seconds <= cost.LONG_SECONDS else None
+        work = partial(first_pass, tester := passes.first(), passes.effects)
         spool = open_spool("first", passes.origins(tester.nulls), seconds)
         batches = spans(count, self._batch_size(count, passes.cost.seconds), spool.count)
         self._fill(spool, work, batches, "screening", seconds)
+        for number in itertools.count(2):
+            if not (
+                (again := passes.next_round(self.adjustment)) and self._go_further(again, open_spool, number)
+            ):
+                break
         at_floor = (part[part["at_floor"]] for part in self.records())
         needed = max(options.alpha / max(self.adjustment.factor, 1), 10.0**-DEEPEST)  # By a lone discovery.
         if further := passes.further(((part, self._is_held_back(part)) for part in at_floor), needed):
@@ -148,10 +185,11 @@ class Screen:
         if notice := self.adjustment.floor_notice(options.alpha):
             warn(notice)
 
-    def _go_further(self, further: Further, open_spool: Callable[[str, Any, float], Spool]) -> None:
+    def _go_further(self, further: Further, open_spool: OpenSpool, round: int | None = None) -> bool:
+        """A round of the open pairs, or else the last pass. False if it is refused."""
         options = self.options
         n_chosen = sum(int(further.choose(part, self._is_held_back(part)).sum()) for part in self.records())
-        job = f"going below the floor for {n_chosen:,} pairs"
+        job = f"{'settling' if round else 'going below the floor for'} {n_chosen:,} pairs"
         alternative = "fix n_replicates, which keeps the floor"
         try:
             seconds = admit(
@@ -160,15 +198,19 @@ class Screen:
                 alternative,
                 cores=options.working_cores,
                 force=options.force,
-                long_seconds=RESUMED_FROM_SECONDS,
+                long_seconds=None if round else RESUMED_FROM_SECONDS,
             )
         except TooExpensive as error:  # The work so far is worth having.
             warn(str(error))
-            return
+            return False
         origins = self.passes.origins(further.tester.nulls)
-        spool = open_spool("second", [origins, options.adjust, options.alpha, options.min_pvalue], seconds)
+        identity = [origins, options.adjust, options.alpha, options.min_pvalue, further.tester.nulls.until]
+        spool = open_spool(f"round{round}" if round else "second", identity, seconds)
         parts = self._parts(further, self._batch_size(n_chosen, further.cost.seconds), spool.count)
-        self._fill(spool, partial(second_pass, further.tester), parts, "deepening", seconds)
+        self._fill(
+            spool, partial(second_pass, further.tester), parts, "settling" if round else "deepening", seconds
+        )
+        return True
 
     def _parts(self, further: Further, size: int, done: int) -> Iterator[tuple[Array, Array]]:
         """The records beyond those `done`, in parts of which at most `size` are chosen."""
@@ -201,14 +243,24 @@ class Screen:
             contextlib.closing(options.executor.map(work, items)) as batches,
             progress_bar(count - spool.count, doing, options.progress, "pairs", seconds) as bar,
         ):
+            start, done = time.monotonic(), spool.count
             for records in counted(batches, bar):
                 spool.append(records)
+                self._watch_the_pace(time.monotonic() - start, (spool.count - done) / (count - done))
         self._spool, tally = spool, Tally()
         self._has_tails = options.min_pvalue is not None
         for records in spool:
             tally.add(records["pvalue"], records["n_replicates"] * records["at_floor"])
+            tally.open.update(records["pvalue"][records["is_open"]].tolist())
             self._has_tails |= bool(records["from_tail"].any())
         self.adjustment = Adjustment(tally, options.adjust)
+
+    def _watch_the_pace(self, seconds: float, share_done: float) -> None:
+        """Say once what would be quicker, if a screen turns out longer than its estimate."""
+        if self._quicker and seconds > max(_SECONDS_TO_JUDGE_THE_PACE, cost.LONG_SECONDS * share_done):
+            left = format_duration(seconds * (1 / share_done - 1))
+            warn(f"at this pace the screen will take about {left} more. For less, {self._quicker}")
+            self._quicker = None
 
     def _digest(self, identity: Any) -> bytes:
         """Of all that a pass's records depend on."""
@@ -218,6 +270,7 @@ class Screen:
             options.seed,
             options.ties,
             self.stated,
+            self.passes.nulls.alpha,
             options.n_replicates,
             options.min_pvalue,
             dict(options.spec_keywords),
@@ -249,6 +302,11 @@ class Screen:
                 "effect_size": records["effect"],
                 "auc": records["auc"],
             }
+        if (groupings := self.variables.groupings) and self.variables.abundance:
+            numbers = np.array([*groupings.tested, -1])[records["group"]]
+            effects |= self.variables.abundance.columns(records["x"], numbers, groupings.others)
+        if self.options.resolve == "discoveries":
+            effects["is_bound"] = records["is_bound"] | records["at_floor"]
         return pd.DataFrame(
             {
                 "x": names.take(records["x"]),

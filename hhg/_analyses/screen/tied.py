@@ -73,7 +73,7 @@ class TiedPairs:
                 information = _information(pair, rows[0])
             else:
                 information = information_given_ties(first, second, design.strata, pair.n_atoms, None)
-            yield Scored(position, pair.spec, rows, is_swapped, information, spec)
+            yield Scored(position, pair.spec, rows[0], is_swapped, information, spec)
 
 
 def _information(pair: TiedPair, row: Floats) -> float:

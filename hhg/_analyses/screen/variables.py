@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hhg._analyses.screen.abundance import Abundance
 from hhg._analyses.screen.choices import Choices
 from hhg._analyses.screen.grades import GradeRows, SparseGradeRows
+from hhg._analyses.screen.groupings import Groupings
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.pairs import Pairs
 from hhg._analyses.screen.usable import as_target, describe_skipped, unusable, usable
@@ -41,7 +43,8 @@ class Variables:
         self.is_ordered: list[bool] = []
         self.skipped: dict[str, str] = {}
         """Why each of the others was left out."""
-        self.group_labels: list[Any] = []
+        self.groupings: Groupings | None = None
+        self.abundance: Abundance | None = None
         self.heavily_tied: list[Any] = []
         """The names of those whose ties matter, if they are broken at random."""
         self._roles: list[str] = []
@@ -61,7 +64,14 @@ class Variables:
         self._rows = ~np.any(
             [~shared, *(each.missing for each in required if each.missing is not None)], axis=0
         )
-        n_groupings = len(np.unique(groups.present)) if groups is not None and options.one_vs_rest else 1
+        others = self.special = [] if special is None else [self._kept(special)]
+        self.stating = [self._kept(each) for each in choices.stating]
+        """The target or the groups, if any; and what states the design."""
+        self.design = design_of(self.stating, int(self._rows.sum()), options.series)
+        if groups is not None:
+            self.groupings = Groupings(others[0], options)
+            self.abundance = Abundance(self.groupings.numbers, self.design.clusters, options.scale)
+        n_groupings = len(self.groupings.tested) if self.groupings else 1
         sources = [dataset] if second is None else [dataset, second.dataset]
         self.grades = _store_for(sources, n_groupings, int(self._rows.sum()))
         self._add_usable(dataset, dataset.screened(choices.taken))
@@ -75,14 +85,15 @@ class Variables:
         if self._gappy and options.nan_policy == "raise":
             tables = ", with one table for each sample size" * (options.ties != "exact")
             raise missing_values(self._gappy, f"them pair by pair{tables}")
-        others = [] if special is None else [self._kept(special)]
         if others and choices.special is not None:
-            self._add_special(choices.special.name, others[0], groups is not None)
+            self._add_special(choices.special.name, others[0])
         self._check_enough(n_first)
         self.pairs = self._pairs(n_first, None if groups is None else others[0])
-        self.special, self.stating = others, [self._kept(each) for each in choices.stating]
-        """The target or the groups, if any; and what states the design."""
-        self.design = design_of(self.stating, self.grades.n, options.series)
+
+    @property
+    def group_labels(self) -> list[Any]:
+        """Of the groups that are tested."""
+        return [self.groupings.labels[number] for number in self.groupings.tested] if self.groupings else []
 
     def present(self, variable: int) -> tuple[Array, Grades, Design]:
         """The rows that it has, with its grades and the design there."""
@@ -120,6 +131,8 @@ class Variables:
                 self.skipped[str(name)] = reason
             else:  # Breaking two variables' ties alike would relate them.
                 self._add(name, variable, "namesake" if str(name) in earlier else "variable")
+                if self.abundance:
+                    self.abundance.add(variable)
 
     def _add(self, name: Any, variable: Variable, kind: str = "variable") -> None:
         grades = np.full(len(variable.keys), -1, np.int32)
@@ -134,20 +147,16 @@ class Variables:
         if tie_loss(np.bincount(grades[present])) > HEAVY_TIES / (2 if self._options.groups is None else 1):
             self.heavily_tied += [name] * variable.is_ordered
 
-    def _add_special(self, name: Any, variable: Variable, is_grouping: bool) -> None:
+    def _add_special(self, name: Any, variable: Variable) -> None:
         if reason := unusable(variable):
             raise InputError(f"{variable.name} cannot be tested ({reason}); choose another")
         if not variable.is_ordered:
             complete = variable if variable.missing is None else variable.take(~variable.missing)
             check_groups(complete, self._options.force)
-        if is_grouping:
-            self.group_labels = pd.Series(
-                variable.values[np.unique(variable.keys, return_index=True)[1]]
-            ).tolist()
-        if not (is_grouping and self._options.one_vs_rest):
+        if self.groupings is None:
             return self._add(name, variable)
-        for key in np.unique(variable.keys):
-            self._add(name, variable._replace(keys=(variable.keys == key).astype(np.int64)))
+        for keys in self.groupings.each():
+            self._add(name, variable._replace(keys=keys, missing=keys < 0 if keys.min() < 0 else None))
         return None
 
     def _check_enough(self, n_first: int) -> None:

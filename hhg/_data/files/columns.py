@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from hhg._data.dataset import Dataset
 from hhg._data.design import in_bins
+from hhg._data.exchange import warn_of_bins
 from hhg._data.files.values import numbers
 from hhg._data.files.values.cells import NUMBER, MissingWords
 from hhg._data.names import find_name, name_and_bins
@@ -47,6 +48,7 @@ def design_column(frame: pd.DataFrame | Dataset, text: Any, role: str) -> tuple[
     name, n_bins = name_and_bins(frame.columns, text)
     if n_bins is None:
         return name, numbers_or_categories(frame, name) if role == "covariate" else frame[name]
+    warn_of_bins(repr(name))
     bins = in_bins(as_variable(numeric_column(frame, name), str(name)), n_bins)
     return name, pd.Series(bins, frame.index, name=name)
 

@@ -329,14 +329,17 @@ def test_a_screen_takes_categories_and_gaps_and_ignores_names_and_order(
     assert result.set_index(["x", "y"]).pvalue["count", "other"] <= 1e-3
 
 
-def test_a_staged_screen_holds_its_level_within_bins_of_depth_and_not_without():
+def test_a_staged_screen_holds_its_level_given_depth_and_not_without():
     rng = np.random.default_rng(4)
     depth = rng.lognormal(0, 0.4, 400)
     genes = pd.DataFrame(np.log1p(rng.poisson(depth[:, None] / 2, (400, 50)) / depth[:, None])).assign(
         depth=depth
     )
     options = {"n_atoms": 8, "m_max": 3}
-    assert_level(hhg.pairwise(genes, strata="depth:40", **options).pvalue, (0.05, 0.005), sharp=False)
+    assert_level(hhg.pairwise(genes, covariate="depth", **options).pvalue, (0.05, 0.005), sharp=False)
+    for bins in ("depth:40", pd.qcut(depth, 40)):
+        with pytest.warns(hhg.HHGWarning, match="bins of .* far too small.*covariate="):
+            assert hhg.pairwise(genes.iloc[:, -3:], strata=bins, **options).attrs["n_strata"] == 40
     assert (hhg.pairwise(genes.iloc[:, :8], **EXACT, **options).pvalue <= 0.05).mean() > 0.5
 
 
@@ -351,7 +354,7 @@ def test_the_commands_take_ties_strata_and_a_results_spec(survey, tmp_path, monk
 
     test = "test data.csv --x sex --y other --strata flag --strata depth:3 --nan-policy omit --json"
     (tmp_path / "result.json").write_text(printed := run(test))
-    strata = [survey.flag, pd.qcut(survey.depth, 3)]
+    strata = [survey.flag, pd.qcut(survey.depth, 3, labels=False)]
     assert (
         json.loads(printed)["pvalue"]
         == hhg.ksample_test(survey.other, survey.sex, strata=strata, nan_policy="omit").pvalue

@@ -7,7 +7,8 @@ import pytest
 
 import hhg
 from hhg_core.nulls import computed as nulls
-from hhg_core.nulls.nulls import MEAN_REPLICATES, Nulls, stages
+from hhg_core.nulls.nulls import Nulls
+from hhg_core.nulls.stages import MEAN_REPLICATES, stages
 from hhg_core.table.pooled import pooled_minp
 from tests import naive
 
@@ -32,9 +33,7 @@ def test_the_stages_hold_the_level_at_a_small_cost():
     assert (stages(99), stages(999)) == ([(99, 0)], [(199, 0.1), (999, 0)])
     spec = hhg.MarginSpec((60, 15, 10, 8, 7), (30, 30, 20, 20), m_max=3)
     observed = hhg.simulate(spec, 10_000, seed=10**6)
-    found = [
-        Nulls(seed=seed // 20).outcome(spec, row[None], "minp", spec) for seed, row in enumerate(observed)
-    ]
+    found = [Nulls(seed=seed // 20).outcome(spec, row, "minp", spec) for seed, row in enumerate(observed)]
     naive.assert_level([each.pvalue for each in found], (0.05, 0.005, 0.001), sharp=True)
     naive.assert_level([each.pvalue for each in found], (0.1, 0.01), sharp=False)
     assert np.mean([each.n_replicates for each in found]) == pytest.approx(MEAN_REPLICATES, rel=0.2)
