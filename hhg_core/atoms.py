@@ -15,6 +15,8 @@ class Grades(NamedTuple):
 
     codes: Array
     is_ordered: bool
+    known_atoms: dict[int, Array] | None = None
+    """Where a variable of many pairs keeps its atoms, by their number."""
 
 
 def grades_of(keys: Array, is_ordered: bool) -> Grades:
@@ -67,6 +69,10 @@ def tied_edges(counts: Array, n_atoms: int) -> Array:
 
 def atoms_of(variable: Grades, cut: int | Array) -> Array:
     """Each observation's atom, for a number of atoms or for given edges. A category is an atom."""
+    if variable.known_atoms is not None and isinstance(cut, int):
+        if cut not in variable.known_atoms:
+            variable.known_atoms[cut] = atoms_of(Grades(*variable[:2]), cut)
+        return variable.known_atoms[cut]
     if not variable.is_ordered:
         return encode_groups(variable.codes)[0]
     counts = np.bincount(variable.codes)

@@ -151,9 +151,7 @@ def _of_units(
     """The label is y, unless that varies within a cluster."""
     n_atoms, labels_are_x = fields["n_atoms"], design.unit_that_varies(y.codes) is not None
     label, other = (x, y) if labels_are_x else (y, x)
-    labels = atoms_of(
-        design.units.graded(label._replace(codes=design.of_units(label.codes)), n_atoms), n_atoms
-    )
+    labels = atoms_of(design.units.graded(design.of_label(label), n_atoms), n_atoms)
     values = atoms_of(design.graded(other, n_atoms), n_atoms)
     if design.clusters is not None:
         values = _scaled(values, design.clusters, other.is_ordered)

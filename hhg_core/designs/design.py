@@ -103,6 +103,9 @@ class Design(ABC):
         """Of values that are the same throughout each unit."""
         return values
 
+    def of_label(self, label: Grades) -> Grades:
+        return Grades(self.of_units(label.codes), label.is_ordered)
+
     def unit_that_varies(self, values: Array) -> int | None:
         """An observation whose value is not that of all its unit, if there is one."""
         return None

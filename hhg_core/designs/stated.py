@@ -36,7 +36,7 @@ class StatesDesign:
 def stated(design: Design, *labels: Grades) -> dict[str, Any]:
     """Those fields, where any of these variables that belongs to the units may be the label."""
     bounds = [
-        design.least_pvalue(label._replace(codes=design.of_units(label.codes)))
+        design.least_pvalue(design.of_label(label))
         for label in labels
         if design.name != "free" and design.unit_that_varies(label.codes) is None
     ]

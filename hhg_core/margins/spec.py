@@ -1,5 +1,6 @@
 """The partition statistics on atoms that follow the ties, with the null that keeps those margins."""
 
+import copy
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -173,6 +174,11 @@ class MarginSpec(TableSpec):
     def transposed(self) -> "MarginSpec":
         """The spec with x and y exchanged; they must both be ordered, or neither."""
         margins: Any = self.margins
+        if len(self.x_counts) == 1 and self.ordered != "x":  # There is nothing to check, or to sort again.
+            (other := copy.copy(self)).set_fields(
+                x_counts=self.y_counts, y_counts=self.x_counts, margins=margins[::-1]
+            )
+            return other
         return replace(self, x_counts=margins[1], y_counts=margins[0])
 
     @property

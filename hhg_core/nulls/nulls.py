@@ -11,10 +11,11 @@ from hhg_core.nulls.stages import LAST_STAGE, Stages, doubling_stages, hopeless_
 from hhg_core.spec import Spec
 from hhg_core.table.null import Null
 from hhg_core.table.null_table import NullTable
-from hhg_core.table.pooled import pooled_minp, share_of_tops
+from hhg_core.table.pooled import finer_minp, pooled_minp
 from hhg_core.tails.plan import TailPlan
 
 _FEWEST_LISTED, _FEWEST_LISTED_WHEN_DOUBLING = 2_000, 200
+_MOST_COARSE_RANK = 5
 
 
 class Outcome(NamedTuple):
@@ -82,8 +83,8 @@ class Nulls:
                 found = _of_rows(staged_as, self.seed, drawn, rows, combine, is_bounded)
                 if self.alpha and threshold:
                     bar = min(threshold, hopeless_above(count, 2 * self.until))
-                    if found.at_floor and found.pvalue > bar and combine == "minp":
-                        found = found._replace(pvalue=share_of_tops(drawn.rows, rows))
+                    if found.pvalue > bar and combine == "minp" and not spec.is_scalar:
+                        found = _refined(found, drawn.rows, rows, bar)
                     found, is_hopeless = found._replace(at_floor=False), found.pvalue > bar
             if found.pvalue > threshold:
                 break
@@ -103,6 +104,14 @@ def _of_rows(spec: Spec, seed: int, rows: Rows, observed: Floats, combine: str, 
     statistic, pvalue, best, at_floor = pooled_minp(*rows, observed, bound_floor=bound_floor)
     error = (pvalue * (1 - pvalue) / count) ** 0.5
     return Outcome(observed[0] if spec.is_scalar else statistic, pvalue, best, at_floor, count, error)
+
+
+def _refined(found: Outcome, null: Floats, observed: Floats, bar: float) -> Outcome:
+    """Where coarseness may be all that keeps the p-value above the bar."""
+    least = round(found.statistic * (len(null) + 1))
+    if least > _MOST_COARSE_RANK or found.pvalue * (least - 1) / least > 1.5 * bar:
+        return found
+    return found._replace(pvalue=finer_minp(null, observed, least))
 
 
 def _looked_up(null: Null, observed: Floats, combine: str) -> Outcome:

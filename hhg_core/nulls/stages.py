@@ -6,6 +6,7 @@ it is valid however the stages depend on each other. A pair that is stopped thou
 which is at least what it would get. So that is valid too, whatever decided to stop it.
 """
 
+import functools
 import math
 
 Stages = list[tuple[int, float]]
@@ -25,6 +26,7 @@ def stages(last: int) -> Stages:
     return [*found[:-1], (last, 0.0)]
 
 
+@functools.lru_cache(maxsize=8)
 def doubling_stages(last: int, alpha: float) -> Stages:
     """24 for 0.4, 49 for 0.2 and so on: ten replicates lie beyond each threshold, and `alpha` is one."""
     found, threshold = [], alpha * 2.0 ** math.floor(math.log2(0.5 / alpha))

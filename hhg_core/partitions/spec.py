@@ -48,10 +48,7 @@ class TableSpec(Spec):
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        sizes = self._statistic.partitions
-        return tuple(
-            "{}x{}".format(*size) if isinstance(size, tuple) else str(size or "table") for size in sizes
-        )
+        return self._statistic.labels
 
     def partition_of(self, column: int) -> Any:
         return self._statistic.partitions[column]

@@ -1,9 +1,10 @@
 """How a count table is scored: the one place that picks a kernel, and knows its cost."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,17 @@ class Choice(NamedTuple):
     """Gives the kernel: `kernel(inputs, out)` fills one row of `out` for each input."""
     nanoseconds: float
     memory: int
+
+
+@lru_cache(maxsize=2048)  # A screen makes a statistic for each pair, and they have few shapes.
+def _columns(shape: tuple[int, int], sizes: range, ordered: str, square: bool) -> tuple[tuple[Any, ...], ...]:
+    """Each column's partition size, which stops at each axis's number of atoms; and its label."""
+    x, y = ([min(m, atoms) for m in sizes] for atoms in shape)
+    if ordered != "both":
+        found = tuple(dict.fromkeys(x)) if ordered == "x" else (None,)
+        return found, tuple(str(m or "table") for m in found)
+    pairs = tuple(zip(x, y, strict=True) if square else itertools.product(dict.fromkeys(x), dict.fromkeys(y)))
+    return pairs, tuple(f"{m}x{l}" for m, l in pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,22 +74,20 @@ class Statistic:
     def cuts(self) -> tuple[Cuts, Cuts]:
         x, y = (
             Cuts(
-                atom_edges(self.n, axis) if isinstance(axis, int) else np.append(0, np.cumsum(axis)),
+                atom_edges(self.n, axis) if isinstance(axis, int) else np.concatenate([[0], axis]).cumsum(),
                 range(min(self.sizes[0], atoms), min(self.sizes[-1], atoms) + 1),
             )
             for axis, atoms in zip(self.axes, self.shape, strict=True)
         )
         return x, x if self._is_even else y
 
-    @cached_property
-    def partitions(self) -> list[Any]:
-        """Each column's size. On each axis it stops at the number of atoms."""
-        x, y = ([min(m, atoms) for m in self.sizes] for atoms in self.shape)
-        if self.ordered != "both":
-            return list(dict.fromkeys(x)) if self.ordered == "x" else [None]
-        if self.square:
-            return list(zip(x, y, strict=True))
-        return [(m, l) for m in dict.fromkeys(x) for l in dict.fromkeys(y)]
+    @property
+    def partitions(self) -> tuple[Any, ...]:
+        return _columns(self.shape, self.sizes, self.ordered, self.square)[0]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return _columns(self.shape, self.sizes, self.ordered, self.square)[1]
 
     @property
     def _is_even(self) -> bool:
@@ -157,7 +167,7 @@ class Statistic:
         if self.aggregation == "max":
             time = (cells if sizes[-1] > 2 else 4 * rows * columns) * (9 if n <= TABLE_LIMIT else 40)
             return Choice(
-                lambda: AdpMaxKernel(*self.cuts, self.partitions, pearson, self._expected), time, memory
+                lambda: AdpMaxKernel(*self.cuts, list(self.partitions), pearson, self._expected), time, memory
             )
         if self.takes_ranks and pearson:
             time = n**2 * math.ceil(len(sizes) / 16) * (4 if square else 6 + len(sizes))

@@ -46,15 +46,14 @@ def pooled_minp(null: Floats, descending: Floats, observed: Floats, *, bound_flo
     return Pooled(least / (count + 1), (1 + above) / (count + 1), int(best[0]), least == 1)
 
 
-def share_of_tops(null: Floats, observed: Floats) -> float:
-    """A finer p-value for a row at the floor, which MinP ties with the top row of every other column.
+def finer_minp(null: Floats, observed: Floats, least: int) -> float:
+    """On few rows MinP is coarse: a row ties with that of its `least` rank in every other column.
 
-    Those rows are put in the order of their largest standard score. All rows are treated alike, so
-    it is valid.
+    This puts those rows in the order of their largest standard score. All rows are treated alike, so it is
+    valid.
     """
     pool = np.vstack([observed, null])
-    second = np.partition(pool, -2, axis=0)[-2]
+    ascending, floors = np.sort(pool, axis=0), tie_floors(pool)
+    is_ahead, is_abreast = ((floors > ascending[-rank]).any(axis=1) for rank in (least, least + 1))
     scores = ((pool - pool.mean(axis=0)) / np.maximum(pool.std(axis=0), 1e-12)).max(axis=1)
-    return np.count_nonzero((tie_floors(pool) > second).any(axis=1) & (scores >= scores[0] - 1e-9)) / len(
-        pool
-    )
+    return np.count_nonzero(is_ahead | (is_abreast & (scores >= scores[0] - 1e-9))) / len(pool)

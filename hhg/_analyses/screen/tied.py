@@ -1,7 +1,7 @@
 """The statistics of pairs whose ties are kept, one by one: each has a spec of its own."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,22 +27,24 @@ class TiedPairs:
     keywords: Mapping[str, Any]
     given: Spec | None
     """That of a table which every pair must fit."""
+    _atoms: dict[int, dict[int, Array]] = field(default_factory=dict)
 
     def _sample(self, x: int, y: int) -> tuple[Grades, Grades, Design]:
         """The shared rows. If just one variable is ordered, it comes first."""
         variables = [y, x] if self.is_ordered[y] and not self.is_ordered[x] else [x, y]
         both, design = [self.pairs.grades[variable] for variable in variables], self.design
+        atoms: list[Any] = [None, None]
         if not self.pairs.is_complete[variables].all():
             rows = np.flatnonzero((both[0] >= 0) & (both[1] >= 0))
             both, design = [each[rows] for each in both], design.take(rows)
-        first, second = (
-            Grades(each, self.is_ordered[row]) for each, row in zip(both, variables, strict=True)
-        )
+        elif self.pairs.grades.is_dense:
+            atoms = [self._atoms.setdefault(variable, {}) for variable in variables]
+        first, second = map(Grades, both, (self.is_ordered[variable] for variable in variables), atoms)
         return first, second, design
 
     def _upright(self, first: Grades, second: Grades, design: Design) -> tuple[TiedPair | None, bool]:
         """The margins choose the way round, so that names play no part and equal margins share a null."""
-        if design.n < 2 or not (np.ptp(first.codes) and np.ptp(second.codes)):
+        if design.n < 2 or (design is not self.design and not (np.ptp(first.codes) and np.ptp(second.codes))):
             return None, False
         try:
             pair = tied_pair(first, second, design, lowered(self.keywords, design.n), self.given)

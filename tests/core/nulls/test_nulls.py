@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import hhg
 from hhg_core.nulls import computed as nulls
 from hhg_core.nulls.nulls import Nulls
-from hhg_core.nulls.stages import MEAN_REPLICATES, stages
-from hhg_core.table.pooled import pooled_minp
+from hhg_core.nulls.stages import MEAN_REPLICATES, doubling_stages, stages
+from hhg_core.table.pooled import finer_minp, pooled_minp
 from tests import naive
 
 
@@ -47,3 +48,37 @@ def test_the_cache_is_bounded_and_shared_by_equal_margins(monkeypatch):
         nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), seed, 1000, None)
     assert 0 < sum(size for _, size in nulls._kept.values()) <= 200_000
     assert nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None) is not first
+
+
+def test_doubling_stages_hold_the_level_wherever_they_are_stopped():
+    assert doubling_stages(500, 0.05) == [
+        (24, 0.4),
+        (49, 0.2),
+        (99, 0.1),
+        (199, 0.05),
+        (399, 0.025),
+        (500, 0),
+    ]
+    spec = hhg.MarginSpec((20, 15, 10, 8, 7, 20, 20), (10, 20, 20, 10, 20, 20), m_max=6)
+    observed = hhg.simulate(spec, 4000, seed=10**6)
+    for until in (0.025, 0.0):
+        nulls_of = [
+            Nulls(seed=seed // 2, count=1999, alpha=0.05, until=until) for seed in range(len(observed))
+        ]
+        found = [each.outcome(spec, row, "minp", spec) for each, row in zip(nulls_of, observed, strict=True)]
+        pvalues = [each.pvalue for each in found]
+        naive.assert_level(pvalues, (0.3, 0.1, 0.05, 0.02, 0.005), sharp=False)
+        assert (
+            np.mean(np.array(pvalues) <= 0.05) > 0.035 and np.mean([each.n_replicates for each in found]) < 80
+        )
+        assert {each.pvalue for each in found if each.is_open} == ({until} if until else set())
+
+
+def test_the_finer_pvalue_is_a_rank_among_exchangeable_rows():
+    rng = np.random.default_rng(4)
+    for rows in (rng.gamma(2, size=(30, 12)), rng.poisson(6, (30, 12)) * 1.0):
+        least = naive.ranks_within(rows).min(axis=1)
+        wanted = stats.rankdata(100 * least - stats.zscore(rows).max(axis=1), "max") / 30
+        assert [finer_minp(np.delete(rows, b, 0), rows[b], least[b]) for b in range(30)] == pytest.approx(
+            wanted
+        )
