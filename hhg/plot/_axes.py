@@ -1,7 +1,5 @@
 """What every plot needs."""
 
-import textwrap
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,10 +8,11 @@ from hhg._optional import require
 from hhg_core.errors import InputError
 from hhg_core.result import Result
 
-_LEGEND_WIDTH = 26
+DASHES = ("-", "--", ":", "-.")
+FLOOR_LINE = {"color": "red", "linestyle": ":"}  # It shows on both ends of a colour bar of p-values.
 
 
-def axes(ax: Any, size: tuple[float, float] = (7.5, 4.5)) -> Any:
+def axes(ax: Any, size: tuple[float, float] = (6, 4.5)) -> Any:
     if ax is not None:
         return ax
     require("matplotlib", "plotting")
@@ -38,13 +37,17 @@ def pvalue_text(result: Result) -> str:
     return f"{text} (standard error {result.standard_error:.1g})" if result.from_tail else text
 
 
-def add_legend(ax: Any, lines: list[Any], labels: Iterable[Any]) -> None:
-    """Beside the axes, where it covers nothing."""
-    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0, "fontsize": "small"}
-    # Set afterwards, because matplotlib drops a label that begins with an underscore.
-    legend = ax.legend(lines, ["?"] * len(lines), frameon=False, **place)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text("\n".join(map(literal, textwrap.wrap(str(label), _LEGEND_WIDTH))))
+def colours(ax: Any, n: int) -> list[Any]:
+    """All different: those of the style that no line on `ax` has yet, or if they are too few, a rainbow."""
+    from matplotlib import colormaps, colors, rcParams
+
+    taken = {colors.to_hex(line.get_color()) for line in ax.lines}
+    cycle = rcParams["axes.prop_cycle"].by_key().get("color", [])
+    free = [colour for colour in dict.fromkeys(map(colors.to_hex, cycle)) if colour not in taken]
+    if n <= len(free):
+        return free[:n]
+    rainbow = colormaps["turbo"](np.linspace(0.03, 0.97, 32))
+    return list(map(tuple, colors.LinearSegmentedColormap.from_list("", rainbow, max(n, 2))(np.arange(n))))
 
 
 def mark_floor(bar: Any, lowest: float) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 from hhg._analyses.sample import Sample
 from hhg._data.design import ROLES
 from hhg._options import RankOptions
-from hhg.plot._axes import add_legend, axes, one_result, pvalue_text
+from hhg.plot._axes import DASHES, axes, colours, one_result, pvalue_text
 from hhg.plot._bands import Bands, distinct_texts
+from hhg.plot._room import add_legend, fit_ticks
 from hhg_core.arrays import Array, Floats
 from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, warn
@@ -27,7 +28,6 @@ _DESIGNS = {
     "covariate": " given the covariate",
     "clusters": ", each cluster once",
 }
-_DASHES = ("-", "--", ":", "-.")
 
 
 def dependence(
@@ -44,7 +44,8 @@ def dependence(
     """The rank plane, coloured by where there are more (red) or fewer (blue) points than by chance.
 
     The colour at a place is the Pearson residual of the cell around it, averaged over partitions. Tied values
-    are one band, and a dot's area grows with the observations on it. It describes the data; it is no test.
+    are one band, categories are equally wide, and a dot's area grows with the observations on it. It
+    describes the data; it is no test.
 
     Parameters
     ----------
@@ -72,8 +73,11 @@ def dependence(
         min(each, len(bands.edges) - 1) if bands.variable.is_ordered else None
         for each, bands in zip(sizes, (across, up), strict=True)
     )
-    residuals = mean_residuals(*_tables(across, up, sample.design, m, l))
-    ax, reach = axes(ax, (6.4, 5)), max(np.abs(residuals).max(), 1)
+    counts, *others = _tables(across, up, sample.design, m, l)
+    residuals = mean_residuals(counts, *others)
+    # Noise stays pale. It is smaller where a whole cluster counts as one observation.
+    reach = max(np.abs(residuals).max(), np.sqrt(counts.sum() / sample.n))
+    ax, grows = axes(ax, (6.1, 5)), ax is None
     mesh = ax.pcolormesh(across.edges, up.edges, residuals.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
     ax.figure.colorbar(mesh, ax=ax, label=_RESIDUAL)
     _draw_dots(ax, across, up)
@@ -81,11 +85,12 @@ def dependence(
     ax.hlines(up.borders, 0, sample.n, **_BORDER)
     across.label(ax.xaxis)
     up.label(ax.yaxis)
-    if not across.variable.is_ordered:
-        ax.tick_params(axis="x", labelrotation=90)
     shape = f"{m or len(across.counts)} × {l or len(up.counts)}"
-    ax.set(aspect="equal", xlim=(0, sample.n), ylim=(0, sample.n))
+    ax.set(xlim=(0, sample.n), ylim=(0, sample.n))
     ax.set_title(_title(f"{shape} partitions", result, sample), fontsize="medium")
+    _fit(ax, (across, up), grows)
+    if not (across.are_categories or up.are_categories):
+        ax.set_aspect("equal")
     return ax
 
 
@@ -128,17 +133,30 @@ def groups(
     residuals = mean_residuals(
         *_tables(along, labels, sample.design, m if along.variable.is_ordered else None, None)
     )
-    ax = axes(ax, (8, 4.2))
+    ax, grows = axes(ax, (6.8, 4.2)), ax is None
+    palette = colours(ax, len(labels.counts))
     ax.axhline(0, color="grey", linewidth=0.8)
     lines = ax.plot(along.edges.repeat(2)[1:-1], residuals.repeat(2, axis=0))
-    for number, line in enumerate(lines):  # The colours repeat after ten.
-        line.set_linestyle(_DASHES[number // 10 % len(_DASHES)])
+    for number, line in enumerate(lines):  # Of over ten colours, neighbours look alike.
+        line.set(color=palette[number], linestyle=DASHES[number % len(DASHES) * (len(lines) > 10)])
     ax.vlines(along.borders, 0, 1, transform=ax.get_xaxis_transform(), zorder=1, **_BORDER | {"color": "0.8"})
-    add_legend(ax, lines, distinct_texts(labels.values))
+    add_legend(ax, lines, distinct_texts(labels.values), grows=grows, title=labels.variable.own_name)
     along.label(ax.xaxis, "value")
     ax.set(xlim=(0, sample.n), ylabel=_RESIDUAL)
-    ax.set_title(_title(f"Partitions into {m}", result, sample), fontsize="medium")
+    partitions = f"Partitions into {m}" if along.variable.is_ordered else "Each category"
+    ax.set_title(_title(partitions, result, sample), fontsize="medium")
+    _fit(ax, (along,), grows)
     return ax
+
+
+def _fit(ax: Any, bands: tuple[Bands, ...], grows: bool) -> None:
+    """Plain numbers are not worth laying out the caller's figure, which may hold many plots."""
+    named = [
+        axis
+        for axis, each in zip((ax.xaxis, ax.yaxis), bands, strict=False)
+        if grows or each.are_categories or each.values.dtype.kind not in "biuf"
+    ]
+    fit_ticks(ax, *named, grows=grows)
 
 
 def _draw_dots(ax: Any, across: Bands, up: Bands) -> None:
@@ -147,7 +165,9 @@ def _draw_dots(ax: Any, across: Bands, up: Bands) -> None:
     if len(places) > _MOST_POINTS:
         shown = np.linspace(0, n - 1, _MOST_POINTS).astype(int)
         places, counts = np.unique((across.grades * height + up.grades)[shown], return_counts=True)
-    areas = counts * min(12, 2500 / counts.sum(), 900 / counts.max())
+    n_bands = max(len(bands.counts) if bands.are_categories else 1 for bands in (across, up))
+    diameter = np.clip(220 / n_bands, 11, 30)  # In points: the largest dot stays within its category.
+    areas = counts * min(12, 2500 / counts.sum(), diameter**2 / counts.max())
     middles = across.middles[places // height], up.middles[places % height]
     ax.scatter(*middles, s=areas, color="black", linewidths=0, clip_on=False)
 

@@ -1,7 +1,5 @@
-import io
 import sys
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,29 +8,13 @@ from numpy.testing import assert_allclose
 import hhg
 from hhg.plot._data import mean_residuals
 from tests import naive
+from tests.client.plot.reading import ticks
 from tests.tables import reference, reference_tail
 
-matplotlib.use("agg")
 AWKWARD = r"_cost $\oops{$"
 X = pd.Series(np.linspace(-1, 1, 60), name=AWKWARD)
 Y = X**2 + np.random.default_rng(0).normal(scale=0.2, size=60)
 PAIRS = hhg.IndependenceSpec(60, m_max=4)
-
-
-@pytest.fixture(autouse=True)
-def render_every_figure():
-    from matplotlib import pyplot
-
-    yield
-    try:
-        for number in pyplot.get_fignums():
-            pyplot.figure(number).savefig(io.BytesIO(), dpi=30)
-    finally:
-        pyplot.close("all")
-
-
-def ticks(axis):
-    return [text.get_text().replace(r"\$", "$") for text in axis.get_ticklabels()]
 
 
 def test_residuals_are_the_mean_over_partitions():
