@@ -1,12 +1,14 @@
 """A screen's top hits."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hhg._options import check_alpha
-from hhg.plot._axes import axes, literal, mark_floor
+from hhg.plot._axes import FLOOR_LINE, axes, literal, mark_floor
+from hhg.plot._room import fit_ticks
 from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError
 from hhg_core.options import check_int
@@ -19,7 +21,14 @@ _LABELS = {
     "pvalue": "p-value",
     "effect_size": "effect size: lower to higher",
     "auc": "AUC: lower to higher",
+    "spearman": "Spearman's correlation",
+    "log2_fold_change": "log₂ fold change",
+    "nonzero": "share of non-zero values in the group",
+    "nonzero_other": "share of non-zero values in the comparison",
+    "mean": "mean in the group",
+    "mean_other": "mean in the comparison",
 }
+_RANKED_BY = ["pvalue", "qvalue", "mutual_information", "spearman", "effect_size", "auc"]
 _SPREADS = ("wider", "narrower")
 _SHIFT_RANGES = {"spearman": (-1, 1), "effect_size": (-1, 1), "auc": (0, 1)}
 
@@ -29,17 +38,19 @@ def screen(
 ) -> Any:
     """The strongest results of `hhg.pairwise` as a matrix, with like variables side by side.
 
-    Discoveries are marked by their direction; a trend is a Spearman correlation beyond 0.2. Against groups,
-    each group gets an equal share of the rows. A cell without a result is grey.
+    Discoveries are marked by their direction; a trend is a Spearman correlation beyond 0.2. Where p-values
+    are only bounds ("at_floor" or "is_bound"), the strongest effects are shown: by AUC against groups, else
+    by mutual information. Each group gets an equal share of the rows. A cell without a result is grey.
 
     Parameters
     ----------
     pairs : DataFrame
         What `hhg.pairwise` returned or wrote, or some of its rows.
     value : str, default "qvalue"
-        The column that gives the colour, such as "auc", "effect_size", "spearman" or "mutual_information".
-        Red and blue always mean a shift or a trend: the effect size of a wider or narrower group is green
-        or purple. Results from before "auc" was a column have one only where the group is higher or lower.
+        The column that gives the colour, such as "auc", "effect_size", "spearman", "log2_fold_change" or
+        "mutual_information". Red and blue always mean a shift or a trend: the effect size of a wider or
+        narrower group is green or purple. An infinite fold change has the colour of the colour bar's tip.
+        Results from before "auc" was a column have one only where the group is higher or lower.
     top : int, default 30
         The most variables on an axis.
     alpha : float, default 0.05
@@ -53,30 +64,38 @@ def screen(
     if not pd.api.types.is_numeric_dtype(pairs[value]):
         raise InputError(f"the column {value} holds no numbers to colour by; choose another, such as qvalue")
     top, alpha = check_int("top", top, 2), check_alpha("alpha", alpha)
-    cells, is_symmetric = _cells(pairs, value)
-    rows, columns = _top_hits(cells, top, alpha, is_symmetric)
+    cells, is_symmetric = _cells(pairs, value, alpha)
+    rows, columns = _top_hits(cells, top, is_symmetric)
     if is_symmetric:
         cells = pd.concat([cells, cells.assign(row=cells["column"], column=cells["row"])])
     cells = cells[cells["row"].isin(rows) & cells["column"].isin(columns)]
     rows, columns = _arranged(cells, rows, columns, is_symmetric)
     is_spread = cells["is_spread"] & (value == "effect_size")
-    size = 0.22 * len(columns) + 3.8, 0.21 * len(rows) + 2.3
-    ax = axes(ax, (max(size[0], 5.2) + is_spread.any(), max(size[1], 3.4)))
+    size = 0.22 * len(columns) + 3, 0.21 * len(rows) + 1.2
+    ax, grows = axes(ax, (max(size[0], 4.8) + is_spread.any(), max(size[1], 3.4))), ax is None
     _colour(ax, _matrix(cells[~is_spread], rows, columns, "value"), value, cells)
     if is_spread.any():
         _colour_spread(ax, _matrix(cells[is_spread], rows, columns, "value"))
-    _mark(ax, cells[cells["qvalue"] <= alpha], rows, columns, alpha)
+    _mark(ax, cells[~cells["is_weak"]], rows, columns, alpha)
     for axis, names in ((ax.yaxis, rows), (ax.xaxis, columns)):
         axis.set_ticks(range(len(names)), [literal(name) for name in names], fontsize="small")
-    ax.tick_params(
-        axis="x", labelrotation=90 if sum(len(str(name)) for name in columns) > 20 and len(columns) > 1 else 0
-    )
+    if cells["is_grouped"].any():
+        ax.set_xlabel(_comparison(pairs.attrs))
+    fit_ticks(ax, ax.xaxis, ax.yaxis, grows=grows)
     return ax
 
 
-def _cells(pairs: pd.DataFrame, value: str) -> tuple[pd.DataFrame, bool]:
+def _comparison(attrs: dict[Any, Any]) -> str:
+    return {
+        "groups": "the group that stands out",
+        "one vs rest": "each group against the rest",
+        "each vs reference": f"each group against {literal(attrs.get('reference', 'the reference'))}",
+    }.get(attrs.get("design", ""), "")
+
+
+def _cells(pairs: pd.DataFrame, value: str, alpha: float) -> tuple[pd.DataFrame, bool]:
     """Each result's place, colour and mark, the strongest first; and whether x and y are one set."""
-    known = pairs.reindex(columns=["pvalue", "qvalue", "mutual_information", "spearman", "auc"]).astype(float)
+    known = pairs.reindex(columns=_RANKED_BY).astype(float)
     x, y = pairs["x"].astype(object), pairs["y"].astype(object)
     is_symmetric = (
         pairs.attrs.get("design", "all pairs") == "all pairs" and x.isin(y).any() and (x != y).all()
@@ -93,16 +112,28 @@ def _cells(pairs: pd.DataFrame, value: str) -> tuple[pd.DataFrame, bool]:
         )
         x, y = (y, x) if x.nunique() == 1 and not is_symmetric else (x, y)
     cells = known.assign(row=x, column=y, mark=marks, value=pairs[value].astype(float))
-    cells = cells.assign(at_floor=pairs.get("at_floor", False), is_grouped=is_grouped)
-    cells["is_spread"] = pairs["direction"].isin(_SPREADS) if "direction" in pairs else False
-    # P-values at the floor differ by chance alone.
-    cells["order"] = cells["pvalue"].mask(cells["at_floor"].astype(bool), 0)
-    return cells.sort_values(
-        ["order", "mutual_information"], ascending=[True, False], kind="stable"
-    ), is_symmetric
+    cells = cells.assign(
+        is_bound=pairs.reindex(columns=["at_floor", "is_bound"]).isin([True]).any(axis=1),
+        is_spread=pairs["direction"].isin(_SPREADS) if "direction" in pairs else False,
+        is_weak=~(cells["qvalue"] <= alpha),
+        is_grouped=is_grouped,
+    )
+    return _strongest_first(cells.reset_index(drop=True)), is_symmetric
 
 
-def _top_hits(cells: pd.DataFrame, top: int, alpha: float, is_symmetric: bool) -> tuple[pd.Index, pd.Index]:
+def _strongest_first(cells: pd.DataFrame) -> pd.DataFrame:
+    # A bound may hide any smaller p-value, so up to the largest bound only the effect can tell.
+    bound = cells["pvalue"].where(cells["is_bound"]).groupby(cells["is_weak"]).transform("max")
+    shift = (2 * cells["auc"] - 1).round(9)
+    # One group's marker makes the others lower. That counts half, as spread does in naming a direction.
+    is_echo = (shift < 0) & (-shift <= shift.groupby(pd.factorize(cells["row"])[0]).transform("max"))
+    effect = np.fmax(shift.abs() / (1 + is_echo), cells["effect_size"].abs() / 2)
+    return cells.assign(order=cells["pvalue"].mask(cells["pvalue"] <= bound, 0), effect=effect).sort_values(
+        ["is_weak", "order", "effect", "mutual_information"], ascending=[True, True, False, False]
+    )
+
+
+def _top_hits(cells: pd.DataFrame, top: int, is_symmetric: bool) -> tuple[pd.Index, pd.Index]:
     def first(names: Any) -> pd.Index:
         return pd.Index(pd.unique(names)[:top], dtype=object, tupleize_cols=False)
 
@@ -110,12 +141,21 @@ def _top_hits(cells: pd.DataFrame, top: int, alpha: float, is_symmetric: bool) -
         return (names := first(cells[["row", "column"]].to_numpy().ravel())), names
     columns = first(cells["column"])
     cells = cells[cells["column"].isin(columns)]
-    if cells["is_grouped"].any():  # The groups take turns, among the discoveries first.
-        turns = cells.assign(
-            turn=cells.groupby("column", sort=False).cumcount(), is_weak=~(cells["qvalue"] <= alpha)
-        )
-        cells = turns.sort_values(["is_weak", "turn"], kind="stable")
-    return first(cells["row"]), columns
+    return first(_in_turns(cells, top) if cells["is_grouped"].any() else cells["row"]), columns
+
+
+def _in_turns(cells: pd.DataFrame, top: int) -> pd.Series:
+    """Each group in turn takes its strongest row that is still free, among the discoveries first."""
+    taken: dict[Any, None] = {}
+    for _, some in cells.groupby("is_weak"):
+        queues = deque(iter(rows) for _, rows in some.groupby("column", sort=False)["row"])
+        while queues and len(taken) < top:
+            for row in (queue := queues.popleft()):
+                if row not in taken:
+                    taken[row] = None
+                    queues.append(queue)
+                    break
+    return pd.Series(list(taken), dtype=object)
 
 
 def _matrix(cells: pd.DataFrame, rows: pd.Index, columns: pd.Index, name: str) -> Floats:
@@ -128,13 +168,20 @@ def _arranged(
     cells: pd.DataFrame, rows: pd.Index, columns: pd.Index, is_symmetric: bool
 ) -> tuple[pd.Index, pd.Index]:
     strength = (2 * cells["auc"] - 1).fillna(cells["mutual_information"]).fillna(cells["value"])
+    strength = strength.where(np.isfinite(strength))
     matrix = _matrix(cells.assign(strength=strength), rows, columns, "strength")
     if is_symmetric:
         np.fill_diagonal(matrix, np.nanmax(matrix, initial=0))
     is_known, matrix = np.isfinite(matrix), np.nan_to_num(matrix)
-    if is_known.sum(axis=1).max() == 1:  # One cell a row: those of a column go together, the strongest first.
-        return rows[np.argsort(is_known.argmax(axis=1), kind="stable")], columns
-    return rows[_clustered(matrix)], columns[_clustered(matrix.T)]
+    if is_symmetric or is_known.sum(axis=1).max() > 1:
+        order = _clustered(matrix.T)
+        if not cells["is_grouped"].any():
+            return rows[_clustered(matrix)], columns[order]
+        columns = columns[order]
+    # Each row goes with the column where it is strongest, so that a group's markers are one block.
+    best = cells.drop_duplicates("row")
+    order = np.argsort(columns.get_indexer(best["column"]), kind="stable")
+    return rows[rows.get_indexer(best["row"])[order]], columns
 
 
 def _clustered(profiles: Floats) -> Array:
@@ -148,6 +195,7 @@ def _clustered(profiles: Floats) -> Array:
 
 def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
     scale: dict[str, Any] = {}
+    extend = "neither"
     if value in ("pvalue", "qvalue"):
         scale = {
             "cmap": "viridis_r",
@@ -157,15 +205,33 @@ def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
         }
     elif value in _SHIFT_RANGES:
         scale = {"cmap": "RdBu_r", "vmin": _SHIFT_RANGES[value][0], "vmax": _SHIFT_RANGES[value][1]}
+    elif value in ("nonzero", "nonzero_other"):
+        scale = {"vmin": 0, "vmax": 1}
+    elif value == "log2_fold_change":
+        scale = _fold_scale(matrix)
+        extend = ("neither", "min", "max", "both")[np.isneginf(matrix).any() + 2 * np.isposinf(matrix).any()]
+        matrix = matrix.clip(2 * scale["vmin"], 2 * scale["vmax"])  # An infinity would be left blank.
     ax.set_facecolor("0.9")
     image = ax.imshow(matrix, aspect="auto", **scale)
-    bar = ax.figure.colorbar(image, ax=ax, label=literal(_LABELS.get(value, value.replace("_", " "))))
-    if "norm" in scale and len(bounds := cells["value"][cells["at_floor"].astype(bool)]):
+    label = literal(_LABELS.get(value, value.replace("_", " ")))
+    bar = ax.figure.colorbar(image, ax=ax, label=label, extend=extend)
+    if extend != "neither":
+        bar.set_label(f"{label}; the bar's tip is infinite")
+    if "norm" in scale and len(bounds := cells["value"][cells["is_bound"]].dropna()):
         if bounds.min() <= scale["vmin"]:
             mark_floor(bar, scale["vmin"])
         else:  # Exact nulls and tails reach lower, though their pairs may be no stronger.
-            bar.ax.axhline(bounds.min(), color="white", linestyle=":")
-            bar.set_label(f"{bar.ax.get_ylabel()}; at the dots, ≤ {bounds.min():.2g}")
+            bar.ax.axhline(bounds.min(), **FLOOR_LINE)
+            bar.set_label(f"{label}; at the dots, ≤ {bounds.min():.2g}")
+
+
+def _fold_scale(matrix: Floats) -> dict[str, Any]:
+    """White at no change, and out to the largest finite change on both sides."""
+    from matplotlib import colormaps
+
+    reach = np.abs(matrix[np.isfinite(matrix)]).max(initial=0) or 1
+    colours = colormaps["RdBu_r"].with_extremes(under="#02122b", over="#33000f")
+    return {"cmap": colours, "vmin": -reach, "vmax": reach}
 
 
 def _colour_spread(ax: Any, matrix: Floats) -> None:
