@@ -196,7 +196,7 @@ def run_jobs(
                     bar.n = bar.last_print_n = bar.n + count
                     bar.initial = getattr(bar, "initial", 0) + count
                 stored[job.name] = count
-                if bar.n == bar.total:
+                if bar.n == bar.total and getattr(bar, "desc", None) != "ranking":
                     bar.set_description_str("ranking")
 
         tables = build_all(list(distinct.values()), catalogue, executor, advance, remarks)
