@@ -10,8 +10,9 @@ from hhg_core.errors import InputError, warn
 from hhg_core.spec import Spec
 from hhg_core.table.null_table import NullTable
 from hhg_core.tails.plan import TailPlan
-from hhg_dask.builds.driver import AnyJob, Built, build_all
+from hhg_dask.builds.driver import AnyJob, Built
 from hhg_dask.builds.job import Job
+from hhg_dask.builds.plans import build_all
 from hhg_dask.builds.tails import TailJob
 from hhg_dask.executors import Executor, choose_executor
 from hhg_storage.format.manifest import Remarks
@@ -39,7 +40,7 @@ def build_table(
 ) -> NullTable:
     """Build a null table, publish it in a repository and return it.
 
-    A table that exists is returned at once, an interrupted build goes on from its finished blocks, and a
+    A table that exists is returned at once, an interrupted build loses about a minute at most, and a
     damaged table is repaired. The result depends only on `spec`, `n_replicates`, `seed` and `compression`.
 
     Parameters

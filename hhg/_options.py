@@ -191,7 +191,7 @@ class WorkOptions(DesignOptions):
     client: Any = option(
         None,
         "distributed.Client",
-        "Compute on this Dask cluster instead. Missing tables are still built here.",
+        "Compute on this Dask cluster instead, missing tables too.",
         lambda _, client: Cluster(client) and client,
         flag="",
     )

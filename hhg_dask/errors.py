@@ -4,7 +4,7 @@ from hhg_core.errors import HHGError
 
 
 class BuildError(HHGError):
-    """A build could not finish. Its finished blocks are kept, and the next run goes on from them."""
+    """A build could not finish. Its checkpoints are kept, and the next run goes on from them."""
 
 
 class ClusterError(BuildError):
@@ -16,4 +16,4 @@ class Stopped(BuildError):
 
 
 class UnfitWorker(ClusterError):
-    """A worker that joined after the cluster was checked lacks the library, its version or the store."""
+    """A worker that joined after the cluster was checked lacks the library or its version."""

@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,6 +21,12 @@ from hhg_dask.service.loop import Service
 from hhg_storage.repository import catalogue_of
 
 SPEC = hhg.KSampleSpec((20, 30), n_atoms=10, m_max=4)
+HHG_WITH_LONG_BUILDS = [
+    sys.executable,
+    "-c",
+    "import sys; from hhg._cli.main import main; from hhg_dask.builds import driver; "
+    "driver.UNSAVED_SECONDS = 0; sys.exit(main())",
+]
 
 HARMS = {
     "deleted": lambda data: None,
@@ -47,11 +55,16 @@ def assert_same_tail(first, second):
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 
+def long_builds():
+    """While this is entered, every build counts as long, and stores its blocks from the start."""
+    return mock.patch("hhg_dask.builds.driver.UNSAVED_SECONDS", 0)
+
+
 def stage(repo, n_replicates, stop_at, **options):
-    """Leave what a build leaves that is stopped once `stop_at` replicates are stored."""
+    """Leave what a long build leaves that is stopped once `stop_at` replicates are stored."""
     stop = threading.Event()
     job = Job.create(SPEC, n_replicates, task_size=100, **options)
-    with pytest.raises(Stopped):
+    with long_builds(), pytest.raises(Stopped):
         build(job, catalogue_of(repo), Threads(1), lambda stored: stored >= stop_at and stop.set(), stop)
 
 

@@ -10,7 +10,6 @@ from hhg._options import TableOptions
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
 from hhg_core.display.text import format_duration
 from hhg_core.errors import warn
-from hhg_dask.executors import Threads
 from hhg_storage import settings
 from hhg_storage.errors import StorageError
 from hhg_storage.format.sealed import sha256
@@ -55,7 +54,7 @@ def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: Ta
     """Refuse builds that are too long to start in passing, alone or together; else say how long they take."""
     from hhg_dask.builds.job import compiling_seconds
 
-    cost, cores = Cost(sum(job.cost.seconds for job in jobs)), Threads(options.threads).cores
+    cost, cores = Cost(sum(job.cost.seconds for job in jobs)), options.executor.most_cores
     if jobs[1:]:
         refuse_if_excessive(
             cost, what, alternative, cores=cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS
@@ -68,7 +67,7 @@ def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: Ta
 def build_in_cache(jobs: Sequence[Any], options: TableOptions) -> list[Any]:
     from hhg._build import run_jobs
 
-    (on_disk, in_memory), executor = own_caches(), Threads(options.threads)
+    (on_disk, in_memory), executor = own_caches(), options.executor
     try:
         built = run_jobs(jobs, on_disk, executor, options.progress, force=True, announce=False)
     except StorageError as error:

@@ -3,23 +3,21 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from hhg_core.errors import HHGError
-from hhg_core.version import __version__
-from hhg_dask.builds.fitness import Requirements
-from hhg_dask.builds.graph import Context, build_graph
+from hhg_dask.builds.graph import as_one_task, build_graph
 from hhg_dask.builds.job import Job, count_rows
 from hhg_dask.builds.memory import tasks_at_once
+from hhg_dask.builds.rows import Context, Unsaved
 from hhg_dask.builds.tails import TailJob
-from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
+from hhg_dask.errors import BuildError, Stopped, UnfitWorker
 from hhg_dask.executors import Cluster, Executor
 from hhg_dask.executors.cluster import WorkersLost
 from hhg_dask.executors.executor import Graph
 from hhg_storage.errors import StorageError, StoreUnreachable
-from hhg_storage.format.blocks import DamagedBlock
+from hhg_storage.format.blocks import Block
 from hhg_storage.format.manifest import Remarks
 from hhg_storage.stores import retry
 from hhg_storage.tables import index, maintenance, staging
@@ -28,11 +26,14 @@ from hhg_storage.tables.choice import audit
 
 logger = logging.getLogger("hhg.build")
 
-_BUILDS_AT_ONCE = 16
-_MISHAPS = (DamagedBlock, WorkersLost, UnfitWorker)
+UNSAVED_SECONDS = 45.0
+"""The blocks of a build's first seconds are not stored. An interruption loses those, and the ranking."""
+_ONE_TASK_SECONDS, _ONE_TASK_SECONDS_AMONG_MANY = 1.0, 10.0
+_MOST_NAMED = 10
+_MISHAPS = (WorkersLost, UnfitWorker)
 AnyJob = Job | TailJob
 Progress = Callable[[int], None]
-"""Is told how many replicates of the table are stored so far."""
+"""Is told how many replicates of the table are done so far."""
 
 
 def published(job: AnyJob, catalogue: Catalogue) -> Any:
@@ -59,10 +60,17 @@ def build(
     stop: threading.Event,
     remarks: Remarks = Remarks(),
     on_trouble: Callable[[Exception], None] = lambda _: None,
+    *,
+    is_among_many: bool = False,
 ) -> Built:
-    """The job's table, doing only what the repository still lacks. `on_trouble` hears of each failed try."""
-    store = catalogue.store
-    table, standing = _Attempts(job, catalogue, executor, progress, stop, remarks).run(on_trouble)
+    """The job's table, doing only what the repository still lacks. `on_trouble` hears of each failed try.
+
+    If it `is_among_many`, other tables keep the rest of the cluster busy.
+    """
+    store, seconds = catalogue.store, _ONE_TASK_SECONDS_AMONG_MANY if is_among_many else _ONE_TASK_SECONDS
+    is_one_task = isinstance(executor, Cluster) and isinstance(job, Job) and job.fits_one_task(seconds)
+    attempts = _Attempts(job, catalogue, executor, progress, stop, remarks, is_one_task)
+    table, standing = attempts.run(on_trouble)
     with contextlib.suppress(StorageError):  # The table stands; `hhg clean` can see to the rest.
         unfinished = staging.builds_of_series(store, job.name)
         if standing and job.name in unfinished:
@@ -81,13 +89,14 @@ class _Attempts:
         progress: Progress,
         stop: threading.Event,
         remarks: Remarks,
+        is_one_task: bool,
     ) -> None:
         self._job, self._catalogue, self._made = job, catalogue, {"how": "built", **remarks.given}
         self._heartbeat = staging.Heartbeat(catalogue.store, job.name)
-        self._requirements = Requirements(__version__, catalogue.store, self._heartbeat.path)
         self._executor, self._progress, self._stop = executor, progress, stop
-        self._stored, self._furthest = 0, -1
-        self._recheck = job.keep_replicates  # Replicates that are to last must be sound, all of them.
+        self._is_one_task, self._is_first = is_one_task, True
+        self._done, self._furthest = 0, -1
+        self._named: set[str] = set()
         self._table: Any = None
 
     def run(self, on_trouble: Callable[[Exception], None]) -> Built:
@@ -106,35 +115,30 @@ class _Attempts:
                 return Built(self._standing, True)
             with contextlib.ExitStack() as stack:
                 patiently(lambda: stack.enter_context(self._heartbeat.beating()))
+                self._is_first = True
                 return Built(patiently(self._attempt), bool(self._standing))
         except (StoreUnreachable, *_MISHAPS) as error:
             if self._stop.is_set():
                 raise Stopped("the build was stopped") from None
             kind = StoreUnreachable if isinstance(error, StoreUnreachable) else BuildError
-            raise kind(f"{error} (finished blocks are kept: run again to go on)") from None
+            raise kind(f"{error} (checkpoints are kept: run again to go on)") from None
 
     def _take_stock(self, error: Exception) -> bool:
         """Whether this try got further than any before."""
-        self._recheck |= isinstance(error, DamagedBlock)
-        before, self._furthest = self._furthest, max(self._furthest, self._stored)
+        saved, self._is_first = 0 if self._is_first else self._done, False
+        before, self._furthest = self._furthest, max(self._furthest, saved)
         return self._furthest > before
 
     def _attempt(self) -> Any:
         if self._table is None:  # Otherwise only publishing failed.
-            self._heartbeat.ensure()
-            if table := self._published_by_another():
-                return table
-            try:
-                self._executor.check(self._requirements)
-            except ClusterError:
-                # A racing builder that has won clears the staging folder, and the probe with it.
-                if table := self._published_by_another():
-                    return table
+            if not self._is_first:
                 self._heartbeat.ensure()
-                self._executor.check(self._requirements)
-            graph, self._stored = self._plan()
+                if not self._job.keep_replicates and (table := published(self._job, self._catalogue)):
+                    return table
+            self._executor.check()
+            graph, self._done = self._plan()
             self._advance(0)
-            self._table = self._executor.run(graph, self._requirements, self._advance, self._stop)
+            self._table = self._executor.run(graph, self._stop)
         if self._standing:
             return self._standing
         if isinstance(self._job, TailJob):
@@ -143,63 +147,45 @@ class _Attempts:
 
     def _plan(self) -> tuple[Graph, int]:
         """The tasks that remain, and how many replicates are stored already."""
-        job = self._job
+        job, store = self._job, self._catalogue.store
         if isinstance(job, TailJob):
-            return job.graph(self._requirements)
-        finished, missing = job.blocks(self._catalogue.store, self._executor.most_cores)
+            return job.graph(store, self._advance)
+        finished, missing = job.blocks(store, 1 if self._is_one_task else self._executor.most_cores)
         logger.info("%s: %d blocks to simulate, %d stored already", job.name, len(missing), len(finished))
+        # What was interrupted once may be so again, and must get further each time.
+        was_interrupted = not self._is_first or any(map(self._is_own, finished))
+        saving_from = time.time() + (0 if was_interrupted else UNSAVED_SECONDS)
+        context = Context(job, store, self._heartbeat.path, saving_from)
+
+        def on_block(rows: int, unsaved: Unsaved | None) -> None:
+            if unsaved:
+                context.blocks.write(unsaved.block, unsaved.rows)
+                self._name_worker(unsaved)  # Only now is it clear that the store itself is sound.
+            self._advance(rows)
+
+        if self._is_one_task and not finished:
+            return as_one_task(context, missing, on_block), 0
+        # Replicates that are to last must be sound, all of them.
+        spare = (
+            sorted(set(context.blocks.kept()).difference(finished, missing)) if job.keep_replicates else []
+        )
         # An adaptive cluster may have no workers yet.
         processes = self._executor.threads_by_process()
         chains = sum(tasks_at_once(threads, job.ranking_bytes) for threads in processes) or 4
-        context = Context(job, self._requirements)
-        graph = build_graph(context, finished, missing, None if self._standing else chains, self._recheck)
+        graph = build_graph(context, finished, missing, spare, None if self._standing else chains, on_block)
         return graph, job.n_replicates - count_rows(missing)
 
-    def _published_by_another(self) -> Any:
-        return None if self._job.keep_replicates else published(self._job, self._catalogue)
+    def _is_own(self, block: Block) -> bool:
+        return block.path.startswith(f"{staging.folder_of(self._job.name)}/")
+
+    def _name_worker(self, unsaved: Unsaved) -> None:
+        if unsaved.worker and unsaved.worker not in self._named and len(self._named) < _MOST_NAMED:
+            self._named.add(unsaved.worker)
+            # A racing builder that has won clears the staging folder, and the workers' probe with it.
+            if self._catalogue.store.stat(self._heartbeat.path):
+                message = "%s goes on, and the driver stores the blocks of worker %s, which %s"
+                logger.warning(message, self._job.name, unsaved.worker, unsaved.problem)
 
     def _advance(self, rows: int) -> None:
-        self._stored += rows
-        self._progress(self._stored)
-
-
-def build_all(
-    jobs: Sequence[AnyJob],
-    catalogue: Catalogue,
-    executor: Executor,
-    progress: Callable[[AnyJob, int], None],
-    remarks: Remarks,
-) -> list[Built]:
-    """Build several tables. On a cluster they overlap, so that it stays busy while one is ranked.
-
-    A table that fails does not stop the others; a store or cluster that fails does.
-    """
-    stop = threading.Event()
-
-    def build_one(job: AnyJob) -> Built | HHGError:
-        try:
-            if stop.is_set():
-                raise Stopped("the build was stopped")
-            return build(job, catalogue, executor, lambda stored: progress(job, stored), stop, remarks)
-        except HHGError as error:
-            if isinstance(error, StorageError | ClusterError):
-                stop.set()
-            return error
-
-    if isinstance(executor, Cluster) and len(jobs) > 1:
-        with ThreadPoolExecutor(_BUILDS_AT_ONCE) as pool:
-            try:
-                outcomes = list(pool.map(build_one, jobs))
-            finally:
-                stop.set()
-    else:
-        outcomes = [build_one(job) for job in jobs]
-    tables = [outcome for outcome in outcomes if isinstance(outcome, Built)]
-    for job, outcome in zip(jobs, outcomes, strict=True):
-        if isinstance(outcome, HHGError) and not isinstance(outcome, Stopped):
-            if len(jobs) == 1:
-                raise outcome
-            raise type(outcome)(
-                f"{len(tables)} of {len(jobs)} tables are built; {job.name} failed: {outcome}"
-            )
-    return tables
+        self._done += rows
+        self._progress(self._done)

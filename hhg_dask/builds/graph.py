@@ -1,83 +1,62 @@
-"""The task graph of a build: simulate blocks into the store, rank columns from it, assemble the table.
+"""The task graph of a build: make blocks, cut them into groups of columns, rank those, assemble the table.
 
-Rows never pass through Dask. Ranking tasks form a few chains, each handing its row totals to the next,
-so memory holds a column group and two sets of totals a chain, whatever the number of columns.
+Dask holds, moves and spills the pieces. Ranking tasks form a few chains, each handing its row totals to the
+next, so they need a column group and two sets of totals a chain, whatever the number of columns.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import dataclasses
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import getitem
+from typing import Any
 
+import numpy as np
+
+from hhg_core.arrays import Floats
 from hhg_core.sampling.streams import GENERATOR
 from hhg_core.table.null_table import NullTable
 from hhg_core.table.ranking import RankedColumn, RowTotals, table_arrays
 from hhg_core.version import __version__
-from hhg_dask.builds.fitness import Requirements
 from hhg_dask.builds.job import Job
 from hhg_dask.builds.memory import room_for
+from hhg_dask.builds.rows import Context, Unsaved, make_block
 from hhg_dask.executors.executor import Graph, task_adder
-from hhg_storage.format.blocks import Block, Blocks, DamagedBlock
+from hhg_storage.format.blocks import Block
 
 _MERGED_AT_ONCE = 2
+OnBlock = Callable[[int, Unsaved | None], None]
+"""Is told of each finished block how many replicates it adds, and what is left to store."""
 
 
-@dataclass(frozen=True)
-class Context:
-    """What every task of a build is given."""
-
-    job: Job
-    requirements: Requirements
-
-    @property
-    def blocks(self) -> Blocks:
-        return Blocks(self.requirements.store, self.job.spec, self.job.origin)
-
-
-class Ranked(NamedTuple):
+@dataclasses.dataclass
+class Ranked:
     columns: dict[int, RankedColumn]
     totals: RowTotals
 
-
-def simulate_block(context: Context, block: Block, recheck: bool) -> None:
-    context.requirements.insist()
-    blocks, job = context.blocks, context.job
-    # The block may be there: Dask reruns the finished tasks of a lost worker, and builders may race.
-    entry = blocks.store.stat(block.path)
-    if entry and entry.size == blocks.size_of(block) and (not recheck or blocks.is_sound(block)):
-        return
-    if job.seed is None:
-        blocks.write(block, job.spec.listed_rows(block.start, block.stop))
-    else:
-        blocks.write(block, job.spec.sampled_rows(job.seed, block.start, block.stop))
+    def __sizeof__(self) -> int:
+        """By this, Dask decides what to move and what to spill."""
+        kept = sum(column.values.nbytes + column.tail_rows.nbytes for column in self.columns.values())
+        return kept + self.totals.least.nbytes + self.totals.log_sum.nbytes
 
 
-def keep_block(context: Context, staged: Block, kept: Block) -> None:
-    context.requirements.insist()
-    try:
-        context.blocks.copy(staged, kept)
-    except DamagedBlock:
-        simulate_block(context, kept, True)
+def join_blocks(*made: tuple[Any, ...]) -> tuple[Floats, ...]:
+    return tuple(np.hstack(pieces) for pieces in zip(*(each[:-1] for each in made), strict=True))
 
 
-def all_stored(blocks: list[Block] | None, *_: None) -> list[Block] | None:
-    return blocks
-
-
-def rank_columns(context: Context, columns: range, blocks: list[Block], earlier: Ranked | None) -> Ranked:
-    context.requirements.insist()
-    with room_for(context.job.ranking_bytes):
-        ranked = _rank_group(context, columns, blocks)
+def rank_columns(job: Job, columns: range, earlier: Ranked | None, *pieces: Floats) -> Ranked:
+    with room_for(job.ranking_bytes):
+        ranked = _rank_group(job, columns, pieces)
         if earlier:  # Into this task's own totals: Dask may hand `earlier` to a rerun of the task.
             ranked.columns.update(earlier.columns)
             ranked.totals.merge(earlier.totals)
         return ranked
 
 
-def _rank_group(context: Context, columns: range, blocks: list[Block]) -> Ranked:
-    job = context.job
-    totals = RowTotals(job.n_replicates, exact=job.exact)
-    values = context.blocks.read_columns(blocks, columns, job.n_replicates)
-    ranked = totals.rank_columns(values, job.layout)
-    return Ranked(dict(zip(columns, ranked, strict=True)), totals)
+def _rank_group(job: Job, columns: range, pieces: tuple[Floats, ...]) -> Ranked:
+    totals, whole = RowTotals(job.n_replicates, exact=job.exact), np.empty(job.n_replicates)
+    values = (np.concatenate(parts, out=whole) for parts in zip(*pieces, strict=True))
+    return Ranked(dict(zip(columns, totals.rank_columns(values, job.layout), strict=True)), totals)
 
 
 def merge(job: Job, *parts: Ranked) -> Ranked:
@@ -102,33 +81,63 @@ def assemble(job: Job, ranked: Ranked) -> NullTable:
 
 
 def build_graph(
-    context: Context, finished: list[Block], missing: list[Block], n_chains: int | None, recheck: bool
+    context: Context,
+    finished: list[Block],
+    missing: list[Block],
+    spare: list[Block],
+    n_chains: int | None,
+    on_block: OnBlock,
 ) -> Graph:
-    """With `recheck`, finished and kept blocks are read whole, and simulated again if they are damaged.
+    """The `spare` blocks are only checked and repaired. Without `n_chains`, nothing is ranked."""
+    job, tasks, watched = context.job, dict[str, Any](), dict[str, Any]()
+    add, groups = task_adder(tasks), job.column_groups
 
-    Without `n_chains`, the blocks are only stored, and the result is None.
-    """
-    from dask.task_spec import TaskRef
+    def make(block: Block, is_stored: bool, span: range) -> Any:
+        made = add(make_block, context, block, is_stored, span, groups)
+        watched[add(getitem, made, -1).key] = partial(on_block, 0 if is_stored else len(span))
+        return made
 
-    tasks: dict[str, Any] = {}
-    add = task_adder(tasks)
-    rows = {add(simulate_block, context, block, recheck).key: block.stop - block.start for block in missing}
-    fresh = list(missing)
-    if context.job.keep_replicates:
-        for staged in finished:
-            if (kept := Block.at(context.blocks.kept_folder, staged.start, staged.stop)) != staged:
-                rows[add(keep_block, context, staged, kept).key] = 0
-                fresh.append(kept)
-        finished = [block for block in finished if block.path.startswith(context.blocks.kept_folder)]
-    suspects = {*finished, *context.blocks.kept()}.difference(fresh) if recheck else ()
-    rows |= {add(simulate_block, context, block, True).key: 0 for block in suspects}
+    for block in spare:
+        make(block, True, range(block.start, block.start))
+    made, reached, stored = [], 0, set(finished)
+    for block in sorted(finished + missing):  # Stored ones may overlap, and reach beyond the table.
+        span = range(reached, reached := min(block.stop, job.n_replicates))
+        made.append((make(block, block in stored, span), len(span)))
     if n_chains is None:
-        return Graph(tasks, add(all_stored, None, *map(TaskRef, rows)).key, rows)
-    stored = add(all_stored, sorted(finished + fresh), *map(TaskRef, rows))
-    groups = context.job.column_groups
+        return Graph(tasks, None, watched)
+    bundles = [add(join_blocks, *run) if run[1:] else run[0] for run in _runs(made, job.bundle_rows)]
     chains: list[Any] = [None] * min(n_chains, len(groups))
-    for columns in groups:
-        chains.append(add(rank_columns, context, columns, stored, chains.pop(0)))
+    for index, columns in enumerate(groups):
+        pieces = [add(getitem, bundle, index) for bundle in bundles]
+        chains.append(add(rank_columns, job, columns, chains.pop(0), *pieces))
     while len(chains) > 1:
-        chains = [*chains[_MERGED_AT_ONCE:], add(merge, context.job, *chains[:_MERGED_AT_ONCE])]
-    return Graph(tasks, add(assemble, context.job, chains[0]).key, rows)
+        chains = [*chains[_MERGED_AT_ONCE:], add(merge, job, *chains[:_MERGED_AT_ONCE])]
+    return Graph(tasks, add(assemble, job, chains[0]).key, watched)
+
+
+def _runs(sized: list[tuple[Any, int]], most: int) -> Iterator[list[Any]]:
+    """Neighbours together, as far as their sizes add up to at most so much."""
+    run, total = list[Any](), 0
+    for item, size in sized:
+        if run and total + size > most:
+            yield run
+            run, total = [], 0
+        run.append(item)
+        total += size
+    yield run
+
+
+def as_one_task(context: Context, missing: list[Block], on_block: OnBlock) -> Graph:
+    """The same graph, run by one thread of one worker, so that only the table travels."""
+    tasks: dict[str, Any] = {}
+    key = task_adder(tasks)(make_table, context, missing, context.saving_from - time.time()).key
+    return Graph(tasks, key, {key: lambda _: on_block(context.job.n_replicates, None)})
+
+
+def make_table(context: Context, missing: list[Block], unsaved_seconds: float) -> NullTable:
+    from dask.local import get_sync
+
+    # Waiting for a worker puts no work at risk. The table may still prove far slower than its estimate.
+    context = dataclasses.replace(context, saving_from=time.time() + unsaved_seconds)
+    graph = build_graph(context, [], missing, [], 1, lambda *_: None)
+    return get_sync(graph.tasks, graph.result, cache={}, callbacks=[])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from hhg_core.arrays import Floats
 from hhg_core.cost import MAX_SECONDS, Cost, refuse_if_excessive
 from hhg_core.errors import InputError
 from hhg_core.options import check_flag, check_int, check_seed
@@ -19,12 +20,14 @@ from hhg_storage.tables import staging
 
 _TASK_SECONDS = (0.25, 4.0)
 _FEWEST_TASKS, _TASKS_PER_CORE = 32, 4  # Where the job is long enough: keeps the cores evenly busy.
-_MOST_TASKS = 20_000  # Every ranking task reads from every block.
+_MOST_TASKS = 20_000
+_MOST_PIECES = 1000  # Each is a task, and a scheduler handles about so many a second.
+_ONE_TASK_BYTES = 128 * 10**6
 _COMPILING_SECONDS = 5.0
 _BLOCK_BYTES = 32 * 10**6
 _COLUMN_GROUP_BYTES = 48 * 10**6
-_MOST_ROWS_IN_PAIRS = 10**7  # Each group costs a request a block, and two such tasks still fit in a process.
-_RANKING_BYTES_PER_ROW = 42  # Sorting one column, and two sets of row totals.
+_MOST_ROWS_IN_PAIRS = 10**7  # Each group costs a task a block, and two such tasks still fit in a process.
+_RANKING_BYTES_PER_ROW = 50  # Joining and sorting one column, and two sets of row totals.
 _RANKING_SECONDS_PER_VALUE = 7e-8
 
 
@@ -107,6 +110,7 @@ class Job:
 
     @property
     def staging_bytes(self) -> int:
+        """The raw rows, wherever they wait to be ranked."""
         return self.n_replicates * self.row_bytes
 
     @property
@@ -123,6 +127,22 @@ class Job:
         count, fewest = len(self.spec.columns), 2 if self.n_replicates <= _MOST_ROWS_IN_PAIRS else 1
         size = max(fewest, _COLUMN_GROUP_BYTES // (8 * self.n_replicates))
         return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+    @property
+    def bundle_rows(self) -> int:
+        """Blocks are joined up to this size before they are cut into a piece for each group of columns."""
+        few_pieces = self.n_replicates * len(self.column_groups) // _MOST_PIECES
+        return min(few_pieces, _BLOCK_BYTES // self.row_bytes)
+
+    def fits_one_task(self, seconds: float) -> bool:
+        is_free = not (self.task_size or self.keep_replicates)
+        is_quick = self.cost.seconds + self.ranking_seconds <= seconds
+        return is_free and is_quick and self.staging_bytes <= _ONE_TASK_BYTES
+
+    def rows(self, start: int, stop: int) -> Floats:
+        if self.seed is None:
+            return self.spec.listed_rows(start, stop)
+        return self.spec.sampled_rows(self.seed, start, stop)
 
     def refuse_if_excessive(self, cores: int, force: bool, max_seconds: float = MAX_SECONDS) -> None:
         job = f"a table of {self.n_replicates:,} replicates for {self.spec}"

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 
 _BYTES = 600 * 10**6
-_BYTES_FOR_TWO = 1200 * 10**6  # Ten million replicates still rank on two cores, within 2 GB.
+_BYTES_FOR_TWO = 1400 * 10**6  # Ten million replicates still rank on two cores, within 2 GB.
 
 _running: list[int] = []
 _changed = threading.Condition()

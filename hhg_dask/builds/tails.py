@@ -1,5 +1,6 @@
-"""The build of a tail: a pilot, then islands, each stored as soon as it is done."""
+"""The build of a tail: a pilot, then islands, which the driver stores as soon as they are done."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,13 @@ from hhg_core.spec import Spec
 from hhg_core.tails.plan import TailPlan
 from hhg_core.tails.splitting import STEPS_PER_LEVEL, Island, Ladder, climb, island
 from hhg_core.tails.tail import Tail, assemble
-from hhg_dask.builds.fitness import Requirements
 from hhg_dask.executors.executor import Graph, task_adder
 from hhg_storage.format import names
 from hhg_storage.format.checkpoints import Checkpoints
 from hhg_storage.stores.store import Store
 from hhg_storage.tables import staging
+
+_Found = tuple[int, Ladder, Island]
 
 
 @dataclass(frozen=True)
@@ -52,42 +54,45 @@ class TailJob:
     def checkpoints(self, store: Store) -> Checkpoints:
         return Checkpoints(store, staging.folder_of(self.name))
 
-    def graph(self, requirements: Requirements) -> tuple[Graph, int]:
+    def graph(self, store: Store, advance: Callable[[int], None]) -> tuple[Graph, int]:
         """The tasks, and how much of the work the store holds already."""
-        tasks: dict[str, Any] = {}
-        add = task_adder(tasks)
-        each = self.plan.statistics_each(self.spec)
-        stored = self.checkpoints(requirements.store)
+        tasks, watched = dict[str, Any](), dict[str, Any]()
+        add, stored, each = task_adder(tasks), self.checkpoints(store), self.plan.statistics_each(self.spec)
+
+        def keep_ladder(ladder: Ladder) -> None:
+            stored.keep_ladder(ladder)
+            advance(each)
+
+        def keep_island(found: _Found) -> None:
+            stored.keep_island(*found)
+            advance(each)
+
+        def make(keep: Callable[[Any], None], *call: Any) -> Any:
+            result = add(*call)
+            watched[result.key] = keep
+            return result
+
+        def stored_island(index: int) -> _Found | None:
+            found = known and stored.island(index, known)
+            return (index, known, found) if known and found else None
+
         known = stored.ladder()
-        ladder = add(find_ladder, self, requirements)
+        ladder = known or make(keep_ladder, find_ladder, self)
         islands = [
-            add(find_island, self, requirements, ladder, index) for index in range(self.plan.n_islands)
+            found or make(keep_island, find_island, self, ladder, index)
+            for index, found in enumerate(store.map(stored_island, range(self.plan.n_islands)))
         ]
-        is_done = [
-            known,
-            *requirements.store.map(lambda index: known and stored.island(index, known), range(len(islands))),
-        ]
-        rows = {task.key: 0 if done else each for task, done in zip([ladder, *islands], is_done, strict=True)}
-        return Graph(tasks, add(assemble_tail, self, ladder, *islands).key, rows), self.n_replicates - sum(
-            rows.values()
-        )
+        result = add(assemble_tail, self, ladder, *islands).key
+        return Graph(tasks, result, watched), self.n_replicates - each * len(watched)
 
 
-def find_ladder(job: TailJob, requirements: Requirements) -> Ladder:
-    requirements.insist()
-    stored = job.checkpoints(requirements.store)
-    if (ladder := stored.ladder()) is None:
-        stored.keep_ladder(ladder := climb(job.spec, job.plan))
-    return ladder
+def find_ladder(job: TailJob) -> Ladder:
+    return climb(job.spec, job.plan)
 
 
-def find_island(job: TailJob, requirements: Requirements, ladder: Ladder, index: int) -> Island:
-    requirements.insist()
-    stored = job.checkpoints(requirements.store)
-    if (found := stored.island(index, ladder)) is None:
-        stored.keep_island(index, ladder, found := island(job.spec, job.plan, ladder, index))
-    return found
+def find_island(job: TailJob, ladder: Ladder, index: int) -> _Found:
+    return index, ladder, island(job.spec, job.plan, ladder, index)
 
 
-def assemble_tail(job: TailJob, ladder: Ladder, *islands: Island) -> Tail:
-    return assemble(job.spec, job.plan, ladder, islands)
+def assemble_tail(job: TailJob, ladder: Ladder, *islands: _Found) -> Tail:
+    return assemble(job.spec, job.plan, ladder, [found for _, _, found in islands])

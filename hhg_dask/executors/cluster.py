@@ -8,16 +8,19 @@ import queue
 import threading
 import uuid
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, wait
-from typing import Any, NamedTuple
+from operator import getitem
+from types import NoneType
+from typing import Any
 
 from hhg_core import version
 from hhg_core.errors import InputError
 from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
-from hhg_dask.executors.executor import Demands, Graph, Result, in_order
-from hhg_dask.executors.sealing import opener, sealed, sealed_tasks
-from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, reaching_scheduler, worker_problem
+from hhg_dask.executors.executor import Graph, Result, in_order
+from hhg_dask.executors.sealing import call_if_fit, opener, sealed, sealed_tasks
+from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, reaching_scheduler
 from hhg_storage.stores.redaction import public_url
 
 _ASSUMED_CORES = 1000  # Of a cluster that has no workers yet, and does not say how far it grows.
@@ -27,26 +30,14 @@ class WorkersLost(BuildError):
     """Dask gave up on a task because workers died under it."""
 
 
-def version_problem(drivers: str) -> str | None:
-    if version.__version__ == drivers:
+def worker_address() -> str | None:
+    """That of the worker that runs this task; None on threads."""
+    from distributed import get_worker
+
+    try:
+        return get_worker().address
+    except ValueError:
         return None
-    return (
-        f"has hhg-tables {version.__version__}, but this process has {drivers}; "
-        "install the same version everywhere"
-    )
-
-
-class _Version(NamedTuple):
-    drivers: str
-
-    def problem(self) -> str | None:
-        return version_problem(self.drivers)
-
-
-def _apply(function: Callable[[Any], Result], drivers_version: str, item: Any) -> Result:
-    if problem := version_problem(drivers_version):
-        raise ClusterError(f"a worker {problem}")
-    return function(item)
 
 
 class Cluster:
@@ -55,7 +46,7 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         if not hasattr(client, "nthreads"):
             raise InputError(f"client must be a distributed.Client, not {type(client).__name__}")
-        self._client = client
+        self._client, self._watch = client, Watch(client)
 
     @property
     def is_connected(self) -> bool:
@@ -77,37 +68,22 @@ class Cluster:
             return max(sum(threads), _ASSUMED_CORES)
         return max(sum(threads), int(most_workers) * max(threads))
 
-    def check(self, demands: Demands) -> None:
+    def check(self) -> None:
         self.insist_on_connection()
-        if problem := worker_problem(self._client, demands):
-            raise ClusterError(problem)
+        self._watch.inspect_all()
 
-    def run(
-        self, graph: Graph, demands: Demands, on_rows: Callable[[int], None], stop: threading.Event
-    ) -> Any:
+    def run(self, graph: Graph, stop: threading.Event) -> Any:
         from distributed import KilledWorker
 
-        watch = Watch(self._client, demands, graph.tasks.__contains__)
-        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # Left to Dask's order, a block would wait for its last column's turn, and be spilled whole.
+        urgency = defaultdict(int, {key: 1 for key, task in graph.tasks.items() if task.func is getitem})
+        order = {"priority": urgency.__getitem__, "fifo_timeout": "0s"}
         self.insist_on_connection()
         with reaching_scheduler():
-            futures = self._client.get(sealed_tasks(graph.tasks), [*graph.rows, graph.result], sync=False)
+            futures = self._client.get(sealed_tasks(graph.tasks), graph.wanted, sync=False, **order)
         try:
-            for future in futures:
-                future.add_done_callback(ended.put)
-            while not stop.is_set():
-                self.insist_on_connection()
-                watch.look()
-                try:
-                    future = ended.get(timeout=0.2)
-                except queue.Empty:
-                    continue
-                if future.key == graph.result or future.status in ("error", "cancelled"):
-                    result = self._result(future, watch)
-                    if future.key == graph.result:
-                        return result
-                on_rows(graph.rows[future.key])
-            raise Stopped("the build was stopped")
+            with self._watch.over(graph.tasks.__contains__):
+                return self._follow(graph, futures, stop)
         except ImportError as error:
             raise UnfitWorker(str(error)) from None
         except (KilledWorker, CancelledError) as error:
@@ -119,20 +95,40 @@ class Cluster:
             for future in futures:  # Not `cancel`, which trips the scheduler over tasks that need each other.
                 future.release()
 
+    def _follow(self, graph: Graph, futures: list[Any], stop: threading.Event) -> Any:
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        result, left = None, len(futures)
+        while left:
+            self._look(stop)
+            try:
+                future = ended.get(timeout=0.2)
+            except queue.Empty:
+                continue
+            is_empty = future.status == "finished" and future.type is NoneType  # Which spares fetching it.
+            value = None if is_empty else self._result(future, stop)
+            future.release()  # Or Dask would make it again after its worker's death.
+            if future.key in graph.watched:
+                graph.watched[future.key](value)
+            if future.key == graph.result:
+                result = value
+            left -= 1
+        return result
+
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
         from distributed import KilledWorker
 
         payload, run_sealed = sealed(function), opener()
         self.insist_on_connection()
         run = uuid.uuid4().hex
-        watch = Watch(self._client, _Version(version.__version__), lambda key: run in str(key))
         # Unlike scattered data, a task's result is made again if the workers that hold it die.
         with warnings.catch_warnings(), reaching_scheduler():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = self._client.submit(pickle.loads, payload, key=f"work-{run}")
             urgency = itertools.count(0, -1)
 
-        shared_parts = sealed(_apply), None, sealed(version.__version__)
+        shared_parts = sealed(call_if_fit), None, sealed(version.__version__)
 
         def submit(item: Any) -> Any:
             rank = next(urgency)
@@ -140,7 +136,8 @@ class Cluster:
             return self._client.submit(run_sealed, parts, shared, key=f"batch-{run}{-rank:x}", priority=rank)
 
         try:
-            yield from in_order(submit, items, self, lambda future: self._result(future, watch))
+            with self._watch.over(lambda key: run in str(key)):
+                yield from in_order(submit, items, self, self._result)
         except (KilledWorker, CancelledError, ImportError, OSError) as error:
             raise ClusterError(
                 f"the cluster lost the work ({type(error).__name__}: {error}); check that its workers have "
@@ -149,16 +146,21 @@ class Cluster:
         finally:
             shared.release()
 
-    def _result(self, future: Any, watch: Watch) -> Any:
+    def _result(self, future: Any, stop: threading.Event | None = None) -> Any:
         fetched = in_background(future.result)  # Even a finished task's worker may freeze before it answers.
         while not wait([fetched], timeout=1).done:
-            self.insist_on_connection()
-            watch.look()
+            self._look(stop)
         return fetched.result()
+
+    def _look(self, stop: threading.Event | None) -> None:
+        if stop and stop.is_set():
+            raise Stopped("the build was stopped")
+        self.insist_on_connection()
+        self._watch.look()
 
     def insist_on_connection(self) -> None:
         if not self.is_connected:
-            raise ClusterError("the Dask scheduler is gone; start it and run again, finished blocks are kept")
+            raise ClusterError("the Dask scheduler is gone; start it and run again, checkpoints are kept")
 
 
 @contextlib.contextmanager

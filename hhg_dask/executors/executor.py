@@ -11,17 +11,16 @@ _AHEAD = 3  # Items for each core that may be under way, or done and waiting for
 
 
 class Graph(NamedTuple):
-    """Dask tasks, and the key of the one whose result is wanted."""
+    """Dask tasks, and the key of the one whose result is wanted, if any is."""
 
     tasks: dict[str, Any]
-    result: str
-    rows: dict[str, int]
-    """How much progress each of these tasks stands for."""
+    result: str | None
+    watched: dict[str, Callable[[Any], None]]
+    """What the driver does with each of these tasks' results. A run ends only once it has done it all."""
 
-
-class Demands(Protocol):
-    def problem(self) -> str | None:
-        """What keeps the process that runs this from taking part."""
+    @property
+    def wanted(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, [*self.watched, self.result])))
 
 
 class Executor(Protocol):
@@ -37,12 +36,10 @@ class Executor(Protocol):
 
     def threads_by_process(self) -> list[int]: ...
 
-    def check(self, demands: Demands) -> None:
-        """Raise ClusterError unless every worker meets them."""
+    def check(self) -> None:
+        """Raise ClusterError unless every worker has this version of the library."""
 
-    def run(
-        self, graph: Graph, demands: Demands, on_rows: Callable[[int], None], stop: threading.Event
-    ) -> Any: ...
+    def run(self, graph: Graph, stop: threading.Event) -> Any: ...
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
         """`function` of each item, in order and a few at a time. Closing the generator drops the rest.
@@ -75,7 +72,10 @@ def in_order(
 
 
 def task_adder(tasks: dict[str, Any]) -> Callable[..., Any]:
-    """`add(function, *arguments)` puts a task among these, and returns what stands for its result."""
+    """`add(function, *arguments)` puts a task among these, and returns what stands for its result.
+
+    A task of `operator.getitem` runs as soon as it can, so that what it takes apart is soon released.
+    """
     from dask.task_spec import DataNode, Task, TaskRef
 
     run = uuid.uuid4().hex

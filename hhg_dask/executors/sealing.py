@@ -2,9 +2,26 @@
 
 import pickle
 from collections.abc import Callable
+from operator import getitem
 from typing import Any
 
-from hhg_dask.errors import ClusterError
+from hhg_core import version
+from hhg_dask.errors import ClusterError, UnfitWorker
+
+
+def version_problem(drivers: str) -> str | None:
+    if version.__version__ == drivers:
+        return None
+    return (
+        f"has hhg-tables {version.__version__}, but this process has {drivers}; "
+        "install the same version everywhere"
+    )
+
+
+def call_if_fit(function: Callable[..., Any], drivers_version: str, *arguments: Any) -> Any:
+    if problem := version_problem(drivers_version):
+        raise UnfitWorker(f"a worker {problem}")
+    return function(*arguments)
 
 
 def sealed(value: Any) -> bytes:
@@ -48,8 +65,10 @@ def sealed_tasks(tasks: dict[str, Any]) -> dict[str, Any]:
         return known[id(value)]
 
     def seal(task: Any) -> Any:
+        if task.func is getitem:  # It needs no library.
+            return task
         parts = [
-            once(task.func),
+            *map(once, (call_if_fit, task.func, version.__version__)),
             *(once(each.value) if isinstance(each, DataNode) else None for each in task.args),
         ]
         return Task(

@@ -1,5 +1,6 @@
 """This process's threads: no port and no `__main__` guard. The kernels release the GIL."""
 
+import contextlib
 import threading
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,7 +9,8 @@ from typing import Any
 from hhg_core.options import check_int
 from hhg_dask.errors import Stopped
 from hhg_dask.executors.cores import available_cores
-from hhg_dask.executors.executor import Demands, Graph, Result, in_order
+from hhg_dask.executors.executor import Graph, Result, in_order
+from hhg_dask.executors.spill import Spill
 
 _MOST_THREADS = 4096
 
@@ -24,23 +26,24 @@ class Threads:
     def threads_by_process(self) -> list[int]:
         return [self.cores]
 
-    def check(self, demands: Demands) -> None:
-        """Threads share the driver's version and view of the store."""
+    def check(self) -> None:
+        """Threads share the driver's version."""
 
-    def run(
-        self, graph: Graph, demands: Demands, on_rows: Callable[[int], None], stop: threading.Event
-    ) -> Any:
+    def run(self, graph: Graph, stop: threading.Event) -> Any:
         import dask.threaded
 
-        def after_task(key: str, *_: Any) -> None:
-            on_rows(graph.rows.get(key, 0))
+        def after_task(key: str, result: Any, *_: Any) -> None:
+            if key in graph.watched:
+                graph.watched[key](result)
             if stop.is_set():
                 raise Stopped("the build was stopped")
 
-        # Leaving the pool waits for the running tasks, so even an interrupt loses none of their work.
-        with ThreadPoolExecutor(self.cores) as pool:
+        spill = Spill(dask.config.get("temporary-directory", None))
+        # Leaving the pool waits for the running tasks, so even an interrupt lets them store their blocks.
+        with contextlib.closing(spill), ThreadPoolExecutor(self.cores) as pool:
             callbacks = [(None, None, None, after_task, None)]
-            return dask.threaded.get(graph.tasks, graph.result, pool=pool, callbacks=callbacks)
+            dask.threaded.get(graph.tasks, graph.wanted, cache=spill, pool=pool, callbacks=callbacks)
+            return graph.result and spill[graph.result]
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Generator[Result, None, None]:
         if self.cores == 1:

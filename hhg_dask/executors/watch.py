@@ -7,10 +7,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
+from hhg_core import version
 from hhg_dask.errors import ClusterError, UnfitWorker
-from hhg_dask.executors.executor import Demands
+from hhg_dask.executors.sealing import version_problem
 
 logger = logging.getLogger("hhg.build")
 
@@ -49,24 +51,24 @@ def ask_scheduler(call: Callable[[], Any]) -> Any:
         return in_background(call).result(_SCHEDULER_SECONDS)
 
 
-def _inspector(demands: Demands) -> Callable[[], str | None]:
-    payload = pickle.dumps(demands)
+def _inspector() -> Callable[[], str | None]:
+    payload = pickle.dumps(partial(version_problem, version.__version__))
 
     def inspect() -> str | None:  # Local, so that it travels by value to processes without the library.
         import pickle
 
         try:
-            return pickle.loads(payload).problem()
+            return pickle.loads(payload)()
         except (ImportError, AttributeError) as error:
             return f"lacks this version of hhg-tables ({error}); install it there"
 
     return inspect
 
 
-def worker_problem(client: Any, demands: Demands, workers: list[str] | None = None) -> str | None:
+def _worker_problem(client: Any, workers: list[str] | None = None) -> str | None:
     """A worker that is dying or slow to answer is no obstacle: each task checks for itself too."""
     try:
-        asked = in_background(lambda: client.run(_inspector(demands), workers=workers, on_error="ignore"))
+        asked = in_background(lambda: client.run(_inspector(), workers=workers, on_error="ignore"))
         answers = asked.result(INSPECTION_SECONDS)
     except (OSError, KeyError):
         return None
@@ -74,16 +76,41 @@ def worker_problem(client: Any, demands: Demands, workers: list[str] | None = No
 
 
 class Watch:
-    def __init__(self, client: Any, demands: Demands, is_ours: Callable[[Any], bool]) -> None:
-        self._client, self._demands, self._is_ours = client, demands, is_ours
+    """One serves all the runs on a cluster, so that a plan asks no more often than one build."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._lock = client, threading.Lock()
+        self._runs: list[Callable[[Any], bool]] = []
         self._next_look, self._was_empty = time.monotonic() + SECONDS_BETWEEN_LOOKS, False
+        self._fit_until = 0.0
         self._heard: dict[str, tuple[float, float]] = {}
         """Each worker's last sign of life by the scheduler's clock, and since when by ours that has stood."""
 
+    @contextlib.contextmanager
+    def over(self, is_ours: Callable[[Any], bool]) -> Iterator[None]:
+        """Look after the tasks of these keys."""
+        self._runs.append(is_ours)
+        try:
+            yield
+        finally:
+            self._runs.remove(is_ours)
+
+    def inspect_all(self) -> None:
+        with self._lock:
+            if time.monotonic() >= self._fit_until:
+                if problem := _worker_problem(self._client):
+                    raise ClusterError(problem)
+                self._fit_until = time.monotonic() + SECONDS_BETWEEN_LOOKS
+
     def look(self) -> None:
         """Call this often. Every few seconds it drops frozen workers and inspects new ones."""
-        if time.monotonic() < self._next_look:
-            return
+        if time.monotonic() >= self._next_look and self._lock.acquire(blocking=False):
+            try:
+                self._look()
+            finally:
+                self._lock.release()
+
+    def _look(self) -> None:
         workers, now, before = ask_scheduler(self._workers), time.monotonic(), self._heard
         self._heard = {}
         for address, details in workers.items():
@@ -96,7 +123,8 @@ class Watch:
             if now - since > FROZEN_SECONDS:
                 ask_scheduler(lambda address=address: self._drop_if_needed(address))  # type: ignore[misc]
         new = list(workers.keys() - before.keys())
-        if new and (problem := worker_problem(self._client, self._demands, new)):
+        if new and (problem := _worker_problem(self._client, new)):
+            self._fit_until = 0.0
             raise UnfitWorker(problem)
         self._next_look = time.monotonic() + SECONDS_BETWEEN_LOOKS
 
@@ -113,6 +141,6 @@ class Watch:
             keys = [*client.processing([address])[address], *client.has_what([address])[address]]
         except KeyError:
             return
-        if any(map(self._is_ours, keys)):
+        if any(is_ours(key) for is_ours in self._runs.copy() for key in keys):
             logger.warning("worker %s is silent; its tasks go to the others", address)
             client.sync(client.scheduler.unregister, address=address, stimulus_id=f"hhg-silent-{time.time()}")

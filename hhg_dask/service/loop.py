@@ -13,9 +13,7 @@ from dataclasses import dataclass, field
 from hhg_core.cost import MAX_BYTES
 from hhg_core.display.text import format_bytes, format_duration
 from hhg_core.errors import HHGError, TooExpensive
-from hhg_core.version import __version__
 from hhg_dask.builds.driver import AnyJob, build
-from hhg_dask.builds.fitness import Requirements
 from hhg_dask.builds.job import Job
 from hhg_dask.builds.tails import TailJob
 from hhg_dask.errors import BuildError, ClusterError, Stopped
@@ -23,7 +21,6 @@ from hhg_dask.executors import Cluster, Executor
 from hhg_dask.service.monitoring import Metrics
 from hhg_storage.errors import StorageError
 from hhg_storage.format import names
-from hhg_storage.format.blocks import DamagedBlock
 from hhg_storage.queue.tickets import LEASE_SECONDS, Lease, Queue, Ticket, Wanted
 from hhg_storage.repository import Repository, catalogue_of
 from hhg_storage.stores.backends import TEMPORARY_PREFIX
@@ -39,7 +36,7 @@ _QUIET_SECONDS = 90.0
 
 def _in_few_words(error: Exception) -> str:
     """For whoever may ask for the service's health; the log has the details."""
-    return "the store fails" if isinstance(error, StorageError | DamagedBlock) else "the cluster fails"
+    return "the store fails" if isinstance(error, StorageError) else "the cluster fails"
 
 
 @dataclass
@@ -102,11 +99,9 @@ class Service:
 
     def _check_surroundings(self) -> None:
         probe = f"staging/{TEMPORARY_PREFIX}{uuid.uuid4().hex}"
-        self._store.create(probe, b"a service is checking its workers\n")
-        try:
-            self.executor.check(Requirements(__version__, self._store, probe))
-        finally:
-            self._store.delete(probe)
+        self._store.create(probe, b"a service is checking its store\n")
+        self._store.delete(probe)
+        self.executor.check()
 
     def _poll(self, pool: ThreadPoolExecutor, until_idle: bool) -> int | None:
         """Take up what is free, and return how many requests are open; None if that is unknown."""
@@ -170,7 +165,7 @@ class Service:
             level = logging.INFO if state == "done" else logging.WARNING
             logger.log(level, "%r: %s after %s: %r", ticket.id, state, took, *details.values())
         except Stopped:
-            logger.info("%r: stopped at %.0f%%; finished blocks are kept", ticket.id, 100 * lease.progress)
+            logger.info("%r: stopped at %.0f%%; checkpoints are kept", ticket.id, 100 * lease.progress)
         except (StorageError, ClusterError) as error:
             self._note_setback(error)
         finally:

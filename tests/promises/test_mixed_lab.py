@@ -1,6 +1,7 @@
 """A lab upgrades one member at a time: the released code itself, on a repository of today's."""
 
 import json
+import signal
 import subprocess
 import sys
 
@@ -9,8 +10,11 @@ import pytest
 
 import hhg
 from benchmarks.commits import ROOT, checkout, environment
+from hhg_dask.builds import tails
+from hhg_dask.builds.job import Job
+from tests.naive import assert_same_table
 from tests.servers import web_server
-from tests.tables import SPEC, assert_same_tail, paths, reference, reference_tail, reopened, work_off
+from tests.tables import SPEC, assert_same_tail, blocks, paths, reference, reference_tail, reopened, work_off
 
 RELEASES = {"0.1.0": "9525eda", "0.2.0": "010bffe"}
 MARGINS = hhg.MarginSpec([(30, 20, 10), (10, 15, 25)], [(35, 25), (20, 30)], ordered="x")
@@ -48,6 +52,24 @@ pvalues = [
 repo.copy(copy)
 repo.request(hhg.MarginSpec([(9, 4), (5, 8)], [(6, 7), (10, 3)]), 50, min_pvalue=1e-4, n_islands=8)
 print(json.dumps({"version": hhg.__version__, "statuses": statuses, "pvalues": pvalues}))
+"""
+KILLED_BUILDER = """
+import os, signal, sys
+import hhg
+from hhg_storage.stores.store import Store
+
+spec, write, written = hhg.KSampleSpec((20, 30), n_atoms=10, m_max=4), Store.write, []
+options = {"threads": 1, "task_size": 100, "min_pvalue": 1e-5, "n_islands": 8}
+table = hhg.build_table(spec, 700, sys.argv[1], **options)
+
+def write_a_few(store, path, *data, **options):
+    write(store, path, *data, **options)
+    written.append(path)
+    if sum(sys.argv[3] in path for path in written) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Store.write = write_a_few
+hhg.build_table(spec, 700, sys.argv[2], **options)
 """
 
 
@@ -120,3 +142,20 @@ def test_the_release_verifies_uses_and_serves_a_repository_with_tails_and_margin
     work_off(repo)
     assert [each["state"] for each in repo.status()] == ["done"] * 2
     assert set(reopened(repo).verify().values()) == {None}
+
+
+@pytest.mark.parametrize("released", ["0.2.0"], indirect=True)
+@pytest.mark.parametrize(("killed_after", "left"), [(".block", (4, 8)), ("island-", (0, 5))])
+def test_a_build_that_the_release_left_unfinished_goes_on(
+    released, killed_after, left, tmp_path, monkeypatch
+):
+    whole, repo = (hhg.Repository(tmp_path / name) for name in ("whole", "killed"))
+    command = [sys.executable, "-c", KILLED_BUILDER, whole.url, repo.url, killed_after]
+    assert subprocess.run(command, env=released, cwd=tmp_path).returncode == -signal.SIGKILL
+    simulated, islands, rows, island = [], [], Job.rows, tails.island
+    monkeypatch.setattr(Job, "rows", lambda *given: simulated.append(given) or rows(*given))
+    monkeypatch.setattr(tails, "island", lambda *given: islands.append(given) or island(*given))
+    table = hhg.build_table(SPEC, 700, repo, task_size=100, min_pvalue=1e-5, n_islands=8)
+    assert (len(simulated), len(islands)) == left and not blocks(repo)
+    assert_same_table(table, whole.get(SPEC))
+    assert_same_tail(table.tail, whole.get(SPEC).tail)

@@ -1,12 +1,12 @@
 """Blocks of raw replicates: a build's checkpoints and, if kept, what lets a table grow.
 
 A block `START-STOP.block` holds each column in turn: little-endian float64 values, then the CRC-32 of
-the column's identity and those bytes. So one column can be fetched and checked by itself.
+the column's identity and those bytes.
 """
 
 import re
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,10 +21,6 @@ from hhg_storage.stores.store import Store
 _BLOCK = re.compile(r".*/(\d+)-(\d+)\.block")
 _CRC_BYTES = 4
 _TRANSPOSED_AT_ONCE = 1024  # Rows that stay in the cache while each column is taken from them.
-
-
-class DamagedBlock(DamagedTable):
-    """A block is missing or fails its checksum. Simulating it again repairs it."""
 
 
 class Block(NamedTuple):
@@ -75,7 +71,17 @@ class Blocks:
         kept = self.listed(self.kept_folder)
         count = max((block.stop for block in kept), default=0)
         count = min([count, *(gap.start for gap in cover(kept, count)[1])])
-        return self.read_columns(cover(kept, count)[0], range(len(self.spec.columns)), count).T
+        out = np.empty((len(self.spec.columns), count))
+
+        def fill(block: Block) -> None:
+            if (rows := self.read(block)) is None:
+                raise DamagedTable(
+                    f"{block.path} is missing or differs from its checksum; building again repairs it"
+                )
+            out[:, block.start : block.stop] = rows[: count - block.start].T
+
+        self.store.map(fill, cover(kept, count)[0])
+        return out.T
 
     def _checksum(self, block: Block, column: int, values: memoryview) -> bytes:
         identity = f"{self.spec.key} {self.origin} {GENERATOR} {block.start} {block.stop} {column}"
@@ -83,47 +89,32 @@ class Blocks:
 
     def write(self, block: Block, rows: Floats) -> None:
         parts: list[bytes | memoryview] = []
-        columns = np.empty(rows.shape[::-1], "<f8")
-        for start in range(0, len(rows), _TRANSPOSED_AT_ONCE):
-            columns[:, start : start + _TRANSPOSED_AT_ONCE] = rows[start : start + _TRANSPOSED_AT_ONCE].T
-        for column, values in enumerate(columns):
+        for column, values in enumerate(by_column(rows, [range(rows.shape[1])])[0]):
             parts += [values.data, self._checksum(block, column, values.data)]
         self.store.write(block.path, b"".join(parts), durable=False)
 
-    def read(self, block: Block, columns: range) -> list[Floats]:
-        size = block.column_bytes
-        data = memoryview(self.store.read(block.path, columns.start * size, columns.stop * size) or b"")
-        found = []
-        for offset, column in enumerate(columns):
-            part = data[offset * size : (offset + 1) * size]
-            values = part[:-_CRC_BYTES]
-            if len(part) != size or part[-_CRC_BYTES:] != self._checksum(block, column, values):
-                raise DamagedBlock(
-                    f"{block.path} is missing or differs from its checksum; building again repairs it"
-                )
-            found.append(np.frombuffer(values, "<f8"))
-        return found
+    def read(self, block: Block) -> Floats | None:
+        """Its replicates, one a row; None if it is missing or damaged."""
+        data, size = memoryview(self.store.read(block.path) or b""), block.column_bytes
+        if len(data) != self.size_of(block):
+            return None
+        columns = np.empty((len(self.spec.columns), block.stop - block.start))
+        for column in range(len(columns)):
+            part = data[column * size : (column + 1) * size]
+            if part[-_CRC_BYTES:] != self._checksum(block, column, part[:-_CRC_BYTES]):
+                return None
+            columns[column] = np.frombuffer(part[:-_CRC_BYTES], "<f8")
+        return columns.T
 
-    def copy(self, source: Block, target: Block) -> None:
-        self.write(target, np.column_stack(self.read(source, range(len(self.spec.columns)))))
 
-    def is_sound(self, block: Block) -> bool:
-        try:
-            self.read(block, range(len(self.spec.columns)))
-        except DamagedBlock:
-            return False
-        return True
-
-    def read_columns(self, blocks: Sequence[Block], columns: range, n_replicates: int) -> Floats:
-        """Whole columns, one a row, from blocks that cover replicates 0..n_replicates-1."""
-        out = np.empty((len(columns), n_replicates))
-
-        def fill(block: Block) -> None:
-            for row, values in zip(out, self.read(block, columns), strict=True):
-                row[block.start : block.stop] = values[: n_replicates - block.start]
-
-        self.store.map(fill, blocks)
-        return out
+def by_column(rows: Floats, groups: list[range]) -> list[Floats]:
+    """Each group of columns in an array of its own, one column a row."""
+    pieces: list[Floats] = [np.empty((len(group), len(rows)), "<f8") for group in groups]
+    for start in range(0, len(rows), _TRANSPOSED_AT_ONCE):
+        some = slice(start, start + _TRANSPOSED_AT_ONCE)
+        for piece, group in zip(pieces, groups, strict=True):
+            piece[:, some] = rows[some, group.start : group.stop].T
+    return pieces
 
 
 def cover(available: Iterable[Block], n_replicates: int) -> tuple[list[Block], list[range]]:

@@ -58,7 +58,7 @@ def problem_of(catalogue: Catalogue, name: str) -> str | None:
         return None
     blocks = Blocks(catalogue.store, table.spec, names.origin_of(name))
     for block in blocks.kept():
-        if not blocks.is_sound(block):
+        if blocks.read(block) is None:
             return (
                 f"the table is sound, but its kept replicates are damaged: {block.path}; "
                 "building it again with --keep-replicates repairs them"

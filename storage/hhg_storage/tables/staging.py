@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from hhg_storage.errors import StorageError
 from hhg_storage.format import names
@@ -44,7 +44,7 @@ class Heartbeat:
     """An object of a build's own. It shows `clean` that the build lives, and workers the right store."""
 
     def __init__(self, store: Store, name: str) -> None:
-        self._store = store
+        self._store, self._was_written = store, False
         self.path = f"{folder_of(name)}/{uuid.uuid4().hex}.alive"
 
     def beat(self) -> None:
@@ -52,7 +52,8 @@ class Heartbeat:
 
     def ensure(self) -> None:
         """Some stores take one write a second to a key. Creating it is an early test of publishing."""
-        if not self._store.stat(self.path):
+        if not (self._was_written and self._store.stat(self.path)):
+            self._was_written = True
             self._store.create(self.path, _ALIVE)
 
     @contextlib.contextmanager
@@ -80,9 +81,9 @@ def any_is_live(store: Store, builds: Iterable[str]) -> bool:
     return any(shows_life(store.walk(folder_of(name)), store.now()) for name in builds)
 
 
-def clear_after(store: Store, published: str, unfinished: Iterable[str]) -> None:
+def clear_after(store: Store, published: str, unfinished: Collection[str]) -> None:
     """Delete a published table's blocks. While other builds may be reading them, the last of those will."""
     others = [name for name in unfinished if name != published]
-    if not any_is_live(store, others):
+    if unfinished and not any_is_live(store, others):
         for name in (published, *filter(Catalogue(store).intact, others)):
             store.delete_tree(folder_of(name))

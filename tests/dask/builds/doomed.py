@@ -6,6 +6,7 @@ import signal
 import sys
 
 from hhg._cli.main import main
+from hhg_dask.builds import driver
 from hhg_storage.stores.store import Store
 
 
@@ -20,4 +21,5 @@ def doom(method, pattern):
 
 if __name__ == "__main__":
     Store.write, Store.create = (doom(method, sys.argv[1]) for method in (Store.write, Store.create))
+    driver.UNSAVED_SECONDS = 0
     sys.exit(main(sys.argv[2:]))

@@ -1,8 +1,5 @@
 import contextlib
 import dataclasses
-import fcntl
-import os
-import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -27,10 +24,12 @@ from tests.tables import SPEC, paths, reference
 )
 def test_the_seed_alone_determines_the_table(spec, cluster_client, tmp_path, monkeypatch):
     ways = [{"threads": 1}, {"threads": 2, "task_size": 37}, {"client": cluster_client, "task_size": 401}]
+    ways.append({"client": cluster_client})  # In one task.
     for index, way in enumerate(ways):
         monkeypatch.setattr(job_module, "_COLUMN_GROUP_BYTES", 10**8 if index == 0 else 8 * 1500 * index)
+        monkeypatch.setattr(job_module, "_MOST_PIECES", 5)  # So that small blocks are joined.
         assert_same_table(hhg.build_table(spec, 1500, tmp_path / str(index), **way), reference(1500, spec))
-    assert len({hhg.Repository(tmp_path / str(index)).list()[0]["path"] for index in range(3)}) == 1
+    assert len({hhg.Repository(tmp_path / str(index)).list()[0]["path"] for index in range(4)}) == 1
     assert not np.array_equal(hhg.build_table(spec, 1500, seed=1).values, reference(1500, spec).values)
 
 
@@ -100,7 +99,7 @@ def test_overlapping_builds_share_the_memory_of_a_process(monkeypatch):
 
 
 @pytest.mark.parametrize("on_cluster", [False, True])
-def test_racing_builders_both_succeed_and_one_table_results(repo, cluster_client, on_cluster):
+def test_racing_builders_both_succeed_and_one_table_results(repo, cluster_client, on_cluster, checkpointing):
     expected, start = reference(3000), threading.Barrier(2)
 
     def race(task_size):
@@ -152,31 +151,6 @@ def test_a_worker_with_another_version_is_found_before_work_starts(cluster_clien
         hhg.build_table(SPEC, 100, tmp_path, client=cluster_client)
     assert f"worker {worker} has hhg-tables 0.0.1" in str(caught.value)
     assert not paths(hhg.Repository(tmp_path), "staging")
-
-
-def test_a_worker_that_cannot_see_the_repository_is_found_before_work_starts(cluster_client):
-    # Like a local folder for a remote worker, this one is a different place in each process.
-    with (
-        pytest.raises(hhg.ClusterError, match="cannot see the repository /proc/self/fd/.*such as S3"),
-        private_folder() as folder,
-    ):
-        hhg.build_table(SPEC, 100, folder, client=cluster_client)
-    with pytest.raises(hhg.ClusterError, match="cannot see the repository memory://"):
-        hhg.build_table(SPEC, 100, "memory://only-here", client=cluster_client)
-
-
-@contextlib.contextmanager
-def private_folder():
-    if not os.path.isdir("/proc/self/fd"):
-        pytest.skip("needs Linux")
-    with tempfile.TemporaryDirectory() as folder:
-        opened = os.open(folder, os.O_RDONLY)
-        unused_elsewhere = fcntl.fcntl(opened, fcntl.F_DUPFD_CLOEXEC, 900)
-        try:
-            yield f"/proc/self/fd/{unused_elsewhere}"
-        finally:
-            os.close(opened)
-            os.close(unused_elsewhere)
 
 
 def test_the_progress_bar_has_a_time_estimate_and_is_silent_in_a_pipe(capsys):

@@ -17,7 +17,15 @@ from hhg_dask.builds import tails
 from hhg_storage.stores import retry
 from tests.naive import assert_same_table
 from tests.servers import BIN, SeaweedFS, free_ports, local_cluster, running, wait_for
-from tests.tables import assert_same_tail, blocks, paths, reference, reference_tail, reopened
+from tests.tables import (
+    HHG_WITH_LONG_BUILDS,
+    assert_same_tail,
+    blocks,
+    paths,
+    reference,
+    reference_tail,
+    reopened,
+)
 
 SPEC = hhg.IndependenceSpec(100, m_max=3)
 FLAGS = ["independence", "--n", "100", "--m-max", "3"]
@@ -59,26 +67,23 @@ def watching_reader(repo, expected):
 
 @contextlib.contextmanager
 def counting_simulations(client):
-    """Yields a function that lists the blocks that the workers have simulated since."""
+    """Yields a function that lists the replicates that the workers have simulated since."""
 
     def install():
-        from hhg_storage.format.blocks import Blocks
+        from hhg_dask.builds.job import Job
 
-        Blocks.written, Blocks.plain_write = [], Blocks.write
-        Blocks.write = lambda self, block, rows: (
-            Blocks.written.append(block.path),
-            self.plain_write(block, rows),
-        )
+        Job.simulated, Job.plain_rows = [], Job.rows
+        Job.rows = lambda self, *span: Job.simulated.extend(range(*span)) or self.plain_rows(*span)
 
     def collect():
-        from hhg_storage.format.blocks import Blocks
+        from hhg_dask.builds.job import Job
 
-        return Blocks.written
+        return Job.simulated
 
     def uninstall():
-        from hhg_storage.format.blocks import Blocks
+        from hhg_dask.builds.job import Job
 
-        Blocks.write = Blocks.plain_write
+        Job.rows = Job.plain_rows
 
     def has_work(dask_worker):
         """A worker keeps the record of an earlier test's failed task, and of its input."""
@@ -87,17 +92,20 @@ def counting_simulations(client):
     wait_for(lambda: not any(client.run(has_work).values()))
     client.run(install)
     try:
-        yield lambda: [path for found in client.run(collect).values() for path in found]
+        yield lambda: [b for found in client.run(collect).values() for b in found]
     finally:
         client.run(uninstall)
+
+
+def replicates_in(stored):
+    return [b for path in stored for b in range(*map(int, Path(path).stem.split("-")))]
 
 
 def assert_only_the_rest_is_redone(repo, client, rerun):
     with counting_simulations(client) as simulated:
         finished = list(blocks(repo))
         rerun()
-        spans = [map(int, Path(path).stem.split("-")) for path in finished + simulated()]
-    assert sorted(b for span in spans for b in range(*span)) == list(range(B))
+        assert sorted(replicates_in(finished) + simulated()) == list(range(B))
     assert_same_table(reopened(repo).get(SPEC), reference(B, SPEC))
     assert (len(paths(repo, "tables")), paths(repo, "staging")) == (12, [])
 
@@ -146,7 +154,7 @@ def test_sigkill_of_the_driver_or_the_service(who, moment, bucket, cluster_clien
         assert request.status()["state"] == bucket.status()[0]["state"] == "done"
 
 
-def test_sigkill_of_a_worker_again_and_again(bucket, caplog):
+def test_sigkill_of_a_worker_again_and_again(bucket, caplog, checkpointing):
     expected = reference(B, SPEC)
     # With no failure allowed, every death reaches the driver as KilledWorker.
     # The cluster must not give up on the worker meanwhile.
@@ -167,7 +175,7 @@ def test_sigkill_of_a_worker_again_and_again(bucket, caplog):
     assert "workers keep dying" in caplog.text
 
 
-def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog):
+def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog, checkpointing):
     expected = reference(B, SPEC)
     with SeaweedFS() as server, ThreadPoolExecutor(1) as pool:
         repo = hhg.Repository(server.new_url(), server.options)
@@ -181,7 +189,7 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog)
             building = start_building()
             finished = wait_for(lambda: len(found := blocks(repo)) > 2 and found)
             server.kill()
-            with pytest.raises(hhg.StoreUnreachable, match="finished blocks are kept"):
+            with pytest.raises(hhg.StoreUnreachable, match="checkpoints are kept"):
                 building.result(120)
         server.start()
 
@@ -193,13 +201,23 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog)
             wait_for(lambda: "unreachable" in caplog.text)
             server.start()
             assert_same_table(building.result(180), expected)
-            assert not finished.keys() & simulated()
+            assert set(replicates_in(finished)).isdisjoint(simulated())
         assert set(repo.verify().values()) == {None}
 
 
 def test_an_interrupted_command_keeps_its_blocks(tmp_path):
     repo = hhg.Repository(tmp_path)
-    command = [BIN / "hhg", "build", *FLAGS, "--task-size", 500, "--replicates", 200_000, "--repo", tmp_path]
+    command = [
+        *HHG_WITH_LONG_BUILDS,
+        "build",
+        *FLAGS,
+        "--task-size",
+        500,
+        "--replicates",
+        200_000,
+        "--repo",
+        tmp_path,
+    ]
     with running(
         command,
         stderr=subprocess.PIPE,

@@ -96,7 +96,7 @@ def test_another_seed_shares_nothing(tmp_path, simulated):
     assert sorted(simulated) == list(range(500))
 
 
-def test_blocks_stay_until_the_last_build_that_may_read_them_has_ended(repo, simulated):
+def test_blocks_stay_until_the_last_build_that_may_read_them_has_ended(repo, simulated, checkpointing):
     with staging.Heartbeat(repo._store, Job.create(SPEC, 900).name).beating():
         hhg.build_table(SPEC, 300, repo)
     hhg.build_table(SPEC, 900, repo)

@@ -14,8 +14,9 @@ from hhg_dask.executors import Cluster
 from hhg_storage.queue.tickets import Lease, Queue
 from hhg_storage.stores.store import Store
 from tests.naive import assert_same_table
-from tests.servers import BIN, free_ports, is_listening, running, wait_for
+from tests.servers import free_ports, is_listening, running, wait_for
 from tests.tables import (
+    HHG_WITH_LONG_BUILDS,
     SPEC,
     assert_same_tail,
     blocks,
@@ -93,7 +94,7 @@ def test_bad_requests_fail_alone_with_their_reason(repo):
     assert repo.request(stored_only, 9).status()["state"] == "queued"
 
 
-def test_cancelling_stops_a_running_build_and_asking_again_resumes_it(repo):
+def test_cancelling_stops_a_running_build_and_asking_again_resumes_it(repo, checkpointing):
     request = repo.request(SLOW, 60_000)
     with serving(repo, lease_seconds=2) as service:
         status = wait_for(lambda: (found := request.status())["progress"] and found)
@@ -159,7 +160,7 @@ def test_the_command_logs_reports_its_health_and_stops_cleanly_on_sigterm(s3):
     repo, (port,) = hhg.Repository(s3.new_url(), s3.options), free_ports(1)
     options = [f"--storage-option={key}={value}" for key, value in s3.options.items()]
     command = [
-        BIN / "hhg",
+        *HHG_WITH_LONG_BUILDS,
         "serve",
         "--repository",
         repo.url,
@@ -193,7 +194,7 @@ def test_the_command_logs_reports_its_health_and_stops_cleanly_on_sigterm(s3):
         log = process.communicate(timeout=60)[1]
     assert process.returncode == 0
     assert slow.status()["state"] == "queued" and blocks(repo)
-    assert f"'{quick.id}': done" in log and "finished blocks are kept" in log and "has stopped" in log
+    assert f"'{quick.id}': done" in log and "checkpoints are kept" in log and "has stopped" in log
     assert s3.options["secret"] not in log
 
 

@@ -20,7 +20,7 @@ from hhg_storage.stores import retry
 from tests.clouds import Fault, Relay
 from tests.naive import assert_same_table
 from tests.servers import BIN, free_ports, local_cluster, running, wait_for
-from tests.tables import SPEC, blocks, reference, serving, work_off
+from tests.tables import SPEC, reference, serving, work_off
 
 SLOW = hhg.IndependenceSpec(100, m_max=3)
 WITHOUT_LIBRARY = """
@@ -55,8 +55,7 @@ def test_a_request_moves_on_from_a_frozen_worker(tmp_path, caplog):
     repo = hhg.Repository(tmp_path)
     with local_cluster() as client, serving(repo, Cluster(client)):
         request = repo.request(SLOW, 100_000)
-        wait_for(lambda: blocks(repo))
-        busy = wait_for(lambda: [address for address, keys in client.processing().items() if keys])[0]
+        busy = wait_for(lambda: [address for address, keys in client.has_what().items() if len(keys) > 2])[0]
         with frozen(client.run(os.getpid)[busy]):
             assert_same_table(request.wait(100), reference(100_000, SLOW))
     assert "is silent; its tasks go to the others" in caplog.text

@@ -13,7 +13,7 @@ from hhg_storage.stores import backends
 from hhg_storage.stores.store import Store
 from tests.naive import assert_same_table
 from tests.servers import web_server
-from tests.tables import HARMS, SPEC, blocks, harm, paths, reference, reopened, stage
+from tests.tables import HARMS, SPEC, blocks, harm, long_builds, paths, reference, reopened, stage
 
 harms = pytest.mark.parametrize("how", HARMS)
 
@@ -135,7 +135,7 @@ def test_a_disk_that_fills_at_any_write_leaves_the_repository_sound(tmp_path, mo
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             return write(*arguments)
 
-        with monkeypatch.context() as patch:
+        with long_builds(), monkeypatch.context() as patch:
             patch.setattr(backends.Folder, "write", until_full)
             try:
                 hhg.build_table(SPEC, 200, repo, task_size=100, threads=1)
@@ -155,7 +155,7 @@ def test_a_really_full_disk(tmp_path):
     try:
         repo = hhg.Repository(tmp_path)
         old = hhg.build_table(SPEC, 100, repo)
-        with pytest.raises(hhg.StorageError, match="No space left"):
+        with long_builds(), pytest.raises(hhg.StorageError, match="No space left"):
             hhg.build_table(SPEC, 30_000, repo, task_size=2000)
         assert repo.verify() == {old.name: None}
         assert blocks(repo) and not list(tmp_path.rglob(".tmp-*"))
