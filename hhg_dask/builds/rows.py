@@ -18,7 +18,8 @@ from hhg_storage.errors import StorageError
 from hhg_storage.format.blocks import Block, Blocks, by_column
 from hhg_storage.stores.store import Store
 
-_SHUNNED_SECONDS = 300  # Each try at a silent store costs a thread twenty seconds.
+_LEAST_PAUSE = 5.0
+_PAUSE_PER_SECOND_LOST = 10  # So that trying a silent store again costs a tenth of the time at most.
 
 
 @dataclass(frozen=True)
@@ -59,25 +60,28 @@ class _Access:
 
     def attempt(self, context: Context, action: Callable[[], Any]) -> Any:
         """What `action` returns, or None if the store is of no use here."""
+        with self._lock:  # One thread tries for all.
+            if not self._is_confirmed and time.monotonic() >= self._next_try:
+                self._is_confirmed = bool(self._guarded(lambda: _confirm(context)))
+        return self._guarded(action) if self._is_confirmed else None
+
+    def _guarded(self, action: Callable[[], Any]) -> Any:
+        start = time.monotonic()
         try:
-            return action() if self._is_usable(context) else None
+            return action()
         except StorageError as error:
-            self._shun(str(error))
+            pause = max(_PAUSE_PER_SECOND_LOST * (time.monotonic() - start), _LEAST_PAUSE)
+            self.problem, self._is_confirmed, self._next_try = str(error), False, time.monotonic() + pause
             return None
 
-    def _is_usable(self, context: Context) -> bool:
-        with self._lock:
-            if not self._is_confirmed and time.monotonic() >= self._next_try:
-                self._shun(
-                    f"cannot see the repository {context.store.url}; "
-                    "use a store that every worker reaches, such as S3 or a shared file system"
-                )
-                self._is_confirmed = context.store.read(context.probe) is not None
-            return self._is_confirmed
 
-    def _shun(self, problem: str) -> None:
-        self.problem, self._is_confirmed = problem, False
-        self._next_try = time.monotonic() + _SHUNNED_SECONDS
+def _confirm(context: Context) -> bool:
+    if context.store.read(context.probe) is None:
+        raise StorageError(
+            f"cannot see the repository {context.store.url}; "
+            "use a store that every worker reaches, such as S3 or a shared file system"
+        )
+    return True
 
 
 @functools.lru_cache(maxsize=256)

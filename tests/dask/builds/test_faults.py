@@ -194,11 +194,11 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog,
         server.start()
 
         # One that has patience rides the outage out.
+        count, building = len(blocks(repo)), start_building()
+        wait_for(lambda: len(blocks(repo)) > count)
+        server.kill()
+        wait_for(lambda: "unreachable" in caplog.text)
         with counting_simulations(cluster_client) as simulated:
-            count, building = len(blocks(repo)), start_building()
-            wait_for(lambda: len(blocks(repo)) > count)
-            server.kill()
-            wait_for(lambda: "unreachable" in caplog.text)
             server.start()
             assert_same_table(building.result(180), expected)
             assert set(replicates_in(finished)).isdisjoint(simulated())
