@@ -169,9 +169,9 @@ class _Attempts:
         spare = (
             sorted(set(context.blocks.kept()).difference(finished, missing)) if job.keep_replicates else []
         )
-        # An adaptive cluster may have no workers yet.
+        # A further chain fetches its pieces while the others rank. An adaptive cluster may have no workers.
         processes = self._executor.threads_by_process()
-        chains = sum(tasks_at_once(threads, job.ranking_bytes) for threads in processes) or 4
+        chains = sum(tasks_at_once(threads + 1, job.ranking_bytes) for threads in processes) or 4
         graph = build_graph(context, finished, missing, spare, None if self._standing else chains, on_block)
         return graph, job.n_replicates - count_rows(missing)
 

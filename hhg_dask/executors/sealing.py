@@ -7,6 +7,7 @@ from typing import Any
 
 from hhg_core import version
 from hhg_dask.errors import ClusterError, UnfitWorker
+from hhg_dask.executors.allocator import reusing_memory
 
 
 def version_problem(drivers: str) -> str | None:
@@ -21,7 +22,8 @@ def version_problem(drivers: str) -> str | None:
 def call_if_fit(function: Callable[..., Any], drivers_version: str, *arguments: Any) -> Any:
     if problem := version_problem(drivers_version):
         raise UnfitWorker(f"a worker {problem}")
-    return function(*arguments)
+    with reusing_memory():
+        return function(*arguments)
 
 
 def sealed(value: Any) -> bytes:

@@ -4,6 +4,7 @@ A block `START-STOP.block` holds each column in turn: little-endian float64 valu
 the column's identity and those bytes.
 """
 
+import mmap
 import re
 import zlib
 from collections.abc import Iterable
@@ -109,12 +110,18 @@ class Blocks:
 
 def by_column(rows: Floats, groups: list[range]) -> list[Floats]:
     """Each group of columns in an array of its own, one column a row."""
-    pieces: list[Floats] = [np.empty((len(group), len(rows)), "<f8") for group in groups]
+    pieces = [_returnable(len(group), len(rows)) for group in groups]
     for start in range(0, len(rows), _TRANSPOSED_AT_ONCE):
         some = slice(start, start + _TRANSPOSED_AT_ONCE)
         for piece, group in zip(pieces, groups, strict=True):
             piece[:, some] = rows[some, group.start : group.stop].T
     return pieces
+
+
+def _returnable(height: int, width: int) -> Floats:
+    """An array outside the heap, whose memory is given back when it is spilled. Dask waits for that."""
+    pages = mmap.mmap(-1, max(8 * height * width, 1), access=mmap.ACCESS_COPY)
+    return np.ndarray((height, width), "<f8", pages)
 
 
 def cover(available: Iterable[Block], n_replicates: int) -> tuple[list[Block], list[range]]:

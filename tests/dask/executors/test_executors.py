@@ -1,4 +1,8 @@
 import os
+import platform
+import resource
+import subprocess
+import sys
 import threading
 import time
 
@@ -7,6 +11,7 @@ import pytest
 
 import hhg
 from hhg_dask.executors import Cluster, Threads, cores
+from hhg_dask.executors.sealing import sealed
 
 X, Y = np.random.default_rng(0).normal(size=(2, 30))
 
@@ -27,6 +32,25 @@ def test_map_takes_a_lambda_keeps_the_order_and_runs_only_a_little_ahead(executo
     assert len(taken) < 30
     with pytest.raises(ZeroDivisionError):
         list(executor.map(lambda item: 1 / item, [1, 0]))
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes no other allocator")
+def test_our_tasks_reuse_scratch_memory_despite_dasks_settings():
+    def page_faults(_):
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(100):
+            np.ones(2**17) + np.ones(2**17)
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    dasks = {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    code = "import pickle, sys; from hhg_dask.executors.sealing import call_if_fit; import hhg; "
+    code += "f = pickle.load(sys.stdin.buffer); print(f(0), call_if_fit(f, hhg.__version__, 0))"
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("MALLOC_")}
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], input=sealed(page_faults), env=plain | dasks
+    )
+    others, ours = map(int, output.split())
+    assert ours < others / 10
 
 
 @pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
