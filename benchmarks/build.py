@@ -35,6 +35,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=float, nargs="+", default=[1e6])
     parser.add_argument("--n", type=int, default=1000)
     parser.add_argument("--n-atoms", type=int)
+    parser.add_argument("--worker-memory", default="2GB", help="the limit by which a worker spills")
     arguments = parser.parse_args()
     spec = hhg.IndependenceSpec(arguments.n, n_atoms=arguments.n_atoms)
     print(f"{hardware()}\n{spec}")
@@ -45,7 +46,11 @@ def main() -> None:
             server = stack.enter_context(SeaweedFS())
             os.environ.update(server.environment)
             repo = hhg.Repository(server.new_url())
-            where = ["--scheduler", stack.enter_context(local_cluster(CORES, quiet=False)).scheduler.address]
+            client = stack.enter_context(local_cluster(0, quiet=False))
+            client.cluster.new_spec["options"]["memory_limit"] = arguments.worker_memory
+            client.cluster.scale(CORES)
+            client.wait_for_workers(CORES)
+            where = ["--scheduler", client.scheduler.address]
 
         def build(count: int, *flags: object) -> None:
             command = [BIN / "hhg", "build", "independence", "--n", spec.n, "--n-atoms", spec.n_atoms]

@@ -13,7 +13,7 @@ from hhg_storage.errors import StorageError
 from hhg_storage.format.manifest import Remarks
 from hhg_storage.tables.catalogue import Catalogue
 
-_BUILDS_AT_ONCE = 64
+BUILDS_AT_ONCE = 64
 _SECONDS_AHEAD = 15.0  # A table that waited long for its turn would count as a long build, and be staged.
 _MANY_TABLES = 8  # With so many, publishing them takes longer than one worker needs for one.
 Outcome = Built | HHGError
@@ -69,7 +69,7 @@ def build_all(
     if not overlap:
         return _tables(jobs, [build_one(job) for job in jobs])
     started: dict[str, Future[Outcome]] = {}
-    with ThreadPoolExecutor(_BUILDS_AT_ONCE) as pool:
+    with ThreadPoolExecutor(BUILDS_AT_ONCE) as pool:
         try:
             for job in sorted(jobs, key=lambda job: not isinstance(job, Job)):
                 while not (stop.is_set() or backlog.falls_below(_SECONDS_AHEAD * executor.cores)):
