@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -27,7 +28,14 @@ WORKLOADS = {
     "rate": ([SPEC], 10**6),
     "threads": ([SPEC], 10**6),
     "plan": ([hhg.IndependenceSpec(n) for n in range(1000, 1040)], 10**5),
+    "cheap": ([hhg.IndependenceSpec(n, n_atoms=10) for n in range(1000, 1040)], 10**5),
 }
+
+
+def against_workers(parts: list[str], run: dict[str, float]) -> str:
+    return f"{sum(run[part] for part in parts) / run['workers']:.3f}"
+
+
 ROWS = [
     ("bytes", "A table of 4 × 10⁵: MB to and from the store", lambda run: f"{run['bytes'] / 1e6:.1f}"),
     ("rate", "A table of 10⁶: share of the bare kernel rate", lambda run: f"{run['bare'] / run['wall']:.0%}"),
@@ -35,7 +43,10 @@ ROWS = [
     ("threads", "On threads: share of the bare kernel rate", lambda run: f"{run['bare'] / run['wall']:.0%}"),
     ("plan", "A plan of 40 tables of 10⁵: MB for each", lambda run: f"{run['bytes'] / 40e6:.1f}"),
     ("plan", "The same: requests for each", lambda run: f"{run['requests'] / 40:.0f}"),
-    ("plan", "The same: driver's CPU against workers'", lambda run: f"{run['driver'] / run['workers']:.3f}"),
+    ("plan", "The same: the driver's CPU against the workers'", partial(against_workers, ["driver"])),
+    ("plan", "The same, with the scheduler's", partial(against_workers, ["driver", "scheduler"])),
+    ("cheap", "That plan on 10 atoms: the driver's", partial(against_workers, ["driver"])),
+    ("cheap", "The same, with the scheduler's", partial(against_workers, ["driver", "scheduler"])),
 ]
 
 
@@ -47,7 +58,9 @@ def measure(names: list[str]) -> dict[str, dict[str, float]]:
             for worker in client.run(reading).values():
                 counts.update(worker, workers=worker["cpu"])
             store = sum(psutil.Process(server.process.pid).cpu_times()[:2])
-            counts.update(own, driver=own["cpu"])  # The scheduler runs in the driver's process.
+            # A thread of the driver's process runs the scheduler, the nannies and the client's connection.
+            scheduler = client.run_on_scheduler(time.thread_time)
+            counts.update(own, driver=own["cpu"] - scheduler, scheduler=scheduler)
             counts.update(store=store, cpu=store)
             return counts
 
@@ -59,7 +72,7 @@ def measure(names: list[str]) -> dict[str, dict[str, float]]:
             wall = seconds_of(partial(hhg.build_tables, specs, count, repo, **where))
             counts = {key: value - before[key] for key, value in totals().items()}
             if name == "threads":  # The idle cluster is no part of it.
-                counts |= {"cpu": counts["driver"] + counts["store"], "workers": 0}
+                counts |= {"cpu": counts["driver"] + counts["store"], "scheduler": 0}
             each = statistics.median(bare + kernel_seconds(SPEC)[1])
             return {**counts, "wall": wall, "bare": each * count * len(specs) / CORES}
 
@@ -75,8 +88,8 @@ def measured_in(folder: Path, names: list[str]) -> dict[str, Any]:
 def print_profile(runs: dict[str, dict[str, float]]) -> None:
     print(f"\n| CPU time | {' | '.join(runs)} |\n{'|---' * (len(runs) + 1)}|")
     for run in runs.values():
-        run["all else"] = run["cpu"] - sum(run.get(step, 0) for step in (*STEPS, "store"))
-    for step in (*STEPS, "store", "all else", "driver"):
+        run["all else"] = run["cpu"] - sum(run.get(step, 0) for step in (*STEPS, "store", "scheduler"))
+    for step in (*STEPS, "store", "scheduler", "all else"):
         shares = (f"{run.get(step, 0) / run['cpu']:.1%}" for run in runs.values())
         print(f"| {step} | {' | '.join(shares)} |")
     for total in ("cpu", "wall"):

@@ -114,7 +114,8 @@ class _Attempts:
             if self._standing and not self._job.keep_replicates:
                 return Built(self._standing, True)
             with contextlib.ExitStack() as stack:
-                patiently(lambda: stack.enter_context(self._heartbeat.beating()))
+                at_once = not self._is_one_task
+                patiently(lambda: stack.enter_context(self._heartbeat.beating(at_once=at_once)))
                 self._is_first = True
                 return Built(patiently(self._attempt), bool(self._standing))
         except (StoreUnreachable, *_MISHAPS) as error:
@@ -154,8 +155,8 @@ class _Attempts:
         logger.info("%s: %d blocks to simulate, %d stored already", job.name, len(missing), len(finished))
         # What was interrupted once may be so again, and must get further each time.
         was_interrupted = not self._is_first or any(map(self._is_own, finished))
-        saving_from = time.time() + (0 if was_interrupted else UNSAVED_SECONDS)
-        context = Context(job, store, self._heartbeat.path, saving_from)
+        unsaved_seconds = 0 if was_interrupted else UNSAVED_SECONDS
+        context = Context(job, store, self._heartbeat.path, time.time() + unsaved_seconds)
 
         def on_block(rows: int, unsaved: Unsaved | None) -> None:
             if unsaved:
@@ -163,6 +164,8 @@ class _Attempts:
                 self._name_worker(unsaved)  # Only now is it clear that the store itself is sound.
             self._advance(rows)
 
+        if self._is_one_task and (finished or unsaved_seconds < 2 * staging.HEARTBEAT_SECONDS):
+            self._heartbeat.ensure()  # Workers will look for it before its first beat.
         if self._is_one_task and not finished:
             return as_one_task(context, missing, on_block), 0
         # Replicates that are to last must be sound, all of them.

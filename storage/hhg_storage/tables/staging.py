@@ -48,6 +48,7 @@ class Heartbeat:
         self.path = f"{folder_of(name)}/{uuid.uuid4().hex}.alive"
 
     def beat(self) -> None:
+        self._was_written = True
         self._store.write(self.path, _ALIVE, durable=False)
 
     def ensure(self) -> None:
@@ -57,14 +58,17 @@ class Heartbeat:
             self._store.create(self.path, _ALIVE)
 
     @contextlib.contextmanager
-    def beating(self) -> Iterator[None]:
-        self.ensure()
+    def beating(self, *, at_once: bool = True) -> Iterator[None]:
+        """Unless `at_once`, work that ends before the first beat costs no request."""
+        if at_once:
+            self.ensure()
         try:
             with repeating(self.beat, HEARTBEAT_SECONDS):
                 yield
         finally:
             with contextlib.suppress(StorageError):
-                self._store.delete(self.path)
+                if self._was_written:
+                    self._store.delete(self.path)
 
 
 def shows_life(entries: Iterable[Entry], now: float) -> bool:

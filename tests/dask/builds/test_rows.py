@@ -32,12 +32,15 @@ def tasks_in(stream):
 @pytest.mark.parametrize("task_size", [None, 500], ids=["one task", "spread"])
 def test_the_store_carries_only_the_table(s3, cluster_client, task_size, monkeypatch):
     monkeypatch.setattr("hhg_storage.tables.staging.HEARTBEAT_SECONDS", 1000)
+    monkeypatch.setattr(driver, "UNSAVED_SECONDS", 4500)  # However slow the machine.
     with Relay(s3.port) as relay:
         repo = hhg.Repository(s3.new_url(), s3.options | {"endpoint_url": f"http://127.0.0.1:{relay.port}"})
         table = hhg.build_table(WIDE, 20_000, repo, client=cluster_client, task_size=task_size)
         seen = list(relay.seen)
         assert sum(len(request.body) for request in seen) < repo.list()[0]["bytes"] + 10_000
-    assert len(seen) <= 25 and not [request.path for request in seen if ".block" in request.path]
+    assert len(seen) <= (25 if task_size else 22) and not [
+        request.path for request in seen if ".block" in request.path
+    ]
     assert_same_table(table, reference(20_000, WIDE))
 
 
