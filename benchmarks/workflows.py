@@ -1,7 +1,6 @@
 """Whole builds, screens and a first test, beside another commit's: two cores each, taking turns."""
 
 import argparse
-import contextlib
 import os
 import statistics
 import subprocess
@@ -19,20 +18,12 @@ from benchmarks.measure import alternate, hardware, median_ratio, seconds_of
 FIRST_TEST = "import hhg, numpy; hhg.independence_test(*numpy.random.default_rng(0).normal(size=(2, 200)))"
 
 
-def build(folder: str, n_atoms: int, *, on_cluster: bool = False) -> float:
-    spec = hhg.IndependenceSpec(1000, n_atoms=n_atoms)
-    with contextlib.ExitStack() as stack:
-        repo, where = hhg.Repository(folder), {"threads": 2}
-        if on_cluster:
-            from tests.servers import SeaweedFS, local_cluster
-
-            server = stack.enter_context(SeaweedFS())
-            repo, where = (
-                hhg.Repository(server.new_url(), server.options),
-                {"client": stack.enter_context(local_cluster())},
-            )
-        hhg.build_table(spec, 40_000, repo, seed=1, task_size=2000, **where)  # Compiles, on every worker.
-        return seconds_of(lambda: hhg.build_table(spec, 10**6, repo, **where))
+def build(folder: str, n_atoms: int) -> float:
+    table_of = partial(
+        hhg.build_table, hhg.IndependenceSpec(1000, n_atoms=n_atoms), repository=folder, threads=2
+    )
+    table_of(40_000, seed=1)  # Compiles.
+    return seconds_of(partial(table_of, 10**6))
 
 
 def screen(folder: str, score: str) -> float:
@@ -53,7 +44,6 @@ def first_pvalue(folder: str) -> float:
 WORKLOADS = {
     "A default build of 10^6, n = 1,000": partial(build, n_atoms=40),
     "A build of 10^6 on 10 atoms, threads": partial(build, n_atoms=10),
-    "The same, two workers and S3": partial(build, n_atoms=10, on_cluster=True),
     "A screen of 1,000 variables, n = 300, lr": partial(screen, score="lr"),
     "The same, pearson": partial(screen, score="pearson"),
     "The first p-value after installing, CPU time": first_pvalue,
