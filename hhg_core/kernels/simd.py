@@ -267,9 +267,22 @@ _define_operator((operator.mul, operator.imul), "mul", "fmul")
 _define_operator((operator.truediv,), "sdiv", "fdiv")
 _define_operator((operator.and_,), "and_", "")
 
+_BELOW_AVX512 = ("sse", "sse2", "sse3", "ssse3", "sse4.1", "sse4.2", "avx", "avx2", "fma", "f16c")
+_RESTS_ON = {
+    "avx512f": _BELOW_AVX512,
+    "avx512vnni": (*_BELOW_AVX512, "avx512f"),
+    "avx512vbmi": (*_BELOW_AVX512, "avx512f", "avx512bw"),
+}
+
+
+def is_switched_on(name: str, features: str) -> bool:
+    """LLVM applies features in order, and one that goes takes along all that rest on it."""
+    deciding = {f"+{name}", *(f"-{each}" for each in (name, *_RESTS_ON[name]))}
+    return [each for each in features.split(",") if each in deciding][-1:] == [f"+{name}"]
+
 
 @functools.cache
 def has_features(*names: str) -> bool:
     """Whether the processor that kernels are compiled for has these, by LLVM's names."""
     features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return {f"+{name}" for name in names} <= set(features.split(","))
+    return all(is_switched_on(name, features) for name in names)
