@@ -30,12 +30,19 @@ def _add_request_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _request(arguments: argparse.Namespace) -> None:
+    from hhg_storage.queue.request import ANY_SEED
     from hhg_storage.queue.tickets import Wanted
 
     def wanted_of(spec: Any, options: dict[str, Any]) -> dict[str, Any]:
         if extra := sorted(options.keys() - {"replicates", "seed", "min_pvalue", "n_islands"}):
             raise InputError(f"a request cannot set {', '.join(extra)}; leave that out, or use 'hhg build'")
-        wanted = {"spec": spec, "seed": 0, "author": arguments.author, "note": arguments.note, **options}
+        wanted = {
+            "spec": spec,
+            "seed": ANY_SEED,
+            "author": arguments.author,
+            "note": arguments.note,
+            **options,
+        }
         wanted["n_replicates"] = wanted.pop("replicates")
         Wanted.create(**wanted)  # All are checked before any is filed.
         return wanted

@@ -21,7 +21,7 @@ from hhg_storage.errors import StorageError, TableNotFound
 from hhg_storage.format import names
 from hhg_storage.format.blocks import Blocks
 from hhg_storage.format.manifest import Remarks
-from hhg_storage.queue.request import Request
+from hhg_storage.queue.request import ANY_SEED, Request, submit
 from hhg_storage.queue.tickets import Queue, Wanted
 from hhg_storage.stores.store import Store
 from hhg_storage.tables import choice, cleaning, index, maintenance
@@ -214,7 +214,7 @@ class Repository:
         spec: Spec,
         n_replicates: int = DEFAULT_REPLICATES,
         *,
-        seed: int = 0,
+        seed: int = ANY_SEED,
         min_pvalue: float | None = None,
         n_islands: int | None = None,
         author: str | None = None,
@@ -222,7 +222,8 @@ class Repository:
     ) -> Request:
         """Ask the repository's service for a table, unless a sound one with enough replicates exists.
 
-        With `min_pvalue`, it needs a tail that deep too; see `hhg.build_table`.
+        With `min_pvalue`, it needs a tail that deep too; see `hhg.build_table`. A table of any seed
+        answers; if you give `seed` and another's does, it warns.
 
         Parameters
         ----------
@@ -232,9 +233,7 @@ class Repository:
             As for `hhg.build_table`.
         """
         wanted = Wanted.create(check_spec(spec), n_replicates, seed, min_pvalue, n_islands, author, note)
-        if not choice.answer(self._catalogue, spec, wanted.n_replicates, wanted.tail).name(wanted.tail):
-            Queue(self._store).submit(wanted)
-        return Request(self._reader, wanted)
+        return submit(self._reader, wanted, minds_seed=seed is not ANY_SEED)
 
     def status(self) -> builtins.list[dict[str, Any]]:
         """Each request's `id`, `state`, `progress`, `service`, `reason` and `table`, oldest first."""

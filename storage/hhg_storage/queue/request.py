@@ -6,8 +6,10 @@ from typing import Any
 
 from hhg_core.display.progress import progress_bar
 from hhg_core.display.summary import Summarised, Summary
+from hhg_core.errors import warn
 from hhg_core.table.null_table import NullTable
 from hhg_storage.errors import RequestFailed
+from hhg_storage.format import names
 from hhg_storage.queue.tickets import Queue, Wanted
 from hhg_storage.stores import retry
 from hhg_storage.tables.choice import answer
@@ -16,15 +18,23 @@ from hhg_storage.tables.reader import Reader
 _LONGEST_POLL = 5.0
 
 
+class _Unnamed(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+ANY_SEED = _Unnamed(0)
+
+
 class Request(Summarised):
     """A table that a service is asked to build. `Repository.request` makes one."""
 
-    def __init__(self, reader: Reader, wanted: Wanted) -> None:
+    def __init__(self, reader: Reader, wanted: Wanted, minds_seed: bool = False) -> None:
         self._reader, self._wanted, self._queue = reader, wanted, Queue(reader.catalogue.store)
+        self._minds_seed = minds_seed
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         holder = vars(state["_repository"]) if "_repository" in state else state  # As version 0.1 pickled it.
-        Request.__init__(self, holder["_reader"], state["_wanted"])
+        Request.__init__(self, holder["_reader"], state["_wanted"], state.get("_minds_seed", False))
 
     @property
     def id(self) -> str:
@@ -36,14 +46,21 @@ class Request(Summarised):
         ticket = queue.tickets().get(self.id)
         status = queue.status(ticket) if ticket else {"id": self.id, "state": "cancelled", "progress": 0.0}
         # Asked second: a table is published before its request is marked done.
-        wanted = self._wanted
-        found = answer(self._reader.catalogue, wanted.spec, wanted.n_replicates, wanted.tail)
-        if table := found.name(wanted.tail):
+        if table := self._answer():
             return {**status, "state": "done", "progress": 1.0, "reason": None, "table": table}
         if status["state"] == "done":
             reason = "its table has since been damaged or removed; file it again"
             return {**status, "state": "failed", "reason": reason, "table": None}
         return status
+
+    def _answer(self) -> str | None:
+        """The name of the table that answers it. Warns once if that is not of the seed which was named."""
+        wanted = self._wanted
+        name = answer(self._reader.catalogue, wanted.spec, wanted.n_replicates, wanted.tail).name(wanted.tail)
+        if name and self._minds_seed and (surprise := _other_seed(wanted, name)):
+            self._minds_seed = False
+            warn(surprise)
+        return name
 
     def cancel(self) -> None:
         """Withdraw it, for everyone who asked for the same table."""
@@ -88,3 +105,25 @@ class Request(Summarised):
         return Summary(
             "Request", [("id", self.id), ("spec", wanted.spec), ("repository", self._queue.store.url)]
         )
+
+
+def submit(reader: Reader, wanted: Wanted, minds_seed: bool) -> Request:
+    """File a request, unless a stored table answers it already."""
+    request = Request(reader, wanted, minds_seed)
+    if not request._answer():
+        request._queue.submit(wanted)
+    return request
+
+
+def _other_seed(wanted: Wanted, name: str) -> str | None:
+    table, tail = names.split(name)
+    if names.origin_of(table) not in ("exact", f"s{wanted.seed}"):
+        part = "table"
+    elif wanted.tail and tail and names.plan_of(tail).seed != wanted.seed:
+        part = "tail"
+    else:
+        return None
+    return (
+        f"the request for seed {wanted.seed} is answered by {name}, whose {part} is not of that seed; "
+        f"for that very {part}, give the same arguments to hhg.build_table or 'hhg build'"
+    )
