@@ -12,8 +12,6 @@ from tests.servers import SeaweedFS, local_cluster
 DATA = Path(__file__).parent / "data"
 REAL_DATA = Path(os.environ.get("HHG_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
-# Or gcsfs asks Google's own servers what kind a bucket is, whatever its endpoint.
-os.environ["GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT"] = "false"
 for name in [name for name in os.environ if name.lower().endswith("_proxy")]:  # Every server is on loopback.
     del os.environ[name]
 

@@ -88,6 +88,8 @@ def diagnose(error: Exception, is_local: bool) -> tuple[type[StorageError], str,
     status, code, number = status_of(error), code_of(error), getattr(error, "errno", None)
     if number in (errno.ENOSPC, errno.EDQUOT):
         return StorageError, "", "free some space and run again; finished work is kept"
+    if isinstance(error, ImportError):
+        return StorageError, "its driver is missing", "install it, as the extras gcs and azure do"
     if code in _NO_BUCKET:
         return StorageError, "the bucket does not exist", "check its name and the endpoint, or create it"
     if status == 501:

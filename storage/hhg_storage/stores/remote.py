@@ -28,10 +28,14 @@ class Remote:
 
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
         # A cached listing never expires, and hides other clients' objects even from reads.
-        self._fs, root = fsspec.core.url_to_fs(url, **{**options, "use_listings_cache": False})
+        self._fs, root = self._connect(url, **{**options, "use_listings_cache": False})
         self.root = root.rstrip("/")
         self._bucket, _, prefix = f"{self.root}/".partition("/")
         self._prefix = prefix
+
+    def _connect(self, url: str, /, **options: Any) -> tuple[Any, str]:
+        """The driver, and the URL's path in it."""
+        return fsspec.core.url_to_fs(url, **options)
 
     def _full(self, path: str) -> str:
         return f"{self.root}/{path}"
@@ -168,6 +172,13 @@ class Google(_Bucket):
         # Its six tries, over half a minute, are fixed by a decorator.
         if once := getattr(type(self._fs)._request, "__wrapped__", None):
             self._fs._request = types.MethodType(once, self._fs)
+
+    def _connect(self, url: str, /, **options: Any) -> tuple[Any, str]:
+        # gcsfs's default class asks a gRPC service for the bucket's kind before each request, and stalls
+        # without it. The plain one lacks only zonal buckets, where gcsfs writes nothing exclusively.
+        from gcsfs.core import GCSFileSystem
+
+        return GCSFileSystem(**options), url.partition("://")[2]
 
     def _serving(self, content_type: str) -> dict[str, Any]:
         return {"content_type": content_type, "fixed_key_metadata": {"cache_control": _ALWAYS_ASK}}

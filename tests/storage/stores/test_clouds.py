@@ -3,10 +3,12 @@
 import errno
 import os
 import pathlib
+import sys
 import uuid
 from collections import defaultdict
 from urllib.parse import urlsplit
 
+import fsspec
 import pytest
 
 import hhg
@@ -82,6 +84,27 @@ def test_google_is_asked_for_the_condition_and_its_refusal_understood(cloud):
     repo, relay = cloud
     relay.once(lambda request: "ifGenerationMatch=0" in request.path, Fault(412))
     assert not repo._store.create("a", b"1")
+
+
+@pytest.mark.parametrize("cloud", ["gs"], indirect=True)
+def test_google_is_reached_without_the_grpc_service_that_gcsfs_asks_by_default(cloud, monkeypatch):
+    extended, asked = pytest.importorskip("gcsfs.extended_gcsfs"), []
+    assert fsspec.get_filesystem_class("gs") is extended.ExtendedGcsFileSystem
+
+    async def note(_, bucket):
+        asked.append(bucket)
+
+    monkeypatch.setattr(extended.ExtendedGcsFileSystem, "_lookup_bucket_type", note)
+    store = cloud[0]._store
+    assert (store.create("a", b"1"), store.read("a"), store.delete("a"), asked) == (True, b"1", None, [])
+    fsspec.filesystem("gs", **store._options).pipe_file("lab/by-default", b"1")
+    assert asked  # The user's own use of gcsfs is left alone.
+
+
+def test_a_missing_driver_is_named(google, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gcsfs.core", None)
+    with pytest.raises(hhg.StorageError, match="driver is missing.*gcsfs.*install it"):
+        hhg.Repository("gs://lab/a", clouds.google_options(google)).list()
 
 
 @every_cloud
