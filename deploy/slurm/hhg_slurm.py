@@ -6,8 +6,11 @@ python hhg_slurm.py --jobs 8 --cores 16 --memory 32GB -- build independence --n 
 import argparse
 import asyncio
 import contextlib
+import functools
 import getpass
+import itertools
 import logging
+import re
 import shlex
 import shutil
 import signal
@@ -16,16 +19,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
 import dask
 from dask.utils import parse_bytes
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
-from distributed.deploy import ProcessInterface
+from dask_jobqueue.slurm import SLURMJob
+from distributed import Scheduler
 
 MAKE_CERTIFICATES = Path(__file__).resolve().parents[1] / "make-certificates.sh"
 LOOPBACK = "127.0.0.1:0"
+LOST_SECONDS = 15  # Time for a job to restart its own worker, as after running out of memory.
+FIRST_POLL_SECONDS = 10
 # Prints the node's address on the way to the host in its argument. Connecting by UDP sends nothing.
 OWN_ADDRESS = (
     "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
@@ -35,19 +42,6 @@ OWN_ADDRESS = (
 
 class Failure(Exception):
     """Ends the script with one line, rather than a traceback."""
-
-
-class Job(SLURMJob):
-    async def start(self) -> None:
-        try:
-            await super().start()
-        except RuntimeError as error:
-            reason = " ".join(str(error).rpartition("stderr:")[2].split())
-            raise Failure(f"Slurm refused a job: {reason}") from None
-
-    async def close(self) -> None:
-        await super().close()
-        await ProcessInterface.close(self)  # dask-jobqueue omits this, and the cluster asserts it on closing.
 
 
 def positive(text: str) -> int:
@@ -156,42 +150,131 @@ def dask_settings(run: Path) -> dict[str, Any]:
     }
 
 
-async def listed_jobs() -> set[str] | None:
-    """The IDs of this user's queued and running jobs; None if Slurm does not say."""
-    command = ["squeue", "--noheader", "--format=%i", f"--user={getpass.getuser()}"]
-    with contextlib.suppress(OSError, subprocess.SubprocessError):
-        return set((await asyncio.to_thread(subprocess.check_output, command, text=True, timeout=30)).split())
-    return None
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
 
 
-async def forget_ended_jobs(cluster: SLURMCluster) -> None:
-    """Dask replaces only a job whose worker it has seen. It submits these again once they are forgotten."""
-    jobs = dict(cluster.workers)
-    listed = await listed_jobs()
-    connected = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-    for name, job in jobs.items():
-        if listed is not None and job.job_id not in {None, *listed} and str(name) not in connected:
-            print(f"job {job.job_id} has ended; submitting another", file=sys.stderr)
-            await job.close()
-            cluster.workers.pop(name, None)
+def slurm(*command: str, script: str = "") -> str:
+    try:
+        done = subprocess.run(command, input=script, capture_output=True, text=True, timeout=120)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise Failure(str(error)) from None
+    if done.returncode:
+        raise Failure(" ".join(done.stderr.split()) or f"{command[0]} ended with status {done.returncode}")
+    return done.stdout
 
 
-async def keep_jobs(cluster: SLURMCluster, arguments: argparse.Namespace, ready: asyncio.Event) -> NoReturn:
-    """Submit the jobs, and replace those that end, as at the time limit or on a faulty node."""
-    cluster.scale(jobs=arguments.jobs)
-    last_seen = last_asked = time.monotonic()
-    while time.monotonic() - last_seen < arguments.patience:
-        await asyncio.shield(cluster)  # Cancelled halfway, it would forget jobs that it has submitted.
-        if cluster.scheduler.workers:
+@dataclass
+class Job:
+    worker: str
+    last_connected: float | None = None
+    pending_for: str | None = None
+
+
+class Jobs:
+    """This run's jobs. Nothing else submits or cancels one, so none is replaced twice or left behind.
+
+    dask-jobqueue's cluster would not do: it replaces only jobs whose workers it has seen, on a timer of its
+    own, and under the same name.
+    """
+
+    def __init__(self, count: int, poll: int) -> None:
+        self._count, self._poll = count, poll
+        self._jobs: dict[str, Job] = {}
+        self._names = (f"hhg-{number}" for number in itertools.count())
+        self._next_poll = time.monotonic() + min(poll, FIRST_POLL_SECONDS)
+        self._was_accepted = self._is_refused = False
+
+    def tend(self, connected: set[str], script_of: Callable[[str], str]) -> None:
+        """Replace the jobs that have ended, or have lost their workers. Call it every second or so."""
+        now = time.monotonic()
+        for job in self._jobs.values():
+            if job.worker in connected:
+                job.last_connected, job.pending_for = now, None
+        if now >= self._next_poll:
+            self._ask_slurm(connected)
+            self._next_poll, self._is_refused = time.monotonic() + self._poll, False
+        for id, job in list(self._jobs.items()):
+            if job.last_connected and now - job.last_connected > LOST_SECONDS:
+                self._cancel_lost(id)
+        if self.is_short:
+            self._submit(script_of)
+
+    @property
+    def is_short(self) -> bool:
+        return len(self._jobs) < self._count and not self._is_refused
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why Slurm keeps jobs pending."""
+        return sorted({job.pending_for for job in self._jobs.values() if job.pending_for})
+
+    def cancel(self) -> None:
+        try:
+            if self._jobs:
+                slurm("scancel", "--quiet", *self._jobs)
+        except Failure as error:
+            say(f"cannot cancel the jobs ({error}); run: scancel {' '.join(self._jobs)}")
+
+    def _ask_slurm(self, connected: set[str]) -> None:
+        try:
+            text = slurm("squeue", "--noheader", "--all", "--format=%i %T %r", f"--user={getpass.getuser()}")
+        except Failure as error:
+            say(f"Slurm does not say which jobs have ended: {error}")
+            return
+        listed = {id: rest for id, _, rest in (line.partition(" ") for line in text.splitlines())}
+        for id, job in list(self._jobs.items()):
+            state, _, reason = listed.get(id, "").partition(" ")
+            if id not in listed and job.worker not in connected:
+                say(f"job {id} has ended; submitting another")
+                del self._jobs[id]
+            elif state != "PENDING" or reason == "None":
+                job.pending_for = None
+            else:
+                if reason not in self.reasons:
+                    say(f"job {id} is pending; Slurm's reason: {reason}")
+                job.pending_for = reason
+
+    def _cancel_lost(self, id: str) -> None:
+        with contextlib.suppress(Failure):  # Then it is still ours, and is cancelled the next time.
+            slurm("scancel", "--quiet", id)
+            say(f"job {id} has lost its worker; submitting another")
+            del self._jobs[id]
+
+    def _submit(self, script_of: Callable[[str], str]) -> None:
+        name = next(self._names)
+        try:
+            answer = slurm("sbatch", "--parsable", script=script_of(name))
+            if not (found := re.search(r"^\d+(?=;|$)", answer, re.MULTILINE)):
+                raise Failure(f"sbatch gave no job ID, but {answer.strip()!r}")
+        except Failure as error:
+            if not self._was_accepted:
+                raise Failure(f"Slurm refused a job: {error}") from None
+            # A limit on jobs, or a controller that is restarting, must not end the work of the others.
+            say(f"Slurm refused a job, which will be submitted again: {error}")
+            self._is_refused = True
+        else:
+            self._jobs[found[0]], self._was_accepted = Job(name), True
+
+
+def job_script(arguments: argparse.Namespace, run: Path, address: str, name: str) -> str:
+    return SLURMJob(address, name=name, **job_options(arguments, run)).job_script()
+
+
+async def keep_jobs(
+    jobs: Jobs, scheduler: Scheduler, script_of: Callable[[str], str], patience: int, ready: asyncio.Event
+) -> NoReturn:
+    last_seen = time.monotonic()
+    while time.monotonic() - last_seen < patience:
+        if connected := {str(worker.name) for worker in scheduler.workers.values()}:
             last_seen = time.monotonic()
             ready.set()
-        if time.monotonic() - last_asked > arguments.poll:
-            await forget_ended_jobs(cluster)
-            last_asked = time.monotonic()
-        await asyncio.sleep(1)
-    raise Failure(
-        f"no worker for {arguments.patience} s; see the workers' logs, --host, and whether the queue is full"
-    )
+        await asyncio.to_thread(jobs.tend, connected, script_of)
+        await asyncio.sleep(0 if jobs.is_short else 1)
+    advice = "see the workers' logs and --host"
+    if jobs.reasons:
+        advice = f"Slurm keeps the jobs pending: {', '.join(jobs.reasons)}; ask for less, or raise --patience"
+    raise Failure(f"no worker for {patience} s; {advice}")
 
 
 async def run_hhg(command: list[str], ready: asyncio.Event) -> int:
@@ -205,21 +288,18 @@ async def run_hhg(command: list[str], ready: asyncio.Event) -> int:
             await process.wait()
 
 
-async def run_on_cluster(arguments: argparse.Namespace, hhg: list[str], run: Path) -> int:
+async def run_on_cluster(arguments: argparse.Namespace, hhg: list[str], run: Path, jobs: Jobs) -> int:
     ready, signalled = asyncio.Event(), asyncio.Queue[int]()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # As nohup leaves it.
             asyncio.get_running_loop().add_signal_handler(number, signalled.put_nowait, 128 + number)
-    # Dask would log a refused job with a traceback, before it is reported here.
-    logging.getLogger("tornado.application").addFilter(
-        lambda record: not (record.exc_info and record.exc_info[0] is Failure)
-    )
-    scheduler = {"host": arguments.host, "port": 0, "dashboard": False, "dashboard_address": LOOPBACK}
-    async with SLURMCluster(
-        job_cls=Job, scheduler_options=scheduler, asynchronous=True, **job_options(arguments, run)
-    ) as cluster:
-        command = [*hhg, f"--scheduler={cluster.scheduler_address}", *tls_flags(run, "client")]
-        steps = (run_hhg(command, ready), signalled.get(), keep_jobs(cluster, arguments, ready))
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    options = {"host": arguments.host, "port": 0, "dashboard": False, "dashboard_address": LOOPBACK}
+    async with Scheduler(protocol="tls", **options) as scheduler:
+        command = [*hhg, f"--scheduler={scheduler.address}", *tls_flags(run, "client")]
+        script_of = functools.partial(job_script, arguments, run, scheduler.address)
+        keeping = keep_jobs(jobs, scheduler, script_of, arguments.patience, ready)
+        steps = (run_hhg(command, ready), signalled.get(), keeping)
         tasks = [asyncio.ensure_future(step) for step in steps]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         first = next(task for task in tasks if task.done())
@@ -232,8 +312,8 @@ async def run_on_cluster(arguments: argparse.Namespace, hhg: list[str], run: Pat
 def main() -> int:
     arguments = parse_arguments()
     if arguments.print_job_script:
-        options = job_options(arguments, arguments.folder / "hhg-slurm-RUN")
-        print(Job(f"tls://{shlex.quote(arguments.host)}:PORT", name="NAME", **options).job_script())
+        address = f"tls://{shlex.quote(arguments.host)}:PORT"
+        print(job_script(arguments, arguments.folder / "hhg-slurm-RUN", address, "NAME"))
         return 0
     if not shutil.which("sbatch"):
         raise Failure("sbatch is not on the PATH; run this where you submit jobs")
@@ -244,14 +324,16 @@ def main() -> int:
     ):
         return status
     run = Path(tempfile.mkdtemp(prefix="hhg-slurm-", dir=arguments.folder))
+    jobs = Jobs(arguments.jobs, arguments.poll)
     try:
         if subprocess.call(["sh", MAKE_CERTIFICATES, run / "tls"]):
             raise Failure("cannot make the certificates")
-        print(f"waiting for the first job; the workers' logs are in {run}", file=sys.stderr)
+        say(f"waiting for the first job; the workers' logs are in {run}")
         with dask.config.set(dask_settings(run)):
-            status = asyncio.run(run_on_cluster(arguments, hhg, run))
+            status = asyncio.run(run_on_cluster(arguments, hhg, run, jobs))
         return status if status >= 0 else 128 - status
     finally:
+        jobs.cancel()  # asyncio.run has waited for its threads, so no submission is under way.
         shutil.rmtree(run / "tls", ignore_errors=True)
 
 

@@ -5,11 +5,13 @@ import runpy
 import shlex
 import subprocess
 import sys
+from random import Random
 
 import pytest
 
 from tests.deploy.containers import DEPLOY
 
+SCRIPT = DEPLOY / "slurm" / "hhg_slurm.py"
 SIZE = ("--cores", "16", "--memory", "32GB", "--host", "127.0.0.1")
 
 
@@ -20,7 +22,7 @@ def script(monkeypatch, capsys):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["hhg_slurm.py", *SIZE, *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
-            runpy.run_path(str(DEPLOY / "slurm" / "hhg_slurm.py"), run_name="__main__")
+            runpy.run_path(str(SCRIPT), run_name="__main__")
         return ended.value.code, "".join(capsys.readouterr())
 
     monkeypatch.setenv("PATH", "")  # So that a real sbatch is never found.
@@ -112,17 +114,77 @@ def test_a_job_that_dies_before_connecting_is_replaced_and_a_queued_one_is_not(t
     """Slurm is three scripts here. Job 1 stays queued, and the others are gone at once."""
     commands = {
         "sbatch": f"n=1; until mkdir {tmp_path}/$n 2>&-; do n=$((n + 1)); done; echo $n",
-        "squeue": "echo 1",
-        "scancel": ":",
+        "squeue": "echo 1 PENDING PartitionTimeLimit",
+        "scancel": f'echo "$@" >> {tmp_path}/cancelled',
     }
     for name, body in commands.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)
     flags = [*SIZE, "--jobs", "2", "--poll", "1", "--patience", "10", "--folder", tmp_path, "--", "serve"]
-    command, path = (
-        [sys.executable, DEPLOY / "slurm" / "hhg_slurm.py", *flags],
-        f"{tmp_path}:{os.environ['PATH']}",
-    )
+    command, path = [sys.executable, SCRIPT, *flags], f"{tmp_path}:{os.environ['PATH']}"
     ended = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert "job 3 has ended; submitting another" in ended.stderr and "job 1 has" not in ended.stderr
-    assert ended.stderr.splitlines()[-1].startswith("hhg_slurm.py: error: no worker for 10 s")
+    assert ended.stderr.count("job 1 is pending; Slurm's reason: PartitionTimeLimit") == 1
+    assert ended.stderr.splitlines()[-1].startswith(
+        "hhg_slurm.py: error: no worker for 10 s; Slurm keeps the jobs pending: PartitionTimeLimit"
+    )
+    newest = max(int(path.name) for path in tmp_path.glob("[0-9]*"))
+    assert (tmp_path / "cancelled").read_text() == f"--quiet 1 {newest}\n"
+
+
+class ModelSlurm:
+    """The script's three commands and its clock. `live` maps each job's ID to its worker's name."""
+
+    def __init__(self, failure):
+        self.live, self.names, self.now, self.is_down, self._failure = {}, [], 1, False, failure
+
+    def monotonic(self):
+        return self.now
+
+    def __call__(self, command, *words, script=""):
+        if self.is_down:
+            raise self._failure("Unable to contact slurm controller")
+        if command == "sbatch":
+            self.names.append(script)
+            self.live[str(len(self.names))] = script
+            return f"{len(self.names)};cluster\n"
+        if command == "scancel":
+            self.live = {id: name for id, name in self.live.items() if id not in words}
+        return "".join(f"{id} RUNNING None\n" for id in self.live)
+
+
+@pytest.fixture
+def model():
+    """Three jobs to be kept, on a model of Slurm."""
+    jobs = runpy.run_path(str(SCRIPT))["Jobs"]
+    module = jobs.tend.__globals__
+    module["slurm"] = module["time"] = slurm = ModelSlurm(module["Failure"])
+    return jobs(3, poll=20), slurm
+
+
+def test_however_jobs_end_each_is_replaced_once_and_none_is_left(model):
+    (jobs, slurm), random, silent = model, Random(0), set()
+    for step in range(5000):
+        is_calm = step % 200 >= 140
+        slurm.now, slurm.is_down = slurm.now + 1, not is_calm and step > 0 and random.random() < 0.2
+        jobs.tend(set(slurm.live.values()) - silent, str)
+        assert len(slurm.live) <= 3
+        if step % 200 == 199:
+            assert len(set(slurm.live.values()) - silent) == 3
+        if not is_calm and slurm.live and random.random() < 0.1:
+            id = random.choice(list(slurm.live))
+            if random.random() < 0.5:
+                del slurm.live[id]
+            else:  # Its worker connects, and is then cut off while the job runs on.
+                name = slurm.live[id]
+                jobs.tend(set(slurm.live.values()) - silent, str)
+                silent.add(name)
+    jobs.cancel()
+    assert not slurm.live and len(set(slurm.names)) == len(slurm.names) > 100
+
+
+def test_a_refusal_of_the_first_job_ends_the_run(model):
+    jobs, slurm = model
+    slurm.is_down = True
+    with pytest.raises(Exception, match="Slurm refused a job: Unable to contact"):
+        jobs.tend(set(), str)
