@@ -8,7 +8,7 @@ x-container: &container
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   networks: [cluster]
-  restart: unless-stopped
+  restart: unless-stopped # Not on-failure: a worker that has lost the scheduler exits with 0.
   logging: {driver: local} # It rotates its files.
 
 x-writer: &writer

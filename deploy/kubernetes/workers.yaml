@@ -10,6 +10,7 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: hhg-tables, app.kubernetes.io/component: worker}
     spec:
+      restartPolicy: Always # A worker that has lost the scheduler exits, with 0.
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:

@@ -106,6 +106,18 @@ def test_a_client_may_take_its_certificates_from_dasks_settings(stack, project):
         assert [address.partition(":")[0] for address in client.nthreads()] == ["tls"]
 
 
+def test_a_worker_that_the_scheduler_dropped_exits_without_an_error_and_is_restarted(stack, project):
+    worker, files = stack["worker"], ("ca.pem", "client.pem", "client.key")
+    address = f"tls://127.0.0.1:{stack.ports[8786]}"
+    with connected(address, *(str(project / "secrets" / name) for name in files)) as client:
+        (dropped,) = client.nthreads()
+        client.sync(client.scheduler.unregister, address=dropped, stimulus_id="cut-off")
+        assert worker.process.wait(120) == 0
+        assert SERVICES["worker"]["restart"] in ("always", "unless-stopped")  # Not "on-failure".
+        worker.start(word.replace("$$", "$") for word in SERVICES["worker"]["command"])
+        client.wait_for_workers(1, 120)
+
+
 def greeting(stack, authority, identity=None):
     """The first bytes that the scheduler sends a TLS client; none if it refuses the client."""
     context = ssl.create_default_context(cafile=authority / "ca.pem")
