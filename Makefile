@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint kernels bench azurite floors newest docs pictures
+.PHONY: demo test lint kernels bench azurite floors newest docs pictures hosts slow-links slurm image arm
 
 demo: $(INSTALLED)
 	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
@@ -56,6 +56,10 @@ ln -sfn ../azurite .venv/$@/azurite
 .venv/$@/bin/python -m tests.compile_kernels
 .venv/$@/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile $(TESTS)
 endef
+
+# Trials on more than one host, for root on Debian: see docs/deploy.md. TESTS holds arguments for pytest.
+hosts slow-links slurm image arm: $(INSTALLED)-dev
+	AGAINST=$(AGAINST) trials/run.sh $(BIN)/python $(subst -,_,$@) $(TESTS)
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels --against $(AGAINST)

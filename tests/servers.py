@@ -54,9 +54,9 @@ def wait_for(condition, seconds=120, pause=0.02):
         time.sleep(max(pause, min(4 * (time.monotonic() - asked), 0.2)))
 
 
-def is_listening(port):
+def is_listening(port, host="127.0.0.1"):
     with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+        return probe.connect_ex((host, port)) == 0
 
 
 @contextlib.contextmanager
@@ -70,14 +70,18 @@ def running(command, **options):
 
 
 class SeaweedFS:
-    """An S3 server with a writing and a read-only account. It can be killed and started again."""
+    """An S3 server with a writing and a read-only account. It can be killed and started again.
 
-    def __init__(self):
+    The trials run it through a `launcher`, in a network namespace that has the address `host`.
+    """
+
+    def __init__(self, host="127.0.0.1", launcher=()):
+        self._host, self._launcher = host, launcher
         self.folder = Path(tempfile.mkdtemp(prefix="weed"))  # Short: it holds Unix sockets.
         self.process = None
         self._ports = free_ports(8)
         self.port = self._ports[0]
-        self.endpoint = f"http://127.0.0.1:{self.port}"
+        self.endpoint = f"http://{host}:{self.port}"
         self.options = {"endpoint_url": self.endpoint, **WRITER}
         self.read_only = {"endpoint_url": self.endpoint, **READER}
         self.environment = {
@@ -103,6 +107,7 @@ class SeaweedFS:
             f"-{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")
         ]
         command = [
+            *self._launcher,
             BIN / "weed",
             "server",
             f"-dir={self.folder}",
@@ -113,6 +118,7 @@ class SeaweedFS:
             "-master.volumeSizeLimitMB=64",
             "-volume.max=400",
             "-s3",
+            f"-s3.ip.bind={self._host}",
             f"-s3.config={self.folder}/s3.json",
             "-s3.port.iceberg=0",
             "-s3.port.lance=0",
@@ -128,7 +134,7 @@ class SeaweedFS:
 
     def _accepts_writes(self):
         assert self.process.poll() is None, (self.folder / "log").read_text()[-2000:]
-        if not is_listening(self.port):
+        if not is_listening(self.port, self._host):
             return False
         try:
             if not self.fs.exists("lab"):
@@ -157,6 +163,9 @@ class SeaweedFS:
     def __exit__(self, *_):
         self.kill()
         shutil.rmtree(self.folder, ignore_errors=True)
+        for port in self._ports:  # No flag moves these out of /tmp.
+            for path in Path("/tmp").glob(f"seaweedfs-*-grpc-{port}.sock"):
+                path.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
