@@ -1,6 +1,5 @@
 # Builds deploy/Dockerfile's two images. Their base is made from Debian's packages, so no registry is asked.
 . trials/debian.sh
-mount -t tmpfs trial /var/lib/containers 2>&- || true # buildah keeps a cache there, whatever it is told.
 
 base=$TRIAL/base
 debootstrap --variant=minbase --include=python3-venv,python-is-python3 "$suite" "$base" "$mirror" >"$TRIAL/log" ||
@@ -10,6 +9,7 @@ rm "$base"/var/cache/apt/archives/*.deb
 cp /etc/ssl/certs/ca-certificates.crt "$base/etc/pip.pem"
 printf '[global]\ncert = /etc/pip.pem\nquiet = 1\n' >"$base/etc/pip.conf"
 
+mount -t tmpfs trial /var/lib # buildah keeps a cache there, whatever it is told.
 container=$(trials/buildah.sh from scratch)
 trials/buildah.sh add --quiet "$container" "$base" /
 trials/buildah.sh config --env PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$container"

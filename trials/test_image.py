@@ -1,12 +1,12 @@
 """The images that prepare_image.sh built, run by buildah with the commands of the Compose file."""
 
 import contextlib
+import functools
 import json
 import re
 import shutil
 import subprocess
 
-import pytest
 import yaml
 
 import hhg
@@ -19,16 +19,14 @@ TEXT = (ROOT / "deploy" / "compose" / "compose.yaml").read_text()
 SERVICES = yaml.safe_load(re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", TEXT).replace("$$", "$"))["services"]
 
 
-@pytest.fixture(scope="module")
-def containers():
-    return {
-        image: output(BUILDAH, "from", "--pull-never", f"localhost/{image}").strip()
-        for image in ("s3", "hhg")
-    }
+@functools.cache
+def container_of(service):
+    image = f"localhost/{SERVICES[service]['build']['target']}"
+    return output(BUILDAH, "from", "--pull-never", image).strip()
 
 
-def test_the_image_runs_unprivileged_and_dask_needs_certificates(containers):
-    run = (BUILDAH, "run", containers["hhg"], "--")
+def test_the_image_runs_unprivileged_and_dask_needs_certificates():
+    run = (BUILDAH, "run", container_of("scheduler"), "--")
     assert output(*run, "id", "-u").strip() == "10001"
     assert output(*run, "hhg", "--version").strip() == f"hhg-tables {hhg.__version__}"
     flags = ("--host=127.0.0.1", "--protocol=tcp", "--dashboard-address=127.0.0.1:0")
@@ -36,7 +34,7 @@ def test_the_image_runs_unprivileged_and_dask_needs_certificates(containers):
     assert done.returncode and "encryption required" in done.stderr
 
 
-def test_composes_services_build_a_requested_table(containers, network, folder, tmp_path):
+def test_composes_services_build_a_requested_table(network, folder, tmp_path):
     shutil.copytree(ROOT / "deploy", folder / "deploy", ignore=shutil.ignore_patterns("secrets", ".env"))
     output(folder / "deploy" / "compose" / "make-secrets.sh")
     secrets = folder / "deploy" / "compose" / "secrets"
@@ -50,30 +48,30 @@ def test_composes_services_build_a_requested_table(containers, network, folder, 
             output("install", "-d", own / "secrets")
             output("cp", *(secrets / each for each in service["secrets"]), own / "secrets")
         volumes = (f"{own}/tmp:/tmp", f"{own}/secrets:/run/secrets:ro", f"{folder}/hosts:/etc/hosts:ro")
-        variables = {"HOSTNAME": name, **service.get("environment", {})}
+        variables = service.get("environment", {})
         flags = [f"--volume={each}" for each in volumes] + [f"--env={k}={v}" for k, v in variables.items()]
-        container = containers[service["build"]["target"]]
-        return (
-            *network[name].launcher,
-            BUILDAH,
-            "run",
-            *flags,
-            container,
-            "--",
-            *(words or service["command"]),
-        )
+        run = (BUILDAH, "run", "--no-hosts", f"--hostname={name}", *flags, container_of(name), "--")
+        return (*network[name].launcher, *run, *(words or service["command"]))
 
     with contextlib.ExitStack() as stack:
-        for name in ("s3", "scheduler", "worker"):
-            stack.enter_context(Process(name, *command(name)))
-        wait_for(lambda: is_listening(8333, network["s3"].address), pause=1)
-        wait_for(lambda: is_listening(8786, network["scheduler"].address), pause=1)
+        started = [
+            stack.enter_context(Process(name, *command(name))) for name in ("s3", "scheduler", "worker")
+        ]
+
+        def are_up():
+            assert [process.poll() for process in started] == [None] * 3
+            return is_listening(8333, network["s3"].address) and is_listening(
+                8786, network["scheduler"].address
+            )
+
+        wait_for(are_up, pause=1)
         output(*command("bucket"))
         stack.enter_context(Process("service", *command("service")))
         table = ("ksample", "--sizes=12,15", "--replicates=2000", "--timeout=10m", "--json")
         (request,) = json.loads(output(*command("service", "hhg", "request", *table)))
         for name in ("s3", "scheduler", "worker", "service"):
             output(*command(name, *SERVICES[name]["healthcheck"]["test"][1:]))
-        output(*command("service", "hhg", "copy", "/tmp/copy"))
+        assert not any(is_listening(8787, network[name].address) for name in ("scheduler", "worker"))
+        output(*command("service", "hhg", "copy", "--to=/tmp/copy"))
     built = hhg.Repository(folder / "volumes" / "service" / "tmp" / "copy").get(request["table"])
     assert_same_table(built, hhg.build_table(hhg.KSampleSpec((12, 15)), 2000, tmp_path))
