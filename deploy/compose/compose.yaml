@@ -110,6 +110,7 @@ services:
       - tls://scheduler:8786
       - --nthreads=${HHG_WORKER_THREADS:-2}
       - --death-timeout=60
+      - --local-directory=/var/tmp
       - --tls-ca-file=/run/secrets/ca.pem
       - --tls-cert=/run/secrets/worker.pem
       - --tls-key=/run/secrets/worker.key
@@ -117,6 +118,7 @@ services:
       - --dashboard-address=127.0.0.1:8787
     environment: *writer
     secrets: [ca.pem, worker.pem, worker.key, writer.credentials]
+    volumes: [/var/tmp] # One for each replica: rows that outgrow its memory need a disk, and /tmp is memory.
     mem_limit: ${HHG_WORKER_MEMORY:-4g}
     deploy:
       replicas: ${HHG_WORKERS:-2}

@@ -81,4 +81,4 @@ spec:
         - name: tls
           secret: {secretName: hhg-tls-worker, defaultMode: 0440}
         - name: tmp
-          emptyDir: {sizeLimit: 8Gi}
+          emptyDir: {sizeLimit: 16Gi} # Rows spill here. Four of these hold the service's --max-staging-gb.

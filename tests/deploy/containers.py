@@ -18,7 +18,7 @@ import psutil
 from tests.servers import BIN, free_ports, wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-_PATH = re.compile(r"(?<![\w/.])/(tmp|data|run/secrets|etc/hhg)\b")
+_PATH = re.compile(r"(?<![\w/.])/(tmp|var/tmp|data|run/secrets|etc/hhg)\b")
 _HOST = re.compile(r"(?:(?<=--host=)|(?<=://))(?:scheduler|s3)(?=:\d|$)|0\.0\.0\.0")
 _PORT = re.compile(r"(?:(?<=127\.0\.0\.1:)|(?<=port=)|(?<=port\.grpc=))[1-9]\d+")
 _BETWEEN_CONTAINERS = (8333, 8786)

@@ -9,6 +9,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+from pathlib import Path
 
 import dask
 import pytest
@@ -179,6 +180,11 @@ def test_secrets_are_private_and_never_replaced(project):
     again = subprocess.run([project / "make-secrets.sh"], capture_output=True, text=True)
     assert again.returncode == 1 and "exists" in again.stderr
     assert {path: path.read_bytes() for path in (project / "secrets").iterdir()} == before
+
+
+def test_a_worker_spills_to_a_volume(stack):
+    (volume,) = SERVICES["worker"]["volumes"]
+    assert list(Path(stack["worker"].local(volume)).glob("dask-scratch-space/worker-*/storage"))
 
 
 def test_only_s3_is_published_and_only_on_loopback():
