@@ -10,6 +10,7 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: hhg-tables, app.kubernetes.io/component: worker}
     spec:
+      restartPolicy: Always # A worker that has lost the scheduler exits, with 0.
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -80,4 +81,4 @@ spec:
         - name: tls
           secret: {secretName: hhg-tls-worker, defaultMode: 0440}
         - name: tmp
-          emptyDir: {sizeLimit: 8Gi}
+          emptyDir: {sizeLimit: 16Gi} # Rows spill here. Four of these hold the service's --max-staging-gb.

@@ -9,6 +9,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+from pathlib import Path
 
 import dask
 import pytest
@@ -106,6 +107,18 @@ def test_a_client_may_take_its_certificates_from_dasks_settings(stack, project):
         assert [address.partition(":")[0] for address in client.nthreads()] == ["tls"]
 
 
+def test_a_worker_that_the_scheduler_dropped_exits_without_an_error_and_is_restarted(stack, project):
+    worker, files = stack["worker"], ("ca.pem", "client.pem", "client.key")
+    address = f"tls://127.0.0.1:{stack.ports[8786]}"
+    with connected(address, *(str(project / "secrets" / name) for name in files)) as client:
+        (dropped,) = client.nthreads()
+        client.sync(client.scheduler.unregister, address=dropped, stimulus_id="cut-off")
+        assert worker.process.wait(120) == 0
+        assert SERVICES["worker"]["restart"] in ("always", "unless-stopped")  # Not "on-failure".
+        worker.start(word.replace("$$", "$") for word in SERVICES["worker"]["command"])
+        client.wait_for_workers(1, 120)
+
+
 def greeting(stack, authority, identity=None):
     """The first bytes that the scheduler sends a TLS client; none if it refuses the client."""
     context = ssl.create_default_context(cafile=authority / "ca.pem")
@@ -167,6 +180,11 @@ def test_secrets_are_private_and_never_replaced(project):
     again = subprocess.run([project / "make-secrets.sh"], capture_output=True, text=True)
     assert again.returncode == 1 and "exists" in again.stderr
     assert {path: path.read_bytes() for path in (project / "secrets").iterdir()} == before
+
+
+def test_a_worker_spills_to_a_volume(stack):
+    (volume,) = SERVICES["worker"]["volumes"]
+    assert list(Path(stack["worker"].local(volume)).glob("dask-scratch-space/worker-*/storage"))
 
 
 def test_only_s3_is_published_and_only_on_loopback():
