@@ -241,7 +241,7 @@ class Repository:
         return self._store.map(queue.status, builtins.list(queue.tickets().values()))
 
     def cancel(self, request: str) -> None:
-        """Withdraw a queued or running request, by its ID. Its finished blocks stay until `clean`.
+        """Withdraw a queued or running request, by its ID. Its checkpoints stay until `clean`.
 
         Parameters
         ----------

@@ -8,8 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hhg._data.dataset import Dataset
-from hhg._data.design import in_bins
-from hhg._data.exchange import warn_of_bins
 from hhg._data.files.values import numbers
 from hhg._data.files.values.cells import NUMBER, MissingWords
 from hhg._data.names import find_name, name_and_bins
@@ -45,6 +43,9 @@ def numbers_or_categories(frame: pd.DataFrame | Dataset, name: Any) -> pd.Series
 
 def design_column(frame: pd.DataFrame | Dataset, text: Any, role: str) -> tuple[Any, pd.Series]:
     """The name of the column that `text` means, and its values. "depth:10" bins the column "depth"."""
+    from hhg._data.design import in_bins  # These load Numba, which reading a file does not need.
+    from hhg._data.exchange import warn_of_bins
+
     name, n_bins = name_and_bins(frame.columns, text)
     if n_bins is None:
         return name, numbers_or_categories(frame, name) if role == "covariate" else frame[name]

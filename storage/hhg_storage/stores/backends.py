@@ -44,12 +44,9 @@ class Folder:
     def __init__(self, root: str) -> None:
         self.root = root
 
-    def read(self, path: str, start: int | None, stop: int | None) -> bytes:
+    def read(self, path: str) -> bytes:
         with open(f"{self.root}/{path}", "rb") as file:
-            if start is None or stop is None:
-                return file.read()
-            file.seek(start)
-            return file.read(stop - start)
+            return file.read()
 
     def write(self, path: str, data: bytes, exclusive: bool, durable: bool) -> bool:
         target = Path(self.root, path)

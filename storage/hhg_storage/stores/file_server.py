@@ -106,9 +106,9 @@ class FileServer:
         key = os.getpid(), fsspec.utils.tokenize(url, options)
         self._run = _connections.setdefault(key, _Connection(url, options)).run
 
-    def read(self, path: str, start: int | None, stop: int | None) -> bytes:
+    def read(self, path: str) -> bytes:
         try:
-            return self._run(lambda fs, full: fs.cat_file(full, start=start, end=stop), path)
+            return self._run(lambda fs, full: fs.cat_file(full), path)
         except KeyError:  # How older versions of the ZIP driver report a missing member.
             raise FileNotFoundError(path) from None
 

@@ -40,18 +40,8 @@ class Remote:
     def _full(self, path: str) -> str:
         return f"{self.root}/{path}"
 
-    def read(self, path: str, start: int | None, stop: int | None) -> bytes:
-        try:
-            return self._get(path, start, stop)
-        except Exception as error:
-            if (
-                status_of(error) == 416 or code_of(error) == "InvalidRange"
-            ):  # The object is shorter than that.
-                return b""
-            raise
-
-    def _get(self, path: str, start: int | None, stop: int | None) -> bytes:
-        return self._fs.cat_file(self._full(path), start=start, end=stop)
+    def read(self, path: str) -> bytes:
+        return self._fs.cat_file(self._full(path))
 
     def write(self, path: str, data: bytes, exclusive: bool, durable: bool) -> bool:
         options = self._serving(_SERVED_AS[path]) if path in _SERVED_AS else {}
@@ -114,9 +104,9 @@ class Web(Remote):
         session = {"trust_env": True, "timeout": _unless_silent(), **options.get("client_kwargs", {})}
         super().__init__(url, {**options, "client_kwargs": session})
 
-    def _get(self, path: str, start: int | None, stop: int | None) -> bytes:
+    def read(self, path: str) -> bytes:
         if path not in _SERVED_AS:
-            return super()._get(path, start, stop)
+            return super().read(path)
         headers = {"Cache-Control": _ALWAYS_ASK, **self._fs.kwargs.get("headers", {})}
         return self._fs.cat_file(self._full(path), headers=headers)
 
@@ -227,12 +217,9 @@ class Azure(_Bucket):
                 raise FileNotFoundError(self._bucket) from None
             raise
 
-    def _get(self, path: str, start: int | None, stop: int | None) -> bytes:
+    def read(self, path: str) -> bytes:
         async def download(container: Any, **limits: Any) -> bytes:
-            length = None if start is None or stop is None else stop - start
-            return await (
-                await container.download_blob(self._prefix + path, start, length, **limits)
-            ).readall()
+            return await (await container.download_blob(self._prefix + path, **limits)).readall()
 
         return self._call(download)
 

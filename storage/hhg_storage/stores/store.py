@@ -81,9 +81,9 @@ class Store:
     def is_absent_folder(self) -> bool:
         return self.is_local and not os.path.exists(self._location)
 
-    def read(self, path: str, start: int | None = None, stop: int | None = None) -> bytes | None:
-        """An object, or the bytes start..stop-1 of it; None if there is no such object."""
-        return self._attempt("read", lambda: self._backend.read(path, start, stop), None)
+    def read(self, path: str) -> bytes | None:
+        """An object, or None if there is none."""
+        return self._attempt("read", lambda: self._backend.read(path), None)
 
     def write(self, path: str, data: bytes, *, durable: bool = True) -> None:
         """Replace an object in one step."""

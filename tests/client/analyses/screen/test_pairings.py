@@ -44,7 +44,7 @@ def test_spearman_comes_last_and_tells_what_only_we_find(data, ties):
 def test_categories_have_no_correlation_and_no_direction(data):
     assert hhg.pairwise(data[["a"]].assign(kind=KINDS), ties="exact", **QUICK)["spearman"].isna().all()
     found = hhg.pairwise(data[["a"]].assign(kind=KINDS), groups=data["e"], ties="exact", **QUICK)
-    assert found.loc[:, "group":].isna().values.tolist() == [[False] * 4, [True] * 4]
+    assert found.loc[:, "group":].isna().values.tolist() == [[False] * 8, [True] * 8]
 
 
 def test_the_effects_outlast_a_second_pass(data):
@@ -53,8 +53,8 @@ def test_the_effects_outlast_a_second_pass(data):
     )
     assert deep["from_tail"].all()
     assert (
-        deep.iloc[0, -4:].tolist()
-        == first.iloc[0, -4:].tolist()
+        deep.loc[0, "group":"auc"].tolist()
+        == first.loc[0, "group":"auc"].tolist()
         == ["=T", "higher", pytest.approx(1, abs=0.05), pytest.approx(1, abs=0.025)]
     )
 
@@ -138,7 +138,7 @@ def test_on_the_command_line(data, tmp_path, capsys, monkeypatch):
     markers = screen(
         "all.csv", "--annotations", "sheet.csv", "--match", "who", "--groups", "kind", "--one-vs-rest"
     )
-    assert markers.count("\n") == 16 and markers.splitlines()[7].split(",")[-4:-2] == ['"\'=T"', '"higher"']
+    assert markers.count("\n") == 16 and markers.splitlines()[7].split(",")[9:11] == ['"\'=T"', '"higher"']
     assert main(["screen", "first.csv", "--against-file", "all.csv", "--output", "all.csv"]) == 1
     assert "is the input" in capsys.readouterr().err
 

@@ -158,6 +158,7 @@ def test_flags_are_the_way_out_also_on_standard_input(content, flags, monkeypatc
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
     parser = argparse.ArgumentParser()
     add_file_flags(parser)
+    parser.set_defaults(groups=None, strata=None, covariate=None, clusters=None)
     assert values(read_from_arguments(parser.parse_args(["-", *flags]))) == VALUES
 
 
