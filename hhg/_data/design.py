@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hhg._data.containers import is_a, is_sequence, split_columns
-from hhg._data.exchange import varies_within, warn_of_bins
+from hhg._data.exchange import varies_within, warn_of_bins, warn_of_lone_rows
 from hhg._data.spelling import warn_of_mistyped
 from hhg._data.variables import Variable, as_labels, as_variable_or_labels
 from hhg_core.arrays import Array, Floats
@@ -88,6 +88,7 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool) -> Design:
             raise varies_within(
                 variable.title, with_role(variables, "clusters"), row, _NOT_OF_CLUSTERS[variable.name]
             )
+    warn_of_lone_rows(with_role(variables, "clusters"), np.bincount(clusters), examples)
     strata, covariates = None if strata is None else strata[examples], [each[examples] for each in covariates]
     return Clusters(clusters, Runs(covariates, strata) if covariates else within(strata, len(examples)))
 

@@ -14,6 +14,7 @@ from hhg_core.errors import InputError, warn
 
 _COVARIATE = "For a number such as depth or age, pass covariate= (--covariate), which needs no bins"
 _MOST_ALONE, _LEAST_MIXED = 0.25, 0.5
+_SIZEABLE_CLUSTER = 5
 _MOST_LEAK = 0.6  # In standard errors. Here the level is about 0.07.
 Seen = tuple[str, Grades, Design]
 """A variable's title and grades, and the design of the rows that it has."""
@@ -75,9 +76,23 @@ def _nested(design: Design, what: str) -> InputError:
     )
 
 
+def _name(clusters: Sequence[Variable], row: int) -> str:
+    return listing([each.values[row : row + 1].tolist()[0] for each in clusters])
+
+
+def warn_of_lone_rows(clusters: Sequence[Variable], sizes: Array, examples: Array) -> None:
+    """One slip in a donor's name, however unlike the name, makes a donor."""
+    lone = examples[sizes == 1].tolist()
+    if lone and np.median(sizes) >= _SIZEABLE_CLUSTER:
+        warn(
+            "a cluster of one observation counts as much as any other, and half have "
+            f"{np.median(sizes):,.0f} or more; correct or leave out "
+            f"{listing(lone, lambda row: _name(clusters, row), 3)} if that is not meant"
+        )
+
+
 def varies_within(title: str, clusters: Sequence[Variable], row: int, advice: str) -> InputError:
-    name = listing([each.values[row : row + 1].tolist()[0] for each in clusters])
-    return InputError(f"{title} varies within the cluster {name}. {advice}")
+    return InputError(f"{title} varies within the cluster {_name(clusters, row)}. {advice}")
 
 
 def check_label(design: Design, candidates: Sequence[Variable], clusters: Sequence[Variable]) -> None:

@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import re
 import warnings
 
 import anndata
@@ -311,10 +312,11 @@ def test_a_design_that_does_little_or_may_fail_is_pointed_out_once(call):
     for x, design, message in (
         (X, {"strata": np.where(np.arange(N) < 60, 0, np.arange(N))}, "alone in their stratum.*covariate="),
         (walk, {"series": True}, "memory of .* too long"),
+        (X, {"clusters": ["<b>", *OBS.donor[1:].astype(str)]}, "cluster of one observation.*'<b>'"),
     ):
         with pytest.warns(hhg.HHGWarning, match=message) as caught:
             call(x, ARM, **design)
-        assert sum("alone" in str(each.message) or "memory" in str(each.message) for each in caught) == 1
+        assert sum(bool(re.search("alone|memory|of one", str(each.message))) for each in caught) == 1
 
 
 def test_groups_that_hardly_overlap_in_the_covariate_are_pointed_out():
