@@ -122,11 +122,21 @@ class Watch:
         for address, (_, since) in self._heard.items():
             if now - since > FROZEN_SECONDS:
                 ask_scheduler(lambda address=address: self._drop_if_needed(address))  # type: ignore[misc]
+        self._wake_queue()
         new = list(workers.keys() - before.keys())
         if new and (problem := _worker_problem(self._client, new)):
             self._fit_until = 0.0
             raise UnfitWorker(problem)
         self._next_look = time.monotonic() + SECONDS_BETWEEN_LOOKS
+
+    def _wake_queue(self) -> None:
+        """Dask queues a lost worker's tasks again, but hands them out only after some other event.
+
+        If the other workers are idle, none comes. Releasing a key is one, even a key that never existed.
+        """
+        from distributed import Future as DaskFuture
+
+        DaskFuture(f"hhg-wake-{time.time()}", self._client).release()
 
     def _workers(self) -> dict[str, Any]:
         try:

@@ -1,5 +1,6 @@
 """Where a build's raw rows go: they stay with the workers, unless they are kept or the build grows long."""
 
+import contextlib
 import os
 import signal
 import threading
@@ -19,7 +20,7 @@ from hhg_dask.executors import Threads, spill, watch
 from hhg_storage.repository import catalogue_of
 from tests.clouds import Relay
 from tests.naive import assert_same_table
-from tests.servers import local_cluster, wait_for
+from tests.servers import local_cluster
 from tests.tables import SPEC, assert_same_tail, blocks, paths, reference, reference_tail, stage
 
 WIDE = hhg.IndependenceSpec(100, n_atoms=10)
@@ -121,11 +122,13 @@ def test_threads_set_rows_aside_on_disk(tmp_path, monkeypatch):
         hhg.build_table(WIDE, 2001)
 
 
-def test_a_worker_that_is_killed_or_frozen_with_rows_costs_only_time(tmp_path, monkeypatch, caplog):
+@pytest.mark.parametrize("harm", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_a_worker_that_is_lost_with_rows_costs_only_time(tmp_path, monkeypatch, caplog, harm):
+    """Nothing replaces the frozen one, and by the time that it is dropped the other has run out of tasks."""
     for name, seconds in (("SECONDS_BETWEEN_LOOKS", 0.2), ("FROZEN_SECONDS", 8), ("INSPECTION_SECONDS", 2)):
         monkeypatch.setattr(watch, name, seconds)
     monkeypatch.setattr(job_module, "_COLUMN_GROUP_BYTES", 10**6)
-    markers = {signal.SIGKILL: tmp_path / "killed", signal.SIGSTOP: tmp_path / "frozen"}
+    marker, expected = tmp_path / "harmed", reference(20_000, WIDE)
 
     def harm_while_ranking(number, marker):
         from hhg_dask.builds import graph
@@ -138,20 +141,17 @@ def test_a_worker_that_is_killed_or_frozen_with_rows_costs_only_time(tmp_path, m
 
         graph._rank_group = rank_unless_harmed
 
-    with local_cluster() as client, ThreadPoolExecutor(1) as pool:
-        for number, marker in markers.items():
-            wait_for(lambda: len(client.nthreads()) == 2)
-            client.run(harm_while_ranking, number, marker)
-            building = pool.submit(
-                hhg.build_table, WIDE, 20_000, tmp_path / str(number), 0, client, task_size=4000
-            )
-            try:
-                assert_same_table(building.result(100), reference(20_000, WIDE))
-            finally:
-                if number == signal.SIGSTOP:
+    with ThreadPoolExecutor(1) as pool, local_cluster() as client:
+        client.run(harm_while_ranking, harm, marker)
+        building = pool.submit(hhg.build_table, WIDE, 20_000, tmp_path / "tables", 0, client, task_size=4000)
+        try:
+            assert_same_table(building.result(60), expected)
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                if harm == signal.SIGSTOP:
                     os.kill(int(marker.read_text()), signal.SIGKILL)
-            assert marker.exists()
-    assert "is silent; its tasks go to the others" in caplog.text
+    assert marker.exists()
+    assert ("is silent; its tasks go to the others" in caplog.text) == (harm == signal.SIGSTOP)
 
 
 @pytest.fixture
