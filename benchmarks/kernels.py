@@ -82,6 +82,7 @@ WORKLOADS = [
     ("Three batches, pearson", partial(in_batches, "numbers", score="pearson"), None, 0),
     ("Three batches, max", partial(in_batches, "numbers", aggregation="max"), None, 0),
 ]
+WARM_UP = "warm-up"
 X, Y = np.random.default_rng(0).normal(size=(2, 500, 5))
 
 
@@ -131,6 +132,9 @@ def main() -> None:
     parser.add_argument("--against", metavar="COMMIT", default="HEAD")
     parser.add_argument("--time", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.time == WARM_UP:  # So much work has the sixteen-table kernels compiled, on either side.
+        print(seconds_of(lambda: [hhg.simulate(Pairs(n), 40_000) for n in (1000, 10**4, 10**6)]))
+        return
     if arguments.time:
         print(our_timer(next(row[1] for row in WORKLOADS if row[0] == arguments.time))())
         return
@@ -139,10 +143,10 @@ def main() -> None:
     for peer, present in (("R with the HHG package", with_r), ("hyppo", with_hyppo)):
         if not present:
             print(f"{peer} is not installed, so there are no ratios against it")
-    for n in (1000, 10**4, 10**6):  # So much work has the sixteen-table kernels compiled.
-        hhg.simulate(Pairs(n), 40_000)
     print(f"| Workload | Ours, ms | Times {arguments.against} | Times R |\n|---|---|---|---|")
     with checkout(arguments.against) as other:
+        for folder in (ROOT, other):
+            seconds_in(folder, "benchmarks.kernels", WARM_UP)
         for name, spec, call, count in (row for row in WORKLOADS if arguments.only in row[0]):
             timers = [partial(seconds_in, folder, "benchmarks.kernels", name) for folder in (ROOT, other)]
             timers += [partial(time_r, call, count)] * (with_r and bool(call)) + [time_hyppo] * (
