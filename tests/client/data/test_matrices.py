@@ -146,7 +146,13 @@ def test_a_part_of_raw_is_right_or_refused(form, tmp_path):
     with anndata.settings.override(allow_write_nullable_strings=True):
         data.write_h5ad(tmp_path / "data.h5ad")
     backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
-    for part, shape in ((data.raw[:20], "20, 6"), (backed.raw[:, ["x", "u"]], "48, 6")):
+    for part, shape, meant in (
+        (data.raw[:20], "20, 6", FRAME[:20]),
+        (backed.raw[:, ["x", "u"]], "48, 6", FRAME[["x", "u"]]),
+    ):
+        if part.X.shape == (len(part.obs_names), len(part.var_names)):  # As in some versions of anndata.
+            assert_frame_equal(hhg.pairwise(part, **QUICK), hhg.pairwise(meant, **QUICK))
+            continue
         with pytest.raises(hhg.InputError, match=rf"shape \({shape}\), but labels for 48 .*to_adata"):
             hhg.pairwise(part, **QUICK)
     expected = hhg.pairwise(FRAME[["x", "u"]][:20], **QUICK)
