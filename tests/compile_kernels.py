@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import hhg
+from hhg_core.kernels.jit import Brief
 
 SPECS = [
     hhg.IndependenceSpec(100),
@@ -20,6 +21,7 @@ SPECS = [
 
 
 def compile_for(spec):
+    Brief.seconds_left = 0
     if spec is not None:
         hhg.simulate(spec, 40_000 if spec == SPECS[0] else 1)  # So many bring in the sixteen-table kernel.
         return

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import hhg
+from hhg_core.kernels.jit import Brief
 from tests.servers import SeaweedFS, local_cluster
 
 DATA = Path(__file__).parent / "data"
@@ -16,6 +17,7 @@ for name in [name for name in os.environ if name.lower().endswith("_proxy")]:  #
     del os.environ[name]
 
 gc.set_threshold(50_000)  # Numba makes so many objects that collecting them slows its compiler.
+Brief.seconds_left = 0  # So that the tests check compiled kernels, whatever is cached; but see test_brief.py.
 
 
 @pytest.fixture(autouse=True)

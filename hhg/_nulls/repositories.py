@@ -10,6 +10,7 @@ from hhg._options import TableOptions
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
 from hhg_core.display.text import format_duration
 from hhg_core.errors import warn
+from hhg_core.kernels.waiting import compiling_seconds
 from hhg_storage import settings
 from hhg_storage.errors import StorageError
 from hhg_storage.format.sealed import sha256
@@ -52,8 +53,6 @@ def first_found(find: Callable[[Repository, bool], Any], options: TableOptions) 
 
 def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: TableOptions) -> str:
     """Refuse builds that are too long to start in passing, alone or together; else say how long they take."""
-    from hhg_dask.builds.job import compiling_seconds
-
     cost, cores = Cost(sum(job.cost.seconds for job in jobs)), options.executor.most_cores
     if jobs[1:]:
         refuse_if_excessive(
@@ -61,7 +60,10 @@ def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: Ta
         )
     for job in jobs:
         job.refuse_if_excessive(cores, options.force, MAX_INCIDENTAL_SECONDS)
-    return format_duration(max(cost.seconds / cores + compiling_seconds(), 1))
+    spec, is_listed = jobs[0].spec, getattr(jobs[0], "exact", False)
+    compiling = compiling_seconds(lambda: spec.listed_rows(0, 1) if is_listed else spec.sampled_rows(0, 0, 1))
+    once = ", with compiling that is done once" * (compiling > cost.seconds / cores / 5)
+    return format_duration(max(cost.seconds / cores + compiling, 1)) + once
 
 
 def build_in_cache(jobs: Sequence[Any], options: TableOptions) -> list[Any]:

@@ -2,10 +2,15 @@
 
 import contextlib
 import functools
+import types
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+from numba.extending import is_jitted
+
+_SECONDS_A_STEP, _STEPS_A_CALL = 1e-6, 300
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
@@ -13,7 +18,7 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
 
     Unless it `allocates` arrays, it counts no references: that takes an atomic instruction for each view.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, no_cfunc_wrapper=True)(function)
     # Without a writable folder, or with a Numba whose private cache has changed, each process compiles.
     with contextlib.suppress(Exception):
         from hhg_core.kernels.cache import attach_cache
@@ -50,3 +55,42 @@ class Deferred:
         if self.seconds_left > 0:
             self.seconds_left = 0 if is_ready(self._compiled) else self.seconds_left - seconds
         return self.seconds_left <= 0
+
+
+class Brief:
+    """A kernel that often has far less to do than compiling it takes, as for one small sample.
+
+    Until it is compiled, Python runs its source, if that fits in what is left of one allowance for the
+    process. So it must mean the same on NumPy's scalars. `steps` gives the work of a call.
+    """
+
+    seconds_left = 0.25
+
+    def __init__(self, steps: Callable[..., float], function: Callable[..., Any]) -> None:
+        self.compiled, self._steps, self._is_ready = kernel(function), steps, False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._is_ready:
+            seconds = _SECONDS_A_STEP * (_STEPS_A_CALL + self._steps(*arguments))
+            if seconds < Brief.seconds_left and not is_ready(self.compiled):
+                Brief.seconds_left -= seconds
+                return self.interpreted(*arguments)
+            self._is_ready = True
+        return self.compiled(*arguments)
+
+    def interpreted(self, *arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # Integers wrap around, as compiled ones do.
+            return _uncompiled(self.compiled)(*arguments)
+
+
+def brief_kernel(steps: Callable[..., float]) -> Callable[[Callable[..., Any]], Brief]:
+    return functools.partial(Brief, steps)
+
+
+@functools.cache
+def _uncompiled(compiled: Any) -> Callable[..., Any]:
+    """Its source, calling its helpers' source."""
+    source = compiled.py_func
+    used = {name: source.__globals__.get(name) for name in source.__code__.co_names}
+    helpers = {name: _uncompiled(each) for name, each in used.items() if is_jitted(each)}
+    return types.FunctionType(source.__code__, source.__globals__ | helpers)

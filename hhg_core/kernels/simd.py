@@ -56,6 +56,16 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     return builder.bitcast(builder.gep(data, [arguments[1]]), context.get_value_type(vector).as_pointer())
 
 
+def has_vectors() -> bool:
+    """False where Python runs a kernel's source."""
+    return False
+
+
+@overload(has_vectors, inline="always")
+def _has_vectors() -> Any:
+    return lambda: True
+
+
 def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C"
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import brief_kernel, helper
 
 
-@kernel
+@brief_kernel(lambda codes, left, *_: codes.shape[1] * len(left))
 def _count(codes: Array, left: Array, right: Array, tables: Array) -> None:
     for pair in range(len(tables)):
         rows, columns, table = codes[left[pair]], codes[right[pair]], tables[pair]
@@ -22,7 +22,7 @@ def count_tables(codes: Array, left: Array, right: Array, shape: tuple[int, int]
     return tables
 
 
-@kernel
+@brief_kernel(lambda codes, left, *_: codes.shape[1] * len(left))
 def _arrange(codes: Array, left: Array, right: Array, orders: Array) -> None:
     for pair in range(len(orders)):
         for i in range(codes.shape[1]):

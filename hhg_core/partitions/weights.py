@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import kernel
+from hhg_core.kernels.jit import brief_kernel
 
 TABLE_LIMIT = 2**17
 """The largest n for which logarithms come from tables. Beyond it they would miss the cache."""
@@ -99,7 +99,7 @@ def folded_margin(table: Array, edges: Array) -> Array:
     return folded
 
 
-@kernel
+@brief_kernel(lambda _, edges, __: len(edges) ** 2 / 2)
 def _fold_margin(table: Array, edges: Array, folded: Array) -> None:
     last, narrower = len(edges) - 1, 0
     for width in range(1, last):

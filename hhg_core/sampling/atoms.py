@@ -3,8 +3,8 @@
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.kernels.jit import helper, kernel
-from hhg_core.kernels.simd import at_least, load, splat, store
+from hhg_core.kernels.jit import brief_kernel, helper
+from hhg_core.kernels.simd import at_least, has_vectors, load, splat, store
 from hhg_core.sampling.streams import below, start_stream
 
 LANES = 32
@@ -15,7 +15,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 @helper
 def _locate(values: Array, firsts: Array, codes: Array) -> None:
     """The last atom whose first value is at most each value. Few atoms are compared, not searched."""
-    compared = len(values) - len(values) % LANES if len(firsts) <= _MOST_COMPARED else 0
+    compared = len(values) - len(values) % LANES if has_vectors() and len(firsts) <= _MOST_COMPARED else 0
     for start in range(0, compared, LANES):
         block, found = load(values, start, LANES), splat(np.int32(-1), LANES)
         for atom in range(len(firsts)):
@@ -55,7 +55,7 @@ def _find_straddling(ordered: Array, edges: Array, firsts: Array, starts: Array,
     return found
 
 
-@kernel
+@brief_kernel(lambda values, *_: 8 * len(values))
 def assign(values: Array, ordered: Array, firsts: Array, codes: Array) -> int:
     """Put in `codes` the last atom that each value may have, and return how many values are tied.
 
@@ -65,7 +65,7 @@ def assign(values: Array, ordered: Array, firsts: Array, codes: Array) -> int:
     return _count_tied(ordered)
 
 
-@kernel
+@brief_kernel(lambda values, *_: 8 * len(values))
 def break_ties(
     values: Array,
     ordered: Array,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import brief_kernel, helper, kernel
 from hhg_core.table.ties import LOG_UNIT, SEARCHES, log_units, search, tie_floor
 
 _CLEARLY_FURTHER = 1e-6  # Rounding must not decide between equals.
@@ -40,7 +40,7 @@ def marginal_ranks(statistics: Floats, ranks: Array, values: Floats, exact: bool
     return found, best
 
 
-@kernel
+@brief_kernel(lambda statistics, ranks, *_: 20 * statistics.size + len(ranks))
 def _rank(
     statistics: Floats,
     ranks: Array,
@@ -100,7 +100,7 @@ def fisher_ranks(
         counts[row] = _rank_at(ranks, _first_below(fisher, combined[row] - slack), exact)
 
 
-@kernel
+@brief_kernel(lambda statistics, *_: 3 * statistics.size)
 def subtract_overtaken(
     statistics: Floats,
     least: Array,

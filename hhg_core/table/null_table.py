@@ -211,9 +211,7 @@ class NullTable(Null):
         """Where in the tail each row attains its least rank, grouped by that rank."""
         tail = self.tail_rows.shape[1]
         top = np.array(self.values[:, : tail + 1])
-        counts = np.empty(top.shape, np.int32)
-        for column, out in zip(top, counts, strict=True):
-            ties.count_at_least(column, out)
+        counts = np.array([ties.count_at_least(column) for column in top], np.int32)
         columns, positions = np.nonzero(counts[:, :tail] <= tail)
         rows, ranks = self.tail_rows[columns, positions], counts[columns, positions]
         distinct, compact = np.unique(rows, return_inverse=True)

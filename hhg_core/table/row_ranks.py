@@ -2,22 +2,32 @@
 
 Looking a row up in a sorted column that outgrows the cache costs several trips to memory. So the rows are
 dealt into piles, each of which needs one short stretch of the sorted column, and then taken back in their
-own order.
+own order. A short column needs none of that, nor the wait for its kernels.
 """
+
+import functools
+import math
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import is_ready, kernel
-from hhg_core.table.ties import SEARCHES, log_units, search, tie_floor
+from hhg_core.kernels.jit import kernel
+from hhg_core.table.ties import LOG_UNIT, SEARCHES, count_at_least, log_units, search, tie_floor
 
 _PILES = 256  # A row's pile fits in a byte.
+_SHORT = 2**15
 
 
 def add_column(
     column: Floats, descending: Floats, total: int, least: Array, log_sum: Array, piles: Array, dealt: Floats
 ) -> None:
     """Add each row's rank to its totals. `descending` is the column, sorted; the last two are scratch."""
+    if len(column) <= _SHORT:
+        ranks = np.empty(len(column), np.int32)
+        ranks[np.argsort(-column)] = count_at_least(descending)
+        np.minimum(least, ranks, out=least)
+        log_sum += _log_units(total).take(ranks - 1)
+        return
     stretch = -(-len(column) // _PILES)
     sizes = np.zeros(_PILES, np.int64)
     floors, found = np.empty(SEARCHES), np.empty(SEARCHES, np.uint64)
@@ -25,6 +35,12 @@ def add_column(
     starts = np.concatenate([[0], np.cumsum(sizes)])
     _rank_by_pile(column, descending, stretch, piles, starts, starts.copy(), dealt, found)
     _take_back(dealt, piles, starts, total, least, log_sum, floors)
+
+
+@functools.lru_cache(maxsize=4)
+def _log_units(total: int) -> Array:
+    """`log_units` of each rank. NumPy's own logarithm may round otherwise than the kernels'."""
+    return np.array([int(math.log(total / rank) / LOG_UNIT + 0.5) for rank in range(1, total + 1)])
 
 
 @kernel
@@ -79,7 +95,3 @@ def _take_back(
         for index in range(count):
             least[start + index] = min(least[start + index], np.int32(ranks[index]))
             log_sum[start + index] += log_units(ranks[index], total)
-
-
-def is_compiled() -> bool:
-    return is_ready(_take_back)

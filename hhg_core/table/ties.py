@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import helper
 
 RELATIVE_TOLERANCE = 1e-10
 ABSOLUTE_TOLERANCE = 1e-14
@@ -28,15 +28,12 @@ def log_units(rank: int, total: int) -> np.int64:
     return np.int64(np.log(total / rank) / LOG_UNIT + 0.5)
 
 
-@kernel
-def count_at_least(descending: Floats, counts: Array) -> None:
+def count_at_least(descending: Floats) -> Array:
     """For each value of a sorted column, how many of the column's values are at least as large."""
-    reached = 0
-    for position in range(len(descending)):
-        floor = tie_floor(descending[position])
-        while reached < len(descending) and descending[reached] >= floor:
-            reached += 1
-        counts[position] = reached
+    counts, floors = np.arange(1, len(descending) + 1), tie_floors(descending)
+    tied = np.flatnonzero(descending[1:] >= floors[:-1])
+    counts[tied] = np.searchsorted(-descending, -floors[tied], side="right")
+    return counts
 
 
 @helper

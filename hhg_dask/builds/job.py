@@ -10,7 +10,6 @@ from hhg_core.cost import MAX_SECONDS, Cost, refuse_if_excessive
 from hhg_core.errors import InputError
 from hhg_core.options import check_flag, check_int, check_seed
 from hhg_core.spec import Spec, check_spec
-from hhg_core.table import row_ranks
 from hhg_core.table.compression import Layout, check_compression, layout, layout_size
 from hhg_core.table.ranking import MAX_REPLICATES
 from hhg_storage.format import names
@@ -23,7 +22,6 @@ _FEWEST_TASKS, _TASKS_PER_CORE = 32, 4  # Where the job is long enough: keeps th
 _MOST_TASKS = 20_000
 _MOST_PIECES = 1000  # Each is a task, and a scheduler handles about so many a second.
 _ONE_TASK_BYTES = 128 * 10**6
-_COMPILING_SECONDS = 5.0
 _BLOCK_BYTES = 32 * 10**6
 _COLUMN_GROUP_BYTES = 48 * 10**6
 _MOST_ROWS_IN_PAIRS = 10**7  # Each group costs a task a block, and two such tasks still fit in a process.
@@ -185,8 +183,3 @@ class Job:
 
 def count_rows(blocks: list[Block]) -> int:
     return sum(block.stop - block.start for block in blocks)
-
-
-def compiling_seconds() -> float:
-    """What the first build after installing takes besides."""
-    return 0.0 if row_ranks.is_compiled() else _COMPILING_SECONDS

@@ -45,8 +45,9 @@ rows = np.append(rows, hhg.multivariate_test(x, x**2, n_resamples=9).pvalue)
 ONE_KERNEL = """
 from hhg_core.partitions import cells
 import numpy as np
+type(cells._count).seconds_left = 0
 cells.count_tables(np.zeros((2, 1), np.int32), np.array([0]), np.array([1]), (1, 1))
-print(sum(cells._count.stats.cache_hits.values()))
+print(sum(cells._count.compiled.stats.cache_hits.values()))
 """
 
 
