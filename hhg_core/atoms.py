@@ -1,5 +1,6 @@
 """Atoms: the runs of ranks between which cuts may fall. If ties are kept, none straddles two."""
 
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,15 @@ class Grades(NamedTuple):
 
     codes: Array
     is_ordered: bool
-    known_atoms: dict[int, Array] | None = None
-    """Where a variable of many pairs keeps its atoms, by their number."""
+    known: dict[Hashable, Array] | None = None
+    """Where a variable of many pairs, all of one design, keeps what is worked out from it alone."""
+
+    def kept(self, name: Hashable, make: Callable[[], Array]) -> Array:
+        if self.known is None:
+            return make()
+        if name not in self.known:
+            self.known[name] = make()
+        return self.known[name]
 
 
 def grades_of(keys: Array, is_ordered: bool) -> Grades:
@@ -69,10 +77,6 @@ def tied_edges(counts: Array, n_atoms: int) -> Array:
 
 def atoms_of(variable: Grades, cut: int | Array) -> Array:
     """Each observation's atom, for a number of atoms or for given edges. A category is an atom."""
-    if variable.known_atoms is not None and isinstance(cut, int):
-        if cut not in variable.known_atoms:
-            variable.known_atoms[cut] = atoms_of(Grades(*variable[:2]), cut)
-        return variable.known_atoms[cut]
     if not variable.is_ordered:
         return encode_groups(variable.codes)[0]
     counts = np.bincount(variable.codes)

@@ -15,7 +15,7 @@ from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.independence.spec import IndependenceSpec
 from hhg_core.ksample.spec import KSampleSpec, default_m_max
-from hhg_core.margins.spec import ORDERS, STATISTIC, MarginSpec
+from hhg_core.margins.spec import ORDERS, STATISTIC, Counts, MarginSpec
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.partitions.weights import TABLE_LIMIT
 from hhg_core.registry import make_spec
@@ -115,14 +115,20 @@ def tied_pair(
     )
 
 
+@functools.lru_cache(maxsize=16)
+def _equal_counts(n: int, n_atoms: int) -> Counts:
+    return (tuple(np.diff(atom_edges(n, n_atoms)).tolist()),)
+
+
 def _of_margins(
     x: Grades, y: Grades, design: Design, base: PartitionSpec, statistic: dict[str, Any], within: bool
 ) -> TiedPair:
     n_atoms = base.n_atoms
-    codes = np.stack([atoms_of(design.graded(each, n_atoms) if within else each, n_atoms) for each in (x, y)])
-    tied = _remembered(MarginSpec(*map(design.margins, codes), within_strata=within, **statistic))
-    usual, cut = np.diff(atom_edges(base.n, n_atoms)), tied.totals[: x.is_ordered + y.is_ordered]
-    is_ordinary = len(tied.x_counts) == 1 and cut and all(np.array_equal(totals, usual) for totals in cut)
+    codes = np.array([(design.atoms if within else atoms_of)(each, n_atoms) for each in (x, y)])
+    x_counts, y_counts = map(design.margins, codes)
+    tied = _remembered(MarginSpec.of_checked(x_counts, y_counts, within_strata=within, **statistic))
+    cut = (tied.x_counts, tied.y_counts)[: x.is_ordered + y.is_ordered]
+    is_ordinary = cut and all(counts == _equal_counts(base.n, n_atoms) for counts in cut)
     return TiedPair(tied, codes, base if is_ordinary else tied, n_atoms)
 
 
@@ -151,8 +157,8 @@ def _of_units(
     """The label is y, unless that varies within a cluster."""
     n_atoms, labels_are_x = fields["n_atoms"], design.unit_that_varies(y.codes) is not None
     label, other = (x, y) if labels_are_x else (y, x)
-    labels = atoms_of(design.units.graded(design.of_label(label), n_atoms), n_atoms)
-    values = atoms_of(design.graded(other, n_atoms), n_atoms)
+    labels = design.units.atoms(design.of_label(label), n_atoms)
+    values = design.atoms(other, n_atoms)
     if design.clusters is not None:
         values = _scaled(values, design.clusters, other.is_ordered)
         if has_default_sizes and not label.is_ordered:

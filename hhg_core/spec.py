@@ -5,7 +5,7 @@ import hashlib
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
@@ -183,6 +183,11 @@ class Spec(ABC):
         """Canonical name, safe in paths. Equal specs have equal keys."""
         canonical = json.dumps(self.to_dict(), sort_keys=True, separators=(",", ":"))
         return f"{self.family}-n{self.n}-{hashlib.sha256(canonical.encode()).hexdigest()[:16]}"
+
+    @property
+    def identity(self) -> Hashable:
+        """Tells specs apart in memory as `key` does, and may be quicker to make."""
+        return self.key
 
     def __str__(self) -> str:
         return shortened_tuples(repr(self))

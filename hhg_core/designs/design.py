@@ -77,7 +77,7 @@ class Design(ABC):
 
     def least_pvalue(self, label: Grades) -> float | None:
         """What no p-value against this label of the units can be below; None if that is minute."""
-        codes = atoms_of(self.graded(label, _COUNTED_ATOMS), _COUNTED_ATOMS)
+        codes = self.atoms(label, _COUNTED_ATOMS)
         if not (count := self.count_for(codes, _MOST_COUNTED)):
             return None
         # Groups of like sizes can trade names, and an order can be reversed, without changing any statistic.
@@ -126,7 +126,10 @@ class Design(ABC):
         ranks = (2 * below + counts) / (2 * sizes[keys // width])
         return Grades(np.unique(ranks, return_inverse=True)[1][cells], True)
 
-    def graded(self, variable: Grades, n_atoms: int) -> Grades:
+    def atoms(self, variable: Grades, n_atoms: int) -> Array:
+        return variable.kept(n_atoms, lambda: atoms_of(self._graded(variable, n_atoms), n_atoms))
+
+    def _graded(self, variable: Grades, n_atoms: int) -> Grades:
         """What its atoms are formed from: its ranks within the blocks.
 
         A few values stay as they are, if that gives the smaller table and the blocks overlap. No

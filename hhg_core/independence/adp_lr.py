@@ -16,13 +16,13 @@ from hhg_core.arrays import Array, Floats
 from hhg_core.independence import adp_lr_lanes, adp_lr_windows
 from hhg_core.kernels import planes
 from hhg_core.kernels.buffers import aligned_zeros, round_up
-from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.jit import brief_kernel, helper, kernel
 from hhg_core.kernels.scalar import ENTRY_BYTES
 from hhg_core.kernels.simd import load, splat, store
 from hhg_core.partitions.cells import cumulate, weigh_grid
 from hhg_core.partitions.lanes import score_twice
 from hhg_core.partitions.strips import PAIR_TABLE_ENTRIES, UNROLLED_ATOMS, add_unrolled_strip, sum_intervals
-from hhg_core.partitions.weights import Cuts, fixed_point_xlogx, folded_margin
+from hhg_core.partitions.weights import Cuts, fixed_point_xlogx, folded_margin, xlogx_in_units
 
 LANES = 8
 _FEWEST_IN_LANES, _SECONDS_A_CELL = 8, 1.6e-10
@@ -129,22 +129,24 @@ def _score(
         weigh_grid(setup.x_weights, scratch.grid, setup.y_weights, square, scratch.partial, out[replicate])
 
 
-@kernel
+@brief_kernel(lambda _, __, pairs: len(pairs) / 2)
 def _add_pairs(table: Array, reach: int, pairs: Array) -> None:
     for a in range(len(table)):
         for b in range(max(a - reach, 0), min(a + reach + 1, len(table))):
             pairs[np.uint64(a * 2 * reach + b + reach)] = table[a] + table[np.uint64(b)]
 
 
-def _with_pairs(table: Array, reach: int) -> Array:
-    """`table`, followed by table[a] + table[b] at a * 2 reach + b + reach, for |a - b| <= reach."""
+@functools.lru_cache(maxsize=16)  # The pairs of a screen share a few.
+def _with_pairs(n: int, unit: float, reach: int) -> Array:
+    """k ln k, followed by table[a] + table[b] at a * 2 reach + b + reach, for |a - b| <= reach."""
+    table = xlogx_in_units(n, unit)
     both = np.zeros(len(table) * (2 * reach + 2), np.int64)
     both[: len(table)] = table
     _add_pairs(table, reach, both[len(table) :])
     return both
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=512)
 def _batches(n_atoms: int, pairs_from: int) -> tuple[Array, Array]:
     """`PairedSetup.batches` and `starts`. `pairs_from` is where the table's pairs are; 0 if it has none."""
     batches: list[tuple[int, ...]] = []
@@ -163,7 +165,7 @@ def _batches(n_atoms: int, pairs_from: int) -> tuple[Array, Array]:
     return np.array(batches), starts
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=128)
 def _scratch(thread: int, x_atoms: int, y_atoms: int) -> PairedScratch:
     """Kept for each thread, since making it takes a tenth as long as scoring a table."""
     stride, side = round_up(y_atoms + 1, LANES), x_atoms + 1
@@ -202,13 +204,13 @@ class AdpLrKernel:
         table, unit = fixed_point_xlogx(
             n, max(x.n_atoms, y.n_atoms), adp_lr_windows.FINEST_UNIT * self._suits_lanes
         )
-        reach = int(np.diff(x.edges[1:-1]).max(initial=0))  # The end atoms are in no inner strip.
+        reach = max((x.edges[2:-1] - x.edges[1:-2]).tolist(), default=0)  # No inner strip has an end atom.
         can_pair = x.n_atoms > 3 and (n + 1) * (2 * reach + 1) <= PAIR_TABLE_ENTRIES
         batches, starts = _batches(x.n_atoms, n + 1 + reach if can_pair else 0)
         self._setup = PairedSetup(
             batches=batches,
             starts=starts,
-            table=_with_pairs(table, reach) if can_pair else table,
+            table=_with_pairs(n, unit, reach) if can_pair else table,
             spread=2 * reach,
             baseline=folded_margin(table, x.edges)[:, None] + folded_margin(table, y.edges) - table[n],
             x_weights=x.weights,

@@ -1,5 +1,7 @@
 """The mutual information of variables whose ties are kept: the mean of the strata's own estimates."""
 
+from functools import partial
+
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
@@ -58,7 +60,12 @@ def information_given_ties(
     strata = np.zeros(len(x.codes), np.int64) if strata is None else strata
     order, counts = np.argsort(strata, kind="stable"), np.bincount(strata)
     ends, n = counts.cumsum(), len(strata)
-    atoms = np.stack([_atoms_within(each, strata, order, ends, n_atoms) for each in (x, y)])
+    atoms = np.stack(
+        [
+            each.kept(("within", n_atoms), partial(_atoms_within, each, strata, order, ends, n_atoms))
+            for each in (x, y)
+        ]
+    )
     shapes = np.maximum.reduceat(atoms, ends - counts, axis=1) + 1
     wanted = np.minimum(default_size(counts), n_atoms) if m is None else m
     sizes = np.where([[x.is_ordered], [y.is_ordered]], np.minimum(wanted, shapes), shapes)

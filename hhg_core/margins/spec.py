@@ -1,7 +1,7 @@
 """The partition statistics on atoms that follow the ties, with the null that keeps those margins."""
 
-import copy
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Hashable
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -68,24 +68,42 @@ class MarginSpec(TableSpec):
         if len(x) != len(y) or (x.sum(axis=1) != y.sum(axis=1)).any():
             raise InputError("x_counts and y_counts must have the same total in each stratum")
         check_observations(int(x.sum()))
-        if check_choice("ordered", self.ordered, ORDERS) != "both":
+        check_choice("ordered", self.ordered, ORDERS)
+        m_min = check_int("m_min", self.m_min, 2)
+        self.set_fields(
+            m_min=m_min,
+            m_max=check_int("m_max", self.m_max, m_min),
+            square=check_flag("square", self.square),
+            score=check_choice("score", self.score, SCORES),
+            aggregation=check_choice("aggregation", self.aggregation, AGGREGATIONS),
+            within_strata=check_flag("within_strata", self.within_strata),
+        )
+        self._settle(x, y)
+
+    @classmethod
+    def of_checked(cls, x: Array, y: Array, **settings: Any) -> "MarginSpec":
+        """From int64 margins and every setting, all known to be sound. A screen makes one for each pair."""
+        vars(spec := object.__new__(cls)).update(settings)
+        spec._settle(x, y)
+        return spec
+
+    def _settle(self, x: Array, y: Array) -> None:
+        """Give equal nulls equal fields."""
+        if self.ordered != "both":
             y = y[:, np.argsort(y.sum(axis=0), kind="stable")]
         if self.ordered == "neither":
             x = x[:, np.argsort(x.sum(axis=0), kind="stable")]
-        order = np.lexsort(np.hstack([x, y]).T[::-1])
-        x, y = x[order], y[order]
-        self.set_fields(
-            x_counts=tuple(map(tuple, x.tolist())), y_counts=tuple(map(tuple, y.tolist())), margins=(x, y)
-        )
+        order = np.lexsort(np.hstack([x, y]).T[::-1]) if len(x) > 1 else slice(None)
+        x, y = np.ascontiguousarray(x[order]), np.ascontiguousarray(y[order])
         most = {"both": max(x.shape[1], y.shape[1], 2), "x": max(x.shape[1], 2), "neither": 2}[self.ordered]
-        m_min = check_int("m_min", self.m_min, 2)
-        self.set_fields(
-            m_min=min(m_min, most),
-            m_max=min(check_int("m_max", self.m_max, m_min), most),
-            square=check_flag("square", self.square) and self.ordered == "both",
-            score=check_choice("score", self.score, SCORES),
-            aggregation=check_choice("aggregation", self.aggregation, AGGREGATIONS),
-            within_strata=check_flag("within_strata", self.within_strata) and len(x) > 1,
+        vars(self).update(
+            x_counts=tuple(map(tuple, x.tolist())),
+            y_counts=tuple(map(tuple, y.tolist())),
+            margins=(x, y),
+            m_min=min(self.m_min, most),
+            m_max=min(self.m_max, most),
+            square=self.square and self.ordered == "both",
+            within_strata=self.within_strata and len(x) > 1,
         )
         if (self.ordered, self.aggregation) == ("both", "max") and self.m_max > adp_max.MAX_SIZE:
             raise InputError(f"aggregation='max' supports m_max up to {adp_max.MAX_SIZE}; lower m_max")
@@ -110,6 +128,11 @@ class MarginSpec(TableSpec):
         return {"family": self.family, "x_counts": x, "y_counts": y, **self._settings}
 
     @cached_property
+    def identity(self) -> Hashable:
+        x, y = self.margins
+        return x.shape, x.tobytes() + y.tobytes(), *self._settings.values()
+
+    @cached_property
     def margins(self) -> tuple[Array, Array]:
         """`x_counts` and `y_counts` as arrays."""
         return np.array(self.x_counts, np.int64), np.array(self.y_counts, np.int64)
@@ -117,11 +140,12 @@ class MarginSpec(TableSpec):
     @cached_property
     def totals(self) -> tuple[Array, Array]:
         """The atoms' sizes, over all strata."""
-        return self.margins[0].sum(axis=0), self.margins[1].sum(axis=0)
+        x, y = self.margins
+        return (x[0], y[0]) if len(x) == 1 else (x.sum(axis=0), y.sum(axis=0))
 
     @cached_property
     def n(self) -> int:  # type: ignore[override]
-        return int(self.totals[0].sum())
+        return sum(self.totals[0].tolist())
 
     @property
     def group_sizes(self) -> tuple[int, ...] | None:
@@ -134,6 +158,8 @@ class MarginSpec(TableSpec):
     @property
     def can_vary(self) -> bool:
         """Whether some stratum holds two atoms of each variable, so that permuting can change the table."""
+        if len(self.x_counts) == 1:
+            return min(len(self.x_counts[0]), len(self.y_counts[0])) > 1
         x, y = (np.count_nonzero(counts, axis=1) > 1 for counts in self.margins)
         return bool((x & y).any())
 
@@ -173,13 +199,8 @@ class MarginSpec(TableSpec):
 
     def transposed(self) -> "MarginSpec":
         """The spec with x and y exchanged; they must both be ordered, or neither."""
-        margins: Any = self.margins
-        if len(self.x_counts) == 1 and self.ordered != "x":  # There is nothing to check, or to sort again.
-            (other := copy.copy(self)).set_fields(
-                x_counts=self.y_counts, y_counts=self.x_counts, margins=margins[::-1]
-            )
-            return other
-        return replace(self, x_counts=margins[1], y_counts=margins[0])
+        x, y = self.margins
+        return self.of_checked(y, x, **{"within_strata": False} | self._settings)
 
     @property
     def ways_round(self) -> list["MarginSpec"]:

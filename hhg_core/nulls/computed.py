@@ -49,7 +49,7 @@ def listed_null(spec: Spec, limit: int) -> ListedNull | None:
         listed = spec.weighted_rows(limit)
         return ListedNull(copy.copy(spec), *listed) if listed else None  # A copy holds no kernel's tables.
 
-    return remembered((spec.key, "listed", limit), make)
+    return remembered((spec.identity, "listed", limit), make)
 
 
 def sampled_null(
@@ -65,11 +65,11 @@ def sampled_null(
         table = NullTable.from_statistics(copy.copy(spec), np.concatenate(parts), exact=bool(n_listed))
         return table if n_listed else replace(table, seed=seed)
 
-    table = remembered((spec.key, seed, count, "table"), make)
+    table = remembered((spec.identity, seed, count, "table"), make)
     if plan is None or table.exact:
         return table
     return table.with_tail(
-        remembered((spec.key, plan), lambda: replace(make_tail(spec, plan, map), spec=table.spec))
+        remembered((spec.identity, plan), lambda: replace(make_tail(spec, plan, map), spec=table.spec))
     )
 
 
@@ -111,4 +111,4 @@ def null_rows(spec: Spec, seed: int, count: int, first: Rows | None) -> Rows:
         descending.sort()
         return Rows(rows, np.negative(descending, out=descending))
 
-    return remembered((spec.key, seed, count), make)
+    return remembered((spec.identity, seed, count), make)

@@ -84,7 +84,7 @@ class Nulls:
                 if self.alpha and threshold:
                     bar = min(threshold, hopeless_above(count, 2 * self.until))
                     if found.pvalue > bar and combine == "minp" and not spec.is_scalar:
-                        found = _refined(found, drawn.rows, rows, bar)
+                        found = _refined(found, drawn, rows, bar)
                     found, is_hopeless = found._replace(at_floor=False), found.pvalue > bar
             if found.pvalue > threshold:
                 break
@@ -98,7 +98,8 @@ def _of_rows(spec: Spec, seed: int, rows: Rows, observed: Floats, combine: str, 
     count = len(rows.rows)
     if combine == "fisher" and not spec.is_scalar:
         table = remembered(
-            (spec.key, seed, count, "fisher"), lambda: NullTable.from_statistics(copy.copy(spec), rows.rows)
+            (spec.identity, seed, count, "fisher"),
+            lambda: NullTable.from_statistics(copy.copy(spec), rows.rows),
         )
         return _looked_up(table, observed, combine)
     statistic, pvalue, best, at_floor = pooled_minp(*rows, observed, bound_floor=bound_floor)
@@ -106,12 +107,12 @@ def _of_rows(spec: Spec, seed: int, rows: Rows, observed: Floats, combine: str, 
     return Outcome(observed[0] if spec.is_scalar else statistic, pvalue, best, at_floor, count, error)
 
 
-def _refined(found: Outcome, null: Floats, observed: Floats, bar: float) -> Outcome:
+def _refined(found: Outcome, null: Rows, observed: Floats, bar: float) -> Outcome:
     """Where coarseness may be all that keeps the p-value above the bar."""
-    least = round(found.statistic * (len(null) + 1))
+    least = round(found.statistic * (len(null.rows) + 1))
     if least > _MOST_COARSE_RANK or found.pvalue * (least - 1) / least > 1.5 * bar:
         return found
-    return found._replace(pvalue=finer_minp(null, observed, least))
+    return found._replace(pvalue=finer_minp(*null, observed, least))
 
 
 def _looked_up(null: Null, observed: Floats, combine: str) -> Outcome:

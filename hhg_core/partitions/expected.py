@@ -1,5 +1,6 @@
 """Sums over partitions whose expected counts are taken within strata, and so do not factor."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.products import LANES, block_of_product
 from hhg_core.kernels.simd import load, muladd, splat, store
-from hhg_core.partitions.weights import Cuts, inner_weights
+from hhg_core.partitions.weights import Cuts, end_weights, inner_weights
 
 _ABREAST = 32  # Tables, one in each lane. So many keep the multipliers busy.
 
@@ -25,10 +26,12 @@ def expected_within(x_counts: Array, y_counts: Array) -> Expected | None:
     """The mean table under the null; None if it is that of the pooled margins."""
     sizes, n = x_counts.sum(axis=1), int(x_counts.sum())
     table = np.einsum("si,sj->ij", x_counts / sizes[:, None], y_counts.astype(np.float64))
-    if np.allclose(table, np.outer(x_counts.sum(axis=0) / n, y_counts.sum(axis=0)), rtol=1e-13, atol=0):
+    pooled = np.outer(x_counts.sum(axis=0) / n, y_counts.sum(axis=0))
+    if (np.abs(table - pooled) <= 1e-13 * pooled).all():
         return None
-    unit = 2.0 ** (n.bit_length() - 61)
-    return Expected(np.pad(np.rint(table / unit).astype(np.int64), (1, 0)).cumsum(0).cumsum(1), unit)
+    unit, prefix = 2.0 ** (n.bit_length() - 61), np.zeros((len(table) + 1, table.shape[1] + 1), np.int64)
+    prefix[1:, 1:] = np.rint(table / unit)
+    return Expected(prefix.cumsum(0).cumsum(1), unit)
 
 
 @helper
@@ -50,18 +53,21 @@ class Intervals(NamedTuple):
 
 
 def _intervals(cuts: Cuts) -> Intervals:
-    atoms, at_end, inner = cuts.n_atoms, cuts.weights, inner_weights(cuts.weights)
+    return Intervals(cuts.edges, *_classes(cuts.n_atoms, cuts.sizes))
+
+
+@functools.lru_cache(maxsize=128)
+def _classes(atoms: int, sizes: range) -> tuple[Array, Array, Array, Floats]:
+    inner = inner_weights(at_end := end_weights(atoms, sizes))
     classes = [
         (width, starts, weights[:, width - 1])
-        for width in range(1, atoms - cuts.sizes[0] + 2)
+        for width in range(1, atoms - sizes[0] + 2)
         for starts, weights in ((np.array([0, atoms - width]), at_end), (np.arange(1, atoms - width), inner))
         if len(starts) and weights[:, width - 1].any()
     ]
     widths, starts, shares = zip(*classes, strict=True)
     counts, flat = list(map(len, starts)), np.concatenate(starts)
-    return Intervals(
-        cuts.edges, flat, flat + np.repeat(widths, counts), np.cumsum([0, *counts]), np.array(shares)
-    )
+    return flat, flat + np.repeat(widths, counts), np.cumsum([0, *counts]), np.array(shares)
 
 
 @kernel

@@ -53,11 +53,11 @@ def _visit(rows: Array, columns: Array, limit: int, tables: Array, logs: Floats)
 
 
 def _count(rows: Array, columns: Array, limit: int) -> int:
-    rows, columns = np.sort(rows[rows > 0]), np.sort(columns[columns > 0])
+    rows, columns = rows[rows > 0], columns[columns > 0]
     # With one observation for each of k rows and k columns set aside, there are k! ways to pair those.
     if math.factorial(min(len(rows), len(columns), 20)) > limit:
         return limit + 1
-    return _visit(rows, columns, limit, np.empty((0, 0), np.int32), np.empty(0))
+    return _visit(np.sort(rows), np.sort(columns), limit, np.empty((0, 0), np.int32), np.empty(0))
 
 
 def _of_one_stratum(rows: Array, columns: Array, count: int) -> tuple[Array, Floats]:
@@ -78,10 +78,14 @@ def listed_tables(x_counts: Array, y_counts: Array, limit: int) -> tuple[Array, 
             return None
     tables, weights = _of_one_stratum(x_counts[0], y_counts[0], counts[0])
     budget = _PAIRS_PER_TABLE * limit
-    for rows, columns, count in zip(x_counts[1:], y_counts[1:], counts[1:], strict=True):
+    for stratum, count in enumerate(counts[1:], 1):
         if (budget := budget - len(tables) * count) < 0:
             return None
-        tables, weights = _added(tables, weights, *_of_one_stratum(rows, columns, count))
+        more, chances = _of_one_stratum(x_counts[stratum], y_counts[stratum], count)
+        if count == 1 and stratum > 1:  # As most are, in sparse data. The sums are merged already.
+            tables = tables + more
+        else:
+            tables, weights = _added(tables, weights, more, chances)
         if len(tables) > limit:
             return None
     return tables.reshape(-1, *shape), weights

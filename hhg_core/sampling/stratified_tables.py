@@ -6,12 +6,13 @@ each draws a partner without replacement and moves to its own. In sparse data th
 Which way a stratum takes is part of what a seed means: see `streams.GENERATOR`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.kernels.jit import kernel
+from hhg_core.kernels.jit import brief_kernel, helper, kernel
 from hhg_core.sampling.random_tables import add_random_table
 from hhg_core.sampling.streams import below, new_state, start_stream
 
@@ -66,12 +67,25 @@ def _draw(
             add_random_table(state, x_counts[stratum], y_counts[stratum], unused, tables[replicate])
 
 
+@brief_kernel(lambda x_counts, y_counts, *_: x_counts.size + y_counts.size)
+def _measure(x_counts: Array, y_counts: Array, moving: Array, drawing: Array) -> None:
+    for stratum in range(len(x_counts)):
+        size = largest = rows = columns = 0
+        for count in x_counts[stratum]:
+            size, largest, rows = size + count, max(largest, count), rows + (count > 0)
+        for count in y_counts[stratum]:
+            largest, columns = max(largest, count), columns + (count > 0)
+        moving[stratum] = size - largest + size // _PARTNERS_PER_MOVE
+        drawing[stratum] = (
+            _MOVES_PER_DRAW * (rows - 1) * (columns - 1) + x_counts.shape[1] * y_counts.shape[1]
+        )
+
+
 def work_of(x_counts: Array, y_counts: Array) -> tuple[Array, Array]:
     """What each stratum costs, in moves: by moving, and by drawing cells."""
-    sizes = x_counts.sum(axis=1)
-    moving = sizes - np.maximum(x_counts.max(axis=1), y_counts.max(axis=1)) + sizes // _PARTNERS_PER_MOVE
-    free_cells = (np.count_nonzero(x_counts, axis=1) - 1) * (np.count_nonzero(y_counts, axis=1) - 1)
-    return moving, _MOVES_PER_DRAW * free_cells + x_counts.shape[1] * y_counts.shape[1]
+    moving, drawing = np.empty(len(x_counts), np.int64), np.empty(len(x_counts), np.int64)
+    _measure(x_counts, y_counts, moving, drawing)
+    return moving, drawing
 
 
 class Sampler:
@@ -79,9 +93,18 @@ class Sampler:
 
     def __init__(self, x_counts: Array, y_counts: Array) -> None:
         moving, drawing = work_of(x_counts, y_counts)
-        self._drawn = x_counts[moving > drawing], y_counts[moving > drawing]
-        self._moves = _lay_out_moves(x_counts[moving <= drawing], y_counts[moving <= drawing])
-        self._shape = x_counts.shape[1], y_counts.shape[1]
+        self._shape, self._drawn = (x_counts.shape[1], y_counts.shape[1]), (x_counts[:0], y_counts[:0])
+        if True in (is_drawn := moving > drawing).tolist():
+            self._drawn = x_counts[is_drawn], y_counts[is_drawn]
+            x_counts, y_counts = x_counts[~is_drawn], y_counts[~is_drawn]
+        start, n = np.zeros(math.prod(self._shape), np.int32), x_counts.sum()
+        movers, partners, strata = (
+            np.empty(n, np.int32),
+            np.empty(n, np.int32),
+            np.empty((len(x_counts), 3), int),
+        )
+        n_movers = _lay_out_moves(x_counts, y_counts, start, movers, partners, strata)
+        self._moves = Moves(start, movers[:n_movers], partners, strata)
 
     def tables(self, seed: int, start: int, stop: int) -> Array:
         """The count tables of null replicates start..stop-1."""
@@ -104,16 +127,31 @@ class Sampler:
         return tables
 
 
-def _lay_out_moves(x_counts: Array, y_counts: Array) -> Moves:
-    (n_strata, rows), columns = x_counts.shape, y_counts.shape[1]
-    places = np.concatenate([np.arange(rows) * columns, np.arange(columns)]).astype(np.int32)
-    counts, every = np.hstack([x_counts, y_counts]), np.arange(n_strata)
-    largest = counts.argmax(axis=1)
-    on_its_side = (np.arange(rows + columns) < rows) == (largest < rows)[:, None]
-    movers, partners = counts * on_its_side, counts * ~on_its_side
-    movers[every, largest] = 0
-    start = np.zeros(rows * columns, np.int32)
-    np.add.at(start, (places[largest, None] + places)[~on_its_side], counts[~on_its_side])
-    spread = np.tile(places, n_strata)
-    ends = np.column_stack([movers.sum(axis=1).cumsum(), partners.sum(axis=1).cumsum(), places[largest]])
-    return Moves(start, spread.repeat(movers.ravel()), spread.repeat(partners.ravel()), ends)
+@helper
+def _largest(counts: Array) -> int:
+    first = 0
+    for atom in range(len(counts)):
+        first = atom if counts[atom] > counts[first] else first
+    return first
+
+
+@brief_kernel(lambda *arguments: 2 * len(arguments[3]))
+def _lay_out_moves(
+    x_counts: Array, y_counts: Array, start: Array, movers: Array, partners: Array, strata: Array
+) -> int:
+    """Fill in the fields of `Moves`, and return the number of movers."""
+    n_movers = n_partners = 0
+    for stratum in range(len(strata)):
+        own, other, own_step, other_step = x_counts[stratum], y_counts[stratum], y_counts.shape[1], 1
+        if other[_largest(other)] > own[_largest(own)]:
+            own, other, own_step, other_step = other, own, other_step, own_step
+        largest = _largest(own)
+        for atom in range(len(own)):
+            for _ in range(own[atom] * (atom != largest)):
+                movers[n_movers], n_movers = atom * own_step, n_movers + 1
+        for atom in range(len(other)):
+            start[largest * own_step + atom * other_step] += other[atom]
+            for _ in range(other[atom]):
+                partners[n_partners], n_partners = atom * other_step, n_partners + 1
+        strata[stratum, 0], strata[stratum, 1], strata[stratum, 2] = n_movers, n_partners, largest * own_step
+    return n_movers

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.kernels.jit import kernel
+from hhg_core.kernels.jit import helper, kernel
 from hhg_core.table.lookup import marginal_ranks
-from hhg_core.table.ties import tie_floor, tie_floors
+from hhg_core.table.ties import tie_floor
 
 
 class Pooled(NamedTuple):
@@ -36,24 +36,53 @@ def pooled_minp(null: Floats, descending: Floats, observed: Floats, *, bound_flo
     """
     count = len(null)
     found, best = marginal_ranks(observed[None], np.arange(1, count + 1), descending, False)
-    least = int(found.min())
+    least = int(found[0, best[0]])
     if least > count:
         return Pooled(1.0, 1.0, int(best[0]), False)
     bars = descending[:, least] if least < count else np.full(len(observed), -np.inf)
     if not (bound_floor and least == 1):
-        bars = np.clip(observed, bars, descending[:, least - 1])
+        bars = np.minimum(np.maximum(observed, bars), descending[:, least - 1])
     above = _count_rows_above(null, np.ascontiguousarray(bars))
     return Pooled(least / (count + 1), (1 + above) / (count + 1), int(best[0]), least == 1)
 
 
-def finer_minp(null: Floats, observed: Floats, least: int) -> float:
+def finer_minp(null: Floats, descending: Floats, observed: Floats, least: int) -> float:
     """On few rows MinP is coarse: a row ties with that of its `least` rank in every other column.
 
     This puts those rows in the order of their largest standard score. All rows are treated alike, so it is
     valid.
     """
-    pool = np.vstack([observed, null])
-    ascending, floors = np.sort(pool, axis=0), tie_floors(pool)
-    is_ahead, is_abreast = ((floors > ascending[-rank]).any(axis=1) for rank in (least, least + 1))
-    scores = ((pool - pool.mean(axis=0)) / np.maximum(pool.std(axis=0), 1e-12)).max(axis=1)
-    return np.count_nonzero(is_ahead | (is_abreast & (scores >= scores[0] - 1e-9))) / len(pool)
+    return _count_finer(null, descending, observed, least, np.empty((4, len(observed)))) / (len(null) + 1)
+
+
+@helper
+def _in_pool(descending: Floats, observed: float, rank: int) -> float:
+    """The value of this rank, once the observed one has joined the column."""
+    value = max(observed, descending[rank - 1]) if rank <= len(descending) else observed
+    return min(value, descending[rank - 2]) if rank > 1 else value
+
+
+@kernel
+def _count_finer(null: Floats, descending: Floats, observed: Floats, least: int, scratch: Floats) -> int:
+    means, deviations, ahead, abreast = scratch[0], scratch[1], scratch[2], scratch[3]
+    for column in range(len(observed)):
+        values, own = descending[column], observed[column]
+        total = own
+        for value in values:
+            total += value
+        means[column] = mean = total / (len(values) + 1)
+        total = (own - mean) ** 2
+        for value in values:
+            total += (value - mean) ** 2
+        deviations[column] = max(np.sqrt(total / (len(values) + 1)), 1e-12)
+        ahead[column], abreast[column] = _in_pool(values, own, least), _in_pool(values, own, least + 1)
+    count, bar = 0, 0.0
+    for row in range(-1, len(null)):
+        values, score, is_ahead, is_abreast = null[row] if row >= 0 else observed, -np.inf, False, False
+        for column in range(len(values)):
+            is_ahead |= tie_floor(values[column]) > ahead[column]
+            is_abreast |= tie_floor(values[column]) > abreast[column]
+            score = max(score, (values[column] - means[column]) / deviations[column])
+        bar = score - 1e-9 if row < 0 else bar
+        count += is_ahead or (is_abreast and score >= bar)
+    return count

@@ -27,19 +27,19 @@ class TiedPairs:
     keywords: Mapping[str, Any]
     given: Spec | None
     """That of a table which every pair must fit."""
-    _atoms: dict[int, dict[int, Array]] = field(default_factory=dict)
+    _known: dict[int, dict[Any, Array]] = field(default_factory=dict)
 
     def _sample(self, x: int, y: int) -> tuple[Grades, Grades, Design]:
         """The shared rows. If just one variable is ordered, it comes first."""
         variables = [y, x] if self.is_ordered[y] and not self.is_ordered[x] else [x, y]
         both, design = [self.pairs.grades[variable] for variable in variables], self.design
-        atoms: list[Any] = [None, None]
+        known: list[Any] = [None, None]
         if not self.pairs.is_complete[variables].all():
             rows = np.flatnonzero((both[0] >= 0) & (both[1] >= 0))
             both, design = [each[rows] for each in both], design.take(rows)
         elif self.pairs.grades.is_dense:
-            atoms = [self._atoms.setdefault(variable, {}) for variable in variables]
-        first, second = map(Grades, both, (self.is_ordered[variable] for variable in variables), atoms)
+            known = [self._known.setdefault(variable, {}) for variable in variables]
+        first, second = map(Grades, both, (self.is_ordered[variable] for variable in variables), known)
         return first, second, design
 
     def _upright(self, first: Grades, second: Grades, design: Design) -> tuple[TiedPair | None, bool]:

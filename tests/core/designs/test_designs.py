@@ -61,7 +61,7 @@ def test_few_values_stay_only_in_strata_that_overlap_whatever_their_arrangement(
     design, counts = within(strata, 200), rng.poisson(0.7, 200)
     for values, stays in ((counts, True), (counts + 3 * strata, False), (rng.normal(size=200), False)):
         for arranged in design.drawn(grades_of(values, True).codes, 0, 0, 5):
-            assert (design.graded(Grades(arranged, True), 40).codes is arranged) == stays
+            assert (design._graded(Grades(arranged, True), 40).codes is arranged) == stays
 
 
 @pytest.mark.parametrize("n_covariates", [1, 2, 3])

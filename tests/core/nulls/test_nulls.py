@@ -79,6 +79,6 @@ def test_the_finer_pvalue_is_a_rank_among_exchangeable_rows():
     for rows in (rng.gamma(2, size=(30, 12)), rng.poisson(6, (30, 12)) * 1.0):
         least = naive.ranks_within(rows).min(axis=1)
         wanted = stats.rankdata(100 * least - stats.zscore(rows).max(axis=1), "max") / 30
-        assert [finer_minp(np.delete(rows, b, 0), rows[b], least[b]) for b in range(30)] == pytest.approx(
-            wanted
-        )
+        nulls = [np.delete(rows, b, 0) for b in range(30)]
+        found = [finer_minp(null, -np.sort(-null.T), rows[b], least[b]) for b, null in enumerate(nulls)]
+        assert found == pytest.approx(wanted)
