@@ -1,5 +1,5 @@
 PYTHON ?= python3
-AGAINST ?= 010bffe
+AGAINST ?= $(shell cat benchmarks/last-release)
 NEWEST_PYTHON ?= 3.13
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+LAST_RELEASE = (ROOT / "benchmarks" / "last-release").read_text().strip()
 
 
 @contextlib.contextmanager

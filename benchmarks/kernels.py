@@ -16,7 +16,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"
 import numpy as np  # noqa: E402
 
 import hhg  # noqa: E402
-from benchmarks.commits import ROOT, checkout, seconds_in  # noqa: E402
+from benchmarks.commits import LAST_RELEASE, ROOT, checkout, seconds_in  # noqa: E402
 from benchmarks.measure import alternate, hardware, median_ratio, seconds_of  # noqa: E402
 
 Pairs, Groups = hhg.IndependenceSpec, hhg.KSampleSpec
@@ -24,7 +24,7 @@ FAST = "Fast.independence.test.nulltable({n}, nr.perm=B, compress=FALSE)"
 FULL = "hhg.univariate.ind.nulltable(100, mmax=10, nr.replicates=B, {})"
 GROUPS = "hhg.univariate.ks.nulltable(c(250, 250), mmax=149, nr.atoms=500, nr.replicates=B, {})"
 ATOMS = "hhg.univariate.ks.nulltable(c(2500, 2500), mmax=10, nr.atoms=50, nr.replicates=B, {})"
-DISTANCES = "hhg.test(Dx, Dy, nr.perm=B, nr.threads=1)"
+DISTANCES = "hhg.test(Dx[1:{0}, 1:{0}], Dy[1:{0}, 1:{0}], nr.perm=B, nr.threads=1)"
 
 
 def in_batches(kind: str, **keywords: str) -> "hhg.Spec":
@@ -36,7 +36,13 @@ def in_batches(kind: str, **keywords: str) -> "hhg.Spec":
         return test(x, y, strata=batch, n_replicates=19, **keywords).spec
 
 
-# Name, our spec or what makes it, R's call, and how many replicates keep R busy for a while.
+def half_zeros() -> "hhg.Spec":
+    values = np.arange(-399, 401).clip(0)
+    with warnings.catch_warnings(action="ignore"):
+        return hhg.independence_test(values, values, ties="exact", n_replicates=19).spec
+
+
+# Name; our spec, what makes it, or the distance test's n; R's call; and how many replicates keep R busy.
 WORKLOADS = [
     ("Independence defaults, n = 300", Pairs(300), FAST.format(n=300), 60),
     ("Independence defaults, n = 1,000", Pairs(1000), FAST.format(n=1000), 60),
@@ -75,7 +81,9 @@ WORKLOADS = [
         ATOMS.format("variant='KSample-Equipartition'"),
         200,
     ),
-    ("Multivariate, n = 500", None, DISTANCES, 30),
+    ("Multivariate, n = 450", 450, DISTANCES.format(450), 30),
+    ("Multivariate, n = 500", 500, DISTANCES.format(500), 30),
+    ("Exact ties, half zeros, n = 800", half_zeros, None, 0),
     ("Three batches, n = 300", partial(in_batches, "numbers"), None, 0),
     ("Three batches, counts", partial(in_batches, "counts"), None, 0),
     ("Three batches, groups", partial(in_batches, "groups"), None, 0),
@@ -103,10 +111,10 @@ def time_r(call: str, count: int) -> float:
     return float(subprocess.check_output(["Rscript", "-"], input=script, text=True).split()[-1])
 
 
-def our_timer(spec: "hhg.Spec | Callable[[], hhg.Spec] | None") -> Callable[[], float]:
-    if spec is None:
-        hhg.multivariate_test(X, Y, 1)
-        return lambda: seconds_of(lambda: hhg.multivariate_test(X, Y, 300, threads=1)) / 300
+def our_timer(spec: "hhg.Spec | Callable[[], hhg.Spec] | int") -> Callable[[], float]:
+    if isinstance(spec, int):
+        (test := partial(hhg.multivariate_test, X[:spec], Y[:spec], 999, threads=1))()
+        return lambda: seconds_of(test) / 999
     if callable(spec):
         spec = spec()
         hhg.simulate(spec, 40_000 if spec.aggregation == "sum" else 1)  # Brings in the sixteen-table kernel.
@@ -129,7 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", default="", help="run the workloads whose name has this text")
-    parser.add_argument("--against", metavar="COMMIT", default="HEAD")
+    parser.add_argument("--against", metavar="COMMIT", default=LAST_RELEASE)
     parser.add_argument("--time", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.time == WARM_UP:  # So much work has the sixteen-table kernels compiled, on either side.
@@ -150,7 +158,7 @@ def main() -> None:
         for name, spec, call, count in (row for row in WORKLOADS if arguments.only in row[0]):
             timers = [partial(seconds_in, folder, "benchmarks.kernels", name) for folder in (ROOT, other)]
             timers += [partial(time_r, call, count)] * (with_r and bool(call)) + [time_hyppo] * (
-                with_hyppo and spec is None
+                with_hyppo and spec == len(X)
             )
             ours, *theirs = alternate(timers, arguments.rounds)
             ratios = [median_ratio(times, ours) for times in theirs]

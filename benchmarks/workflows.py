@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 import hhg
-from benchmarks.commits import ROOT, checkout, seconds_in
+from benchmarks.commits import LAST_RELEASE, ROOT, checkout, seconds_in
 from benchmarks.measure import alternate, hardware, median_ratio, seconds_of
 
 FIRST_TEST = "import hhg, numpy; hhg.independence_test(*numpy.random.default_rng(0).normal(size=(2, 200)))"
@@ -24,6 +24,13 @@ def build(folder: str, n_atoms: int) -> float:
     )
     table_of(40_000, seed=1)  # Compiles.
     return seconds_of(partial(table_of, 10**6))
+
+
+def tail(folder: str) -> float:
+    """On one core, beside a table that exists."""
+    table_of = partial(hhg.build_table, hhg.IndependenceSpec(1000), 40_000, folder, threads=1)
+    table_of(min_pvalue=1e-5, n_islands=8)  # Compiles.
+    return seconds_of(partial(table_of, min_pvalue=1e-12))
 
 
 def screen(folder: str, score: str) -> float:
@@ -44,6 +51,7 @@ def first_pvalue(folder: str) -> float:
 WORKLOADS = {
     "A default build of 10^6, n = 1,000": partial(build, n_atoms=40),
     "A build of 10^6 on 10 atoms, threads": partial(build, n_atoms=10),
+    "A default tail to 1e-12, n = 1,000, one core": tail,
     "A screen of 1,000 variables, n = 300, lr": partial(screen, score="lr"),
     "The same, pearson": partial(screen, score="pearson"),
     "The first p-value after installing, CPU time": first_pvalue,
@@ -52,8 +60,8 @@ WORKLOADS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", metavar="COMMIT", default="HEAD")
-    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--against", metavar="COMMIT", default=LAST_RELEASE)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", default="", help="run the workloads whose name has this text")
     parser.add_argument("--time", choices=WORKLOADS, help=argparse.SUPPRESS)
     arguments = parser.parse_args()

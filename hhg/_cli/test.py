@@ -30,7 +30,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.univariate import run_test
     from hhg._data.design import ROLES
-    from hhg._data.files.columns import design_column, find_column, numbers_or_categories, numeric_column
+    from hhg._data.design_columns import design_column
+    from hhg._data.files.columns import find_column, numbers_or_categories, numeric_column
     from hhg._options import OneTestOptions
 
     grouped = arguments.groups is not None

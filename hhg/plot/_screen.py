@@ -222,7 +222,7 @@ def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
             mark_floor(bar, scale["vmin"])
         else:  # Exact nulls and tails reach lower, though their pairs may be no stronger.
             bar.ax.axhline(bounds.min(), **FLOOR_LINE)
-            bar.set_label(f"{label}; at the dots, ≤ {bounds.min():.2g}")
+            bar.set_label(f"{label}; at the dotted line, ≤ {bounds.min():.2g}")
 
 
 def _fold_scale(matrix: Floats) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from hhg._analyses.screen.options import ScreenOptions
 from hhg._data.containers import is_sequence, is_sparse
 from hhg._data.dataset import as_dataset
 from hhg._data.design import ROLES, in_role, split_vectors
-from hhg._data.files.columns import design_column
+from hhg._data.design_columns import design_column
 from hhg._data.matching import Matched, along_rows, matched
 from hhg._data.matrices import is_anndata
 from hhg._data.names import find_name, folded

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from hhg._data.dataset import Dataset
 from hhg._data.files.values import numbers
 from hhg._data.files.values.cells import NUMBER, MissingWords
-from hhg._data.names import find_name, name_and_bins
+from hhg._data.names import find_name
 from hhg._data.variables import as_variable
 from hhg_core.errors import InputError
 
@@ -39,19 +39,6 @@ def numbers_or_categories(frame: pd.DataFrame | Dataset, name: Any) -> pd.Series
     """As `numeric_column`, but text passes too, unless it looks like numbers with a fault."""
     column = find_column(frame, name)
     return numeric_column(frame, name) if has_faulty_numbers(column) else column
-
-
-def design_column(frame: pd.DataFrame | Dataset, text: Any, role: str) -> tuple[Any, pd.Series]:
-    """The name of the column that `text` means, and its values. "depth:10" bins the column "depth"."""
-    from hhg._data.design import in_bins  # These load Numba, which reading a file does not need.
-    from hhg._data.exchange import warn_of_bins
-
-    name, n_bins = name_and_bins(frame.columns, text)
-    if n_bins is None:
-        return name, numbers_or_categories(frame, name) if role == "covariate" else frame[name]
-    warn_of_bins(repr(name))
-    bins = in_bins(as_variable(numeric_column(frame, name), str(name)), n_bins)
-    return name, pd.Series(bins, frame.index, name=name)
 
 
 def has_faulty_numbers(column: pd.Series) -> bool:

@@ -1,4 +1,4 @@
-"""Which results a screen's plot picks and how it paints them, on frames that are written out here."""
+"""Which results a screen's plot picks and how it paints them, mostly on frames that are written out here."""
 
 import numpy as np
 import pandas as pd
@@ -94,3 +94,16 @@ def test_long_names_take_no_room_from_the_matrix():
     ax = hhg.plot.screen(frame({f"{'long ' * 9}{gene}": rng.random(10) for gene in range(30)}, groups))
     assert are_legible([*ax.get_xticklabels(), *ax.get_yticklabels(), ax, ax.get_legend()])
     assert len(ticks(ax.yaxis)) == 30 and min(inches(ax)) > 3
+
+
+@pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
+def test_a_real_screen_against_a_control_shows_each_groups_strongest_bound():
+    rng, kind = np.random.default_rng(0), np.repeat(["control", "a", "b"], 80)
+    folds = {"a weak": ("a", 2), "a strong": ("a", 6), "b weak": ("b", 2), "b lost": ("b", 0.1)}
+    genes = pd.DataFrame(
+        {gene: rng.poisson(4 * fold ** (kind == one)) for gene, (one, fold) in folds.items()}
+    )
+    pairs = hhg.pairwise(genes, groups=kind, reference="control", ties="exact", resolve="discoveries")
+    assert pairs.is_bound.sum() == 4 and pairs.pvalue[pairs.is_bound].nunique() == 1
+    ax = hhg.plot.screen(pairs, "log2_fold_change", top=2)
+    assert sorted(ticks(ax.yaxis)) == ["a strong", "b lost"] and ax.get_xlabel().endswith("against control")
