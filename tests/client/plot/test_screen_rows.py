@@ -104,6 +104,7 @@ def test_a_real_screen_against_a_control_shows_each_groups_strongest_bound():
         {gene: rng.poisson(4 * fold ** (kind == one)) for gene, (one, fold) in folds.items()}
     )
     pairs = hhg.pairwise(genes, groups=kind, reference="control", ties="exact", resolve="discoveries")
-    assert pairs.is_bound.sum() == 4 and pairs.pvalue[pairs.is_bound].nunique() == 1
+    changed = pairs[pairs.x.str[0] == pairs.group.astype(str)]
+    assert changed.is_bound.tolist() == [True] * 4 and changed.pvalue.nunique() == 1
     ax = hhg.plot.screen(pairs, "log2_fold_change", top=2)
     assert sorted(ticks(ax.yaxis)) == ["a strong", "b lost"] and ax.get_xlabel().endswith("against control")
