@@ -1,8 +1,11 @@
 """The manual's examples run and print what it shows, and its reference is whole."""
 
+import ast
+import doctest
 import inspect
 import re
 import shlex
+import textwrap
 
 import pytest
 
@@ -53,6 +56,45 @@ def test_each_public_function_describes_its_parameters(module):
         described = re.findall(r"\w+", " ".join(re.findall(r"(?m)^\S[^:\n]*", section)))
         assert set(inspect.signature(function).parameters) <= set(described), name
         assert f"{module.__name__}.{name}(" in page
+
+
+def test_the_reference_has_each_public_name_under_one_task():
+    public = [
+        f"{module.__name__}.{name}".removeprefix("hhg.")
+        for module in (hhg, hhg.plot, hhg.datasets)
+        for name in module.__all__
+    ]
+    assert sorted(" ".join(reference.PYTHON_BY_TASK.values()).split()) == sorted(public)
+    page = reference.python_page()
+    assert [name for name in public if f"### `{name}`" not in page and f"| `hhg.{name}` |" not in page] == []
+    assert "#### `NullTable.lookup`" in page
+
+
+def test_the_reference_has_each_command_under_one_task():
+    shown = re.findall(r"(?m)^### hhg (.+)$", reference.commands_page())
+    assert sorted(shown) == sorted(reference.command_parsers())
+
+
+def code_lines(text):
+    """Those of fenced blocks, and of indented ones."""
+    fenced = re.compile(r"(?ms)^```\w*\n(.*?)^```$")
+    indented = re.findall(r"(?m)^\n((?: {4}.*\n)+)", fenced.sub("", text))
+    return "".join([*fenced.findall(text), *map(textwrap.dedent, indented)]).splitlines()
+
+
+def test_no_line_of_code_is_cut_off_in_the_site():
+    assert code_lines("A\n\n```sh\nb\n```\n\nC\n\n    d\n") == ["b", "d"]
+    texts = [*(page.read_text() for page in pages.PAGES), reference.python_page()]
+    lines = [line for text in texts for line in code_lines(text)]
+    assert len(lines) > 500
+    assert [line for line in lines if len(line) > reference.LINE_LIMIT] == []
+
+
+def test_folding_a_docstrings_example_keeps_its_meaning():
+    line = f">>> a, b = f({', '.join(map(str, range(60)))}), {'c' * 10}"
+    (example,) = doctest.DocTestParser().get_examples(folded := reference.folded(line))
+    assert max(map(len, folded.splitlines())) <= reference.LINE_LIMIT
+    assert ast.dump(ast.parse(example.source)) == ast.dump(ast.parse(line[4:]))
 
 
 def test_the_sites_menu_has_every_page():
