@@ -12,6 +12,7 @@ SOURCES = ROOT / "build" / "manual"
 def gather() -> None:
     shutil.rmtree(SOURCES, ignore_errors=True)
     shutil.copytree(ROOT / "docs", SOURCES)
+    shutil.copy(ROOT / "manual" / "site.css", SOURCES)
     readme = re.sub(r"\]\((?!docs/|\w+:|#)", "](../", (ROOT / "README.md").read_text(encoding="utf-8"))
     pages = {
         path.relative_to(SOURCES).as_posix(): path.read_text(encoding="utf-8")
