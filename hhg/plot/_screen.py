@@ -60,7 +60,8 @@ def screen(
     if isinstance(pairs, pd.DataFrame) and "auc" not in pairs and {"direction", "effect_size"} <= set(pairs):
         pairs = pairs.assign(auc=(1 + pairs["effect_size"].mask(pairs["direction"].isin(_SPREADS))) / 2)
     if not isinstance(pairs, pd.DataFrame) or not {"x", "y", value} <= set(pairs.columns) or pairs.empty:
-        raise InputError(f"expected rows from hhg.pairwise, with the columns x, y and {value}")
+        way_out = ", which a screen of groups has if you give it scale=" * (value == "log2_fold_change")
+        raise InputError(f"expected rows from hhg.pairwise, with the columns x, y and {value}{way_out}")
     if not pd.api.types.is_numeric_dtype(pairs[value]):
         raise InputError(f"the column {value} holds no numbers to colour by; choose another, such as qvalue")
     top, alpha = check_int("top", top, 2), check_alpha("alpha", alpha)

@@ -107,6 +107,9 @@ class Screen:
             "n_tests": self.adjustment.n_tests,
             "seed": options.seed,
             "ties": options.ties,
+            "spec_keywords": {
+                name: np.asarray(value).tolist() for name, value in options.spec_keywords.items()
+            },
             **(
                 {"resolve": options.resolve, "alpha": options.alpha}
                 if options.resolve == "discoveries"

@@ -106,5 +106,7 @@ def test_a_real_screen_against_a_control_shows_each_groups_strongest_bound():
     pairs = hhg.pairwise(genes, groups=kind, reference="control", ties="exact", resolve="discoveries")
     changed = pairs[pairs.x.str[0] == pairs.group.astype(str)]
     assert changed.is_bound.tolist() == [True] * 4 and changed.pvalue.nunique() == 1
-    ax = hhg.plot.screen(pairs, "log2_fold_change", top=2)
+    with pytest.raises(hhg.InputError, match="give it scale="):
+        hhg.plot.screen(pairs, "log2_fold_change")
+    ax = hhg.plot.screen(pairs, "auc", top=2)
     assert sorted(ticks(ax.yaxis)) == ["a strong", "b lost"] and ax.get_xlabel().endswith("against control")

@@ -171,3 +171,10 @@ def test_the_command_says_what_is_only_a_bound(tmp_path, capsys):
     assert main([*command, "--resolve=discoveries", "--output", str(tmp_path / "out.csv")]) == 0
     assert re.search(r"6 stopped once they were settled", capsys.readouterr().out)
     assert pd.read_csv(tmp_path / "out.csv").is_bound[:6].all()
+
+
+def test_the_statistics_settings_are_recorded_though_no_table_names_them(tmp_path):
+    options = {"groups": ARM, "ties": "exact", "n_atoms": np.int64(5), "score": "pearson"}
+    hhg.pairwise(GENES.iloc[:, -2:], output=tmp_path / "out.parquet", **options)
+    recorded = pd.read_parquet(tmp_path / "out.parquet").attrs["spec_keywords"]
+    assert recorded == {"n_atoms": 5, "score": "pearson"}
