@@ -1,4 +1,4 @@
-"""The distance test's tables for a batch of permutations: in general, on a line, and for groups.
+"""The distance test's tables for a batch of permutations: in general, in blocks, on a line, and for groups.
 
 Under a permutation, point k of x is paired with point permutation[k] of y. `order` and `x_ranks` list
 each centre's other points from near to far in x; `y_ranks` is indexed by point. margins[0, i] and
@@ -9,7 +9,11 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.jit import helper, kernel
+from hhg_core.kernels.prefetch import prefetch
+from hhg_core.kernels.simd import splat, store
+from hhg_core.multivariate.blocks import BLOCK, Blocks, count_in_blocks, look_up
 from hhg_core.multivariate.corners import count_corners, count_untied_corners, spread_ties
+from hhg_core.multivariate.estimates import add_estimates
 from hhg_core.multivariate.scores import Run, Scoring, add_tables
 
 
@@ -81,6 +85,50 @@ def score_untied(
             ranks = y_ranks[np.uint32(permutation[centre])]
             count_untied_corners(order[centre], permutation, ranks, near_y, leaves, root, steps, both)
             add_tables(run, n - 1, margins, scoring, row, True)
+
+
+@kernel
+def score_blocks(
+    centres: Array,
+    order: Array,
+    x_ranks: Array,
+    x_tied: Array,
+    y_ranks: Array,
+    y_slots: Array,
+    y_tied: Array,
+    blocks: Blocks,
+    permutations: Array,
+    margins: Array,
+    scoring: Scoring,
+    run: Run,
+    is_estimate: bool,
+    out: Floats,
+) -> None:
+    """`score_general` in vector registers. The rows of y and the permutations are `in_pages`.
+
+    The order of `centres` decides how the sums are rounded.
+    """
+    n = len(order)
+    for centre in centres:
+        _widen(x_ranks[centre], run.near_x)
+        _widen(order[centre], blocks.order)
+        store(blocks.order, n - 1, splat(np.int16(centre), BLOCK))  # Its own slot is past all others.
+        for b in range(len(permutations)):
+            partner, near_y = permutations[b, centre], blocks.slots
+            look_up(permutations[b], blocks.order, n - 1, blocks.partners)
+            look_up(y_slots[partner], blocks.partners, n - 1, blocks.slots)
+            if y_tied[partner]:
+                near_y = blocks.near_y
+                look_up(y_ranks[partner], blocks.partners, n - 1, near_y)
+            following = permutations[min(b + 1, len(permutations) - 1), centre] * y_slots.shape[1]
+            for t in range(0, n, BLOCK):
+                prefetch(y_slots, following + t)
+            count_in_blocks(blocks, near_y, n - 1, x_tied[centre] or y_tied[partner], run)
+            total = margins[0, centre] + margins[1, partner]
+            if is_estimate:
+                add_estimates(run, n - 1, total, scoring, out[b])
+            else:
+                add_tables(run, n - 1, total, scoring, out[b], False)
 
 
 @kernel

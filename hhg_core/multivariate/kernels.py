@@ -10,10 +10,13 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
+from hhg_core.kernels import permutes
 from hhg_core.kernels.buffers import aligned_zeros, round_up
+from hhg_core.multivariate.blocks import MAX_BLOCKED_N, in_pages, new_blocks
 from hhg_core.multivariate.corners import FAN_OUT, LEAF_SIZE, ONE_NODE
-from hhg_core.multivariate.counts import score_general, score_groups, score_lines, score_untied
-from hhg_core.multivariate.ranks import find_windows, rank_rows, sort_rows
+from hhg_core.multivariate.counts import score_blocks, score_general, score_groups, score_lines, score_untied
+from hhg_core.multivariate.estimates import MAX_ESTIMATED_N, estimate_error
+from hhg_core.multivariate.ranks import find_windows, rank_rows, sort_rows, total_by_row
 from hhg_core.multivariate.scores import Scoring, new_run
 from hhg_core.partitions.weights import xlogx
 
@@ -21,6 +24,8 @@ STATISTICS = ("sum_pearson", "sum_lr", "max_pearson", "max_lr")
 MIN_N = 4  # With fewer points, no table has two full rows and columns.
 _MAX_NARROW_N = 2**15 - 1
 _MAX_GRID_N = 1000
+_MIN_BLOCKED_N = 100  # Below this, a centre's fixed costs outweigh the gain.
+_MOST_CLOSE_CALLS = 1 / 3  # Beyond this share, estimating first is the longer way.
 _BLOCK_VALUES = 2**18
 
 
@@ -57,10 +62,19 @@ def rank_distances(rows: Callable[[int, int], Floats], slack: Floats, tolerance:
     return ranks
 
 
-def permutation_cost(n: int, *, groups: bool = False) -> Cost:
+def _suits_blocks(n: int) -> bool:
+    return _MIN_BLOCKED_N <= n <= min(MAX_BLOCKED_N, MAX_ESTIMATED_N) and permutes.are_available()
+
+
+def permutation_cost(n: int, *, groups: bool = False, clusters: bool = False) -> Cost:
     """The time of one permutation, and the memory of the ranks that all of them share."""
-    matrices = 3 if groups else 4
-    each_pair = 4e-9 if groups else 6e-9 if n <= ONE_NODE else 1.2e-8
+    matrices, each_pair = 4, 6e-9 if n <= ONE_NODE else 1.2e-8
+    if clusters:
+        each_pair *= 2
+    elif groups:
+        matrices, each_pair = 3, 4e-9
+    elif _suits_blocks(n):
+        matrices, each_pair = 6, each_pair / 2
     seconds = each_pair * n * n + 1e-6
     return Cost(seconds, matrices * np.dtype(_rank_type(n)).itemsize * n * n)
 
@@ -83,6 +97,10 @@ class DistanceKernel(ABC):
         out = np.zeros((len(arrangements), len(STATISTICS)))
         self._fill(arrangements, out)
         return out
+
+    def score_against(self, arrangements: Array, floor: Floats) -> Floats:
+        """Numbers that reach `floor` just where the statistics do, if those are quicker to find."""
+        return self.score(arrangements)
 
     @property
     def rounding(self) -> Floats:
@@ -109,9 +127,10 @@ class DistanceKernel(ABC):
         return tables
 
     def _margin_totals(self, y: RankedDistances) -> Array:
-        terms = self._scoring.margin_terms
-        totals = np.array([[terms.take(row).sum() for row in side.ranks] for side in (self._x, y)])
-        return totals - terms[0]  # A centre has no table with itself.
+        totals = np.empty((2, self.n), np.int64)
+        for side, out in zip((self._x, y), totals, strict=True):
+            total_by_row(side.ranks, self._scoring.margin_terms, out)
+        return totals
 
     def _count(
         self, y: RankedDistances, margins: Array, permutations: Array, out: Floats, corners: Array
@@ -130,18 +149,52 @@ class DistanceKernel(ABC):
 
 
 class PairKernel(DistanceKernel):
-    """x against y."""
+    """x against y. Each processor chooses how to count, and the ways agree to the last bit."""
 
     def __init__(self, x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> None:
         super().__init__(x, min_expected)
         self._y, self._margins = y, self._margin_totals(y)
         self.labels, self.seconds = np.arange(self.n, dtype=np.int32), permutation_cost(self.n).seconds
+        self._centres = self.labels
+        self._expects_close_calls = bool(x.tied.any() and y.tied.any())
+
+    def score_against(self, arrangements: Array, floor: Floats) -> Floats:
+        if not _suits_blocks(self.n):
+            return self.score(arrangements)
+        out, is_estimate = np.zeros((len(arrangements), len(STATISTICS))), not self._expects_close_calls
+        self._fill_in_blocks(arrangements, out, is_estimate)
+        is_near = abs(out - floor) <= estimate_error(self.n, floor) + self.rounding
+        close_calls = (is_near & (floor > 0)).any(axis=1)  # No estimate is negative.
+        if is_estimate and close_calls.any():
+            out[close_calls] = self.score(arrangements[close_calls])
+        # Threads race for this, which changes only the speed.
+        self._expects_close_calls = bool(close_calls.mean() > _MOST_CLOSE_CALLS)
+        return out
 
     def _ranked_y(self) -> RankedDistances:
         return self._y
 
     def _fill(self, arrangements: Array, out: Floats) -> None:
+        (self._fill_in_blocks if _suits_blocks(self.n) else self._fill_one_by_one)(arrangements, out)
+
+    def _fill_one_by_one(self, arrangements: Array, out: Floats) -> None:
         self._count(self._y, self._margins, arrangements, out, corners=self._y.ranks[:0])
+
+    def _fill_in_blocks(self, arrangements: Array, out: Floats, is_estimate: bool = False) -> None:
+        ranks = self._centres, self._order, self._x_ranks, self._x.tied, *self._y_pages, self._y.tied
+        scoring = self._margins, self._scoring, new_run(self.n)
+        score_blocks(*ranks, new_blocks(self.n), in_pages(arrangements), *scoring, is_estimate, out)
+
+    @cached_property
+    def _y_pages(self) -> tuple[Array, Array]:
+        """The ranks of y, and its slots: the ranks with their ties broken, and the centre last."""
+        slots = ranks = in_pages(self._y.ranks)
+        if self._y.tied.any():
+            slots, (order, in_order) = in_pages(ranks), np.empty((2, *self._order.shape), self._order.dtype)
+            sort_rows(self._y.ranks, order, in_order)
+            np.put_along_axis(slots, order, np.arange(self.n - 1, dtype=slots.dtype), axis=1)
+        np.fill_diagonal(slots, self.n - 1)
+        return ranks, slots
 
 
 class LineKernel(PairKernel):
@@ -150,12 +203,16 @@ class LineKernel(PairKernel):
     def __init__(self, x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> None:
         super().__init__(x, y, min_expected)
         assert x.line is not None and y.line is not None
-        starts = np.empty((2, self.n, self.n - 1), x.ranks.dtype)
-        for side, out in zip((x, y), starts, strict=True):
-            find_windows(side.ranks, side.line, out)
-        self._windows = (*starts, x.line, y.line.argsort().astype(np.int32))
+        self._centres, self._y_line = x.line.astype(np.int32), y.line
 
-    def _fill(self, arrangements: Array, out: Floats) -> None:
+    @cached_property
+    def _windows(self) -> tuple[Array, ...]:
+        starts = np.empty((2, self.n, self.n - 1), self._order.dtype)
+        for side, out in zip((self._x, self._y), starts, strict=True):
+            find_windows(side.ranks, side.line, out)
+        return *starts, self._centres, self._y_line.argsort().astype(np.int32)
+
+    def _fill_one_by_one(self, arrangements: Array, out: Floats) -> None:
         grid = np.zeros((self.n + 1, self.n + 1), self._order.dtype)
         ranks = self._order, self._x_ranks, self._y.ranks
         score_lines(
@@ -197,7 +254,7 @@ class ClusterKernel(DistanceKernel):
         min_expected: tuple[float, float],
     ) -> None:
         super().__init__(x, min_expected)
-        self.labels, self.seconds = labels.astype(np.int32), 2 * permutation_cost(self.n).seconds
+        self.labels, self.seconds = labels.astype(np.int32), permutation_cost(self.n, clusters=True).seconds
         self._clusters, self._nearest = clusters, between.argsort(axis=1)
         self._as_near = np.array([np.sort(row).searchsorted(row, "right") - 1 for row in between])
 
@@ -215,7 +272,7 @@ class ClusterKernel(DistanceKernel):
 
 
 def pair_kernel(x: RankedDistances, y: RankedDistances, min_expected: tuple[float, float]) -> DistanceKernel:
-    """The faster kernel. The grid wins only while it fits the cache and there are ties to branch on."""
+    """The faster kernel. The grid beats the tree only while it fits the cache and there are ties."""
     on_lines = x.line is not None and y.line is not None
     if on_lines and len(x.ranks) <= _MAX_GRID_N and (x.tied.any() or y.tied.any()):
         return LineKernel(x, y, min_expected)

@@ -12,32 +12,39 @@ from hhg_core.table.ties import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 
 
 class Compared(NamedTuple):
-    observed: Floats
     pvalues: Floats
     permuted: Floats
 
 
-def permuted_statistics(kernel: DistanceKernel, design: Design, seed: int | None, span: range) -> Floats:
-    """Without a seed, of the listed arrangements."""
+def observe(kernel: DistanceKernel) -> tuple[Floats, Floats]:
+    """The data's statistics, and the least numbers that count as reaching them."""
+    observed = kernel.score(kernel.labels[None])[0]
+    return observed, observed * (1 - RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE - kernel.rounding
+
+
+def permuted_statistics(
+    kernel: DistanceKernel, design: Design, seed: int | None, floor: Floats | None, span: range
+) -> Floats:
+    """Without a seed, of the listed arrangements. With a `floor`, only fit to be compared with it."""
     if seed is None:
-        return kernel.score(design.listed(kernel.labels, span.start, span.stop))
-    return kernel.score(design.drawn(kernel.labels, seed, span.start, span.stop))
+        arrangements = design.listed(kernel.labels, span.start, span.stop)
+    else:
+        arrangements = design.drawn(kernel.labels, seed, span.start, span.stop)
+    return kernel.score(arrangements) if floor is None else kernel.score_against(arrangements, floor)
 
 
 def compare(
-    kernel: DistanceKernel,
+    floor: Floats,
     scored: Iterable[Floats],
     n_resamples: int,
     stop_after: int | None,
     is_listed: bool = False,
 ) -> Compared:
-    """Score the data, and count how many of up to `n_resamples` permutations, in batches, reach it.
+    """Count how many of up to `n_resamples` permutations, in batches, reach the data's `floor`.
 
     With `stop_after` = h, a statistic whose h-th exceedance comes at permutation L gets p = h / L (Besag and
     Clifford 1991). The run ends once that has happened to all four, so each p-value is valid by itself.
     """
-    observed = kernel.score(kernel.labels[None])[0]
-    floor = observed * (1 - RELATIVE_TOLERANCE) - ABSOLUTE_TOLERANCE - kernel.rounding
     batches, exceeded = [], np.zeros(len(STATISTICS), np.int64)
     for batch in scored:
         batches.append(batch)
@@ -51,4 +58,4 @@ def compare(
         for column in np.flatnonzero(exceeded >= stop_after):
             needed[column] = np.flatnonzero(permuted[:, column] >= floor[column])[stop_after - 1] + 1
             pvalues[column] = stop_after / needed[column]
-    return Compared(observed, pvalues, permuted[: needed.max()])
+    return Compared(pvalues, permuted[: needed.max()])

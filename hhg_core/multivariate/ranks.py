@@ -47,6 +47,16 @@ def sort_rows(ranks: Array, order: Array, sorted_ranks: Array) -> None:
 
 
 @counted_kernel
+def total_by_row(ranks: Array, terms: Array, totals: Array) -> None:
+    """For each centre, the sum of the terms at the other points' ranks."""
+    for centre in range(len(ranks)):
+        total = -terms[0]  # Its own rank is 0.
+        for point in range(len(ranks)):
+            total += terms[np.uint32(ranks[centre, point])]
+        totals[centre] = total
+
+
+@counted_kernel
 def find_windows(ranks: Array, line: Array, starts: Array) -> None:
     """For points that lie on a line in the order `line`: where the ball of each centre and rank starts."""
     n = len(ranks)

@@ -28,7 +28,7 @@ from hhg_core.kernels.simd import (
 )
 
 LANES = 8
-_CHUNK = 2 * LANES
+CHUNK = 2 * LANES
 
 
 class Scoring(NamedTuple):
@@ -52,9 +52,16 @@ class Run(NamedTuple):
 
 
 def new_run(n: int) -> Run:
-    length = round_up(n, _CHUNK) + _CHUNK
+    length = round_up(n, CHUNK) + 2 * CHUNK
     near_x, near_y, both = aligned_zeros((3, length), np.int32)
     return Run(near_x, near_y, both, aligned_zeros((length,)))
+
+
+@helper
+def pad_run(run: Run, count: int) -> None:
+    """Fill the last vector with tables that score 0."""
+    for padding in (run.near_x, run.near_y, run.both):
+        store(padding, count, splat(np.int32(0), CHUNK))
 
 
 @helper
@@ -79,14 +86,26 @@ def _cell_total(zero: int, total: int, near_x: int, run: Run, t: int) -> int:
 
 
 @helper
+def largest_lr(run: Run, start: int, rivals: int, scoring: Scoring, best: float) -> float:
+    """The largest of `best` and the likelihood ratios of the tables that `rivals` marks, from `start` on."""
+    near_x, margin_terms, total = run.near_x, scoring.margin_terms, len(scoring.margin_terms) - 1
+    zero = np.int64(scoring.cell_terms.ctypes.data) + ENTRY_BYTES * total
+    while rivals:
+        at, rivals = start + lowest_bit(rivals), rivals & (rivals - 1)
+        rows = np.int64(near_x[np.uint64(at)])
+        own = margin_terms[np.uint64(rows)] + margin_terms[np.uint32(run.near_y[np.uint64(at)])]
+        best = max(best, (_cell_total(zero, total, rows, run, at) - own) * scoring.unit)
+    return best
+
+
+@helper
 def _add_pearson(run: Run, count: int, scoring: Scoring, row: Floats) -> float:
     """Returns the largest score of any table, whatever its expected counts."""
-    for padding in (run.near_x, run.near_y, run.both):
-        store(padding, count, splat(np.int32(0), _CHUNK))
+    pad_run(run, count)
     total = splat(len(scoring.margin_terms) - 1.0, LANES)
     for_sum, for_max = splat(scoring.least_for_sum, LANES), splat(scoring.least_for_max, LANES)
     zero = summed = largest_kept = largest = splat(0.0, LANES)
-    for start in range(0, count, _CHUNK):
+    for start in range(0, count, CHUNK):
         first, second = _pearson_parts(run, start, total), _pearson_parts(run, start + LANES, total)
         inverse = total / (first[1] * second[1])  # Dividing is slow, so two vectors share one division.
         low, high = first[0] * second[1] * inverse, second[0] * first[1] * inverse
@@ -113,17 +132,14 @@ def add_tables(run: Run, count: int, margins: int, scoring: Scoring, row: Floats
     largest = _add_pearson(run, count, scoring, row)
     if largest == 0:  # Every table fits exactly: add no rounding error.
         return
-    near_x, margin_terms, total = run.near_x, scoring.margin_terms, len(scoring.margin_terms) - 1
+    near_x, total = run.near_x, len(scoring.margin_terms) - 1
     zero, cells = np.int64(scoring.cell_terms.ctypes.data) + ENTRY_BYTES * total, 0
     for t in range(count):
         cells += _cell_total(zero, total, t if is_counting else near_x[t], run, t)
     row[1] += max(cells - margins, 0) * scoring.unit
     # A likelihood ratio never exceeds the Pearson score, which rules out nearly every table.
     best = row[3]
-    for start in range(0, count * (largest > best), _CHUNK):
-        rivals = bits_at_least(load(run.pearson, start, _CHUNK), splat(max(best, scoring.unit), _CHUNK))
-        while rivals:
-            at, rivals = np.uint64(start + lowest_bit(rivals)), rivals & (rivals - 1)
-            own = margin_terms[np.uint32(near_x[at])] + margin_terms[np.uint32(run.near_y[at])]
-            best = max(best, (_cell_total(zero, total, near_x[at], run, at) - own) * scoring.unit)
+    for start in range(0, count * (largest > best), CHUNK):
+        rivals = bits_at_least(load(run.pearson, start, CHUNK), splat(max(best, scoring.unit), CHUNK))
+        best = largest_lr(run, start, rivals, scoring, best)
     row[3] = best

@@ -26,7 +26,7 @@ from hhg_core.multivariate.kernels import (
     pair_kernel,
     permutation_cost,
 )
-from hhg_core.multivariate.permutations import compare, permuted_statistics
+from hhg_core.multivariate.permutations import compare, observe, permuted_statistics
 from hhg_core.multivariate.result import ByStatistic, MultivariateResult
 from hhg_core.options import check_real
 from hhg_dask.executors.executor import spans
@@ -173,11 +173,11 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
             n_resamples / executor.cores,
             4 * (stop_after or n_resamples),
         )
-        work = partial(permuted_statistics, kernel, design, None if n_listed else options.seed)
+        observed, floor = observe(kernel)
+        seed = None if n_listed else options.seed
+        work = partial(permuted_statistics, kernel, design, seed, None if options.keep_permuted else floor)
         with closing(executor.map(work, spans(n_resamples, max(1, int(min(limits)))))) as batches:
-            observed, pvalues, permuted = compare(
-                kernel, counted(batches, bar), n_resamples, stop_after, bool(n_listed)
-            )
+            pvalues, permuted = compare(floor, counted(batches, bar), n_resamples, stop_after, bool(n_listed))
     said = stated(design, *[Grades(groups.keys, False)] if groups else ())
     if n_listed and not groups:
         said["least_pvalue"] = 1 / n_listed
@@ -230,9 +230,9 @@ def _kernel(observations: Observations, options: DistanceOptions) -> tuple[Dista
 def _admit(spaces: list[Space], n: int, n_resamples: int, options: DistanceOptions) -> float:
     if n < MIN_N:
         raise InputError(f"the distance test needs at least {MIN_N} complete observations, not {n}")
-    groups, is_plain = len(spaces) == 1, options.clusters is None
+    groups = len(spaces) == 1
     parts = [
-        permutation_cost(n, groups=groups and is_plain).times((n_resamples + 1) * (2 - is_plain)),
+        permutation_cost(n, groups=groups, clusters=options.clusters is not None).times(n_resamples + 1),
         Cost(0, 100 * n_resamples + 24 * n * n * options.keep_tables),
         *(space.cost(n) for space in spaces),
     ]

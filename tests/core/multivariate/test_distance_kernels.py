@@ -3,45 +3,12 @@ import itertools
 import numba
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
-from scipy.special import rel_entr
 
 from hhg_core.multivariate import kernels as multivariate
 from hhg_core.multivariate.corners import FAN_OUT, count_corners
-from hhg_core.multivariate.kernels import GroupKernel, LineKernel, PairKernel, RankedDistances, rank_distances
+from hhg_core.multivariate.kernels import GroupKernel, LineKernel, PairKernel, rank_distances
 from hhg_core.sampling.streams import shuffled
-
-THRESHOLDS = [(0, 2), (1.5, 0.5)]
-
-
-def naive_tables(dx, dy, centres=None):
-    n = len(dx)
-    tables = np.zeros((n, n, 2, 2), int)
-    for i in range(n) if centres is None else centres:
-        far_x, far_y = dx[i] > dx[i, :, None], dy[i] > dy[i, :, None]
-        counted = ~np.eye(n, dtype=bool)
-        counted[i] = counted[:, i] = False
-        for a, b in itertools.product([0, 1], repeat=2):
-            tables[i, :, a, b] = ((far_x == a) & (far_y == b) & counted).sum(axis=1)
-    return tables
-
-
-def naive_statistics(tables, thresholds=(0, 2)):
-    observed = tables[~np.eye(len(tables), dtype=bool)]
-    expected = observed.sum(2, keepdims=True) * observed.sum(1, keepdims=True) / (len(tables) - 2)
-    with np.errstate(invalid="ignore"):
-        pearson = ((observed - expected) ** 2 / expected).sum((1, 2))
-    lr, least = rel_entr(observed, expected).sum((1, 2)), expected.min((1, 2))
-    for_sum, for_max = (pearson[least > bound] for bound in thresholds)
-    return [for_sum.sum(), lr.sum(), for_max.max(initial=0), lr.max()]
-
-
-def sample(n, width, tied, seed):
-    rng = np.random.default_rng([n, seed])
-    points = rng.integers(0, max(3, n // 8), (n, width)) if tied else rng.normal(size=(n, width))
-    matrix = cdist(points, points)
-    ranks = rank_distances(lambda start, stop: matrix[start:stop], np.zeros(n), 0.0)
-    return matrix, RankedDistances(ranks, points[:, 0].argsort() if width == 1 else None)
+from tests.core.multivariate.naive import THRESHOLDS, naive_statistics, naive_tables, sample
 
 
 @pytest.mark.parametrize("kernel_class, width", [(PairKernel, 2), (LineKernel, 1)])
@@ -72,7 +39,8 @@ def test_group_kernel_equals_naive(tied, sizes):
 
 
 @pytest.mark.parametrize("n, tied", [(1025, False), (1026, False), (1100, True)])
-def test_tree_is_right_where_it_gains_a_level(n, tied):
+def test_tree_is_right_where_it_gains_a_level(monkeypatch, n, tied):
+    monkeypatch.setattr(multivariate, "MAX_BLOCKED_N", 0)
     (dx, x), (dy, y) = sample(n, 2, tied, 0), sample(n, 2, tied, 1)
     kernel, centres = PairKernel(x, y, (0, 2)), [0, n // 2, n - 1]
     tables = kernel.tables()
