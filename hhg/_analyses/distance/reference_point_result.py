@@ -35,6 +35,7 @@ class ReferencePointResult(StatesDesign, Summarised):
         The reference points, one a row: in x, and for a test of independence in y.
     correction : {"bonferroni", "hommel"}
     table : NullTable
+        The first point's null. With exact ties or a design the others' may differ: see `results`.
     n : int
         The number of observations tested.
     n_dropped : int
@@ -99,6 +100,8 @@ class ReferencePointResult(StatesDesign, Summarised):
         note = "; at this table's floor, more replicates may lower it" if at_floor else ""
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
         seeded = "" if self.seed is None else f", seed {self.seed}"
+        n_nulls = len({result.spec for result in self.results})
+        whose = f" (the first point's; the points have {n_nulls:,} different ones)" * (n_nulls > 1)
         question = "independence" if len(self.points) == 2 else "equal distributions"
         return Summary(
             f"Reference-point test of {question}",
@@ -109,7 +112,7 @@ class ReferencePointResult(StatesDesign, Summarised):
                 *([("groups", groups_text(groups))] if (groups := self.results[0].groups) else []),
                 *self.design_lines(),
                 ("spec", self.table.spec),
-                ("table", self.table.origin),
+                ("table", self.table.origin + whose),
                 ("hhg-tables", __version__),
             ],
         )

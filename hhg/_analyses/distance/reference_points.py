@@ -40,8 +40,8 @@ def reference_point_test(
 ) -> ReferencePointResult:
     """Test whether two random vectors are independent, in time and memory that grow as n.
 
-    For each reference point, `independence_test` runs on the distances to it in x and in y, always with
-    the same null table.
+    For each reference point, `independence_test` runs on the distances to it in x and in y. All points
+    share one null table, unless ties are exact or there is a design.
 
     Parameters
     ----------

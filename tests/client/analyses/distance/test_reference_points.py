@@ -107,3 +107,11 @@ def test_groups_that_differ_are_found(groups):
 def test_bad_input(pairs, options, message):
     with pytest.raises(hhg.InputError, match=message):
         hhg.reference_point_test(X, Y, table=pairs, **options)
+
+
+@pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
+def test_the_summary_says_when_the_points_have_nulls_of_their_own():
+    x, y = np.random.default_rng(0).poisson(2, (2, 80, 2))
+    own = hhg.reference_point_test(x, y, ties="exact", n_points=4, n_replicates=19)
+    assert f"the points have {len({each.spec.key for each in own.results})} different ones" in str(own)
+    assert "different ones" not in str(hhg.reference_point_test(x, y, n_points=4, n_replicates=19))
