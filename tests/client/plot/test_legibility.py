@@ -133,7 +133,8 @@ def test_a_grid_of_the_default_size_has_room_for_its_bounds():
 
 
 def test_a_value_from_the_tail_is_no_bound_until_the_tail_ends():
-    table = reference(200, PAIRS).with_tail(reference_tail(9, PAIRS))
+    spec = hhg.IndependenceSpec(60, n_atoms=12, m_max=4)  # Its tail is quick.
+    table = reference(200, spec).with_tail(reference_tail(9, spec))
     noise = np.random.default_rng(0).normal(size=60)
     within, beyond = (hhg.independence_test(X, X + size * noise, table=table) for size in (1.1, 0.05))
     assert within.from_tail and not within.at_floor and beyond.at_floor

@@ -92,7 +92,8 @@ def test_without_matplotlib_the_error_says_what_to_install(monkeypatch):
 
 
 def test_the_plots_show_a_tail_and_its_error():
-    table = reference(200, PAIRS).with_tail(tail := reference_tail(9, PAIRS))
+    spec = hhg.IndependenceSpec(60, n_atoms=12, m_max=4)  # Its tail is quick.
+    table = reference(200, spec).with_tail(tail := reference_tail(9, spec))
     result = hhg.independence_test(X, Y, table=table)
     ax = hhg.plot.null_distribution(result)
     band = ax.collections[0].get_paths()[0].vertices[:, 1]

@@ -155,26 +155,34 @@ def test_a_worker_that_is_lost_with_rows_costs_only_time(tmp_path, monkeypatch, 
 
 
 @pytest.fixture
-def cut_off_worker(cluster_client):
-    """The address of a worker to which every store is unreachable."""
+def cut_off_worker(cluster_client, tmp_path):
+    """The address of a worker to which every store is unreachable. The other cannot take all its tasks."""
+    worker, has_tried = next(iter(cluster_client.nthreads())), tmp_path / "tried"
 
-    def cut():
+    def cut(dask_worker):
         from hhg_storage.stores.store import Store
 
         def unreachable(store, action, *_):
+            has_tried.touch()
             raise hhg.StoreUnreachable(f"cannot {action} {store.url}, the store is unreachable")
 
-        Store.plain_attempt, Store._attempt = Store._attempt, unreachable
+        def second(*arguments, **keywords):
+            deadline = time.monotonic() + 30
+            while not has_tried.exists() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            return Store.plain_attempt(*arguments, **keywords)
+
+        Store.plain_attempt = Store._attempt
+        Store._attempt = unreachable if dask_worker.address == worker else second
 
     def mend():
         from hhg_storage.stores.store import Store
 
         Store._attempt = Store.plain_attempt
 
-    worker = next(iter(cluster_client.nthreads()))
-    cluster_client.run(cut, workers=[worker])
+    cluster_client.run(cut)
     yield worker
-    cluster_client.run(mend, workers=[worker])
+    cluster_client.run(mend)
 
 
 def test_a_worker_that_is_cut_off_from_the_store_is_named_and_the_build_goes_on(
