@@ -14,7 +14,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.independence import adp_lr_lanes, adp_lr_windows
-from hhg_core.kernels import planes
+from hhg_core.independence.adp_lr_costs import EQUAL_BLOCKS, blocks_a_class, share_in_lanes
 from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.jit import brief_kernel, helper, kernel
 from hhg_core.kernels.scalar import ENTRY_BYTES
@@ -181,18 +181,11 @@ def _scratch(thread: int, x_atoms: int, y_atoms: int) -> PairedScratch:
     )
 
 
-def nanoseconds(n: int, x_atoms: int, y_atoms: int, are_equal: bool = True) -> float:
-    """For one null table among many, on this processor."""
+def nanoseconds(n: int, x_atoms: int, y_atoms: int, cuts: tuple[Cuts, Cuts] | None = None) -> float:
+    """For one null table among many, on this processor. Without `cuts` the atoms are equal."""
     cells = math.comb(x_atoms + 1, 2) * math.comb(y_atoms + 1, 2)
-    in_lanes = are_equal and adp_lr_windows.fits(n, x_atoms, y_atoms) and planes.are_available()
-    each = (0.06 if n <= adp_lr_windows.LARGEST_NARROW else 0.11) if in_lanes else 0.16 if n <= 3000 else 0.3
-    return each * cells + 4 * x_atoms * y_atoms
-
-
-def _lanes_pay(counts: Array) -> bool:
-    if len(counts) < _FEWEST_IN_LANES or not planes.are_available():
-        return False
-    return adp_lr_lanes.COMPILING.is_due(_SECONDS_A_CELL * counts.size * counts[0].size / 4)
+    share = share_in_lanes(n, x_atoms, y_atoms, blocks_a_class(*cuts) if cuts else EQUAL_BLOCKS)
+    return share * ((0.16 if n <= 3000 else 0.3) * cells + 4 * x_atoms * y_atoms)
 
 
 class AdpLrKernel:
@@ -218,18 +211,27 @@ class AdpLrKernel:
             unit=unit / n,
         )
         self._square, self._n, self._unit = square, n, unit
+        self._cuts = x, y
 
     def __call__(self, counts: Array, out: Floats) -> None:
-        if self._suits_lanes and _lanes_pay(counts):
+        if len(counts) >= _FEWEST_IN_LANES and self._lanes_pay(*counts.shape):
             score_twice(self.in_lanes, self.one_by_one, counts, out)
         else:
             self.one_by_one(counts, out)
 
-    def in_lanes(self, counts: Array, out: Floats) -> Array:
-        setup = self._setup
-        return adp_lr_lanes.score(
-            counts, self._n, self._unit, setup.baseline, (setup.x_weights, setup.y_weights), out
+    @functools.cached_property
+    def _blocks(self) -> int:
+        return blocks_a_class(*self._cuts)
+
+    def _lanes_pay(self, count: int, x_atoms: int, y_atoms: int) -> bool:
+        is_quicker = share_in_lanes(self._n, x_atoms, y_atoms, self._blocks, count) < 1
+        return is_quicker and adp_lr_lanes.COMPILING.is_due(
+            _SECONDS_A_CELL * count * (x_atoms * y_atoms) ** 2 / 4
         )
+
+    @functools.cached_property
+    def in_lanes(self) -> adp_lr_lanes.LaneKernel:
+        return adp_lr_lanes.LaneKernel(*self._cuts, self._suits_lanes, self._unit, self._setup.baseline)
 
     def one_by_one(self, counts: Array, out: Floats) -> None:
         _, x_atoms, y_atoms = counts.shape

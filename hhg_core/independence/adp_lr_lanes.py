@@ -1,27 +1,43 @@
 """`adp_lr` for sixteen count tables at once, with k ln k in registers. The results are the same, bit for bit.
 
-The cells of one class, that is of one width and height in atoms, have counts within a window. Less a straight
-line, k ln k varies so little there that it fits `kernels.planes`. The line is added back from the class's
-total count, and the rare cells outside the window are put right one by one. docs/kernel.md derives this.
+The cells of one class, that is of one width and height in atoms, mostly have counts within a window, or a few
+if the atoms are uneven. Less a straight line, k ln k there fits `kernels.planes`. The line is added back, and
+the rare cells outside the window are put right one by one. docs/kernel.md derives this.
 """
 
+import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.independence import adp_lr_windows
+from hhg_core.independence.adp_lr_blocks import WIDE_REACH, add_blocks, place_windows
 from hhg_core.independence.adp_lr_classes import (
+    COUNTED,
     NARROW_REACH,
-    WIDE_REACH,
+    QUARTERS,
     mend_narrow_strip,
     narrow_sums,
-    wide_sums,
 )
-from hhg_core.independence.adp_lr_windows import LARGEST_NARROW, QUARTERS, SLOPE_STEP, Windows, windows_for
+from hhg_core.independence.adp_lr_runs import KIND, LEAST, MOST, find_runs, room_for_runs
+from hhg_core.independence.adp_lr_windows import SLOPE_STEP, Narrow, Wide
 from hhg_core.kernels.buffers import aligned_zeros
 from hhg_core.kernels.jit import Deferred, helper, kernel
-from hhg_core.kernels.planes import ENTRIES, LANES, joined
-from hhg_core.kernels.simd import bits_at_least, converted, load, lowest_bit, maximum, minimum, splat, store
+from hhg_core.kernels.planes import ENTRIES, LANES
+from hhg_core.kernels.simd import (
+    bits_at_least,
+    converted,
+    lane_max,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where_at_least,
+)
 from hhg_core.partitions.lanes import (
     Weighing,
     cumulate_lanes,
@@ -31,34 +47,46 @@ from hhg_core.partitions.lanes import (
     weigh,
     write_columns,
 )
+from hhg_core.partitions.weights import Cuts
 
-_MOST_STRAYS = 200  # A table with more strips that may leave narrow windows is quicker on the plain path.
+_MOST_SUSPECTS = 600  # With more strips that may leave narrow windows, wide ones are quicker.
 _MIRRORED = 2 * LANES
 
 
 class LaneScratch(NamedTuple):
-    """The last axis is the table."""
+    """The last axis is mostly the table."""
 
     prefix: Array
     images: Array
     """The low bytes of the cumulated counts of each table and its three mirror images."""
     image_bytes: Array
+    expected: Array
     excess: Array
     """Cumulated counts less those expected, of each table and its mirror image in x."""
     excess_halves: Array
-    suspects: Array
-    """For each width and start, a bit for each of those whose strip may have strays."""
+    ranges: Array
+    """For each width and start, the range of the strip's cumulated excess. None of its cells has more."""
+    largest: Array
+    """For each width, the largest of those; and in the first row, that of all widths."""
     strips: Array
+    counted: Array
     counts: Array
     """The cumulated counts of one width's end strips, of its inner ones, and of both."""
     folded: Array
-    strays: Array
     profile: Array
 
 
+class BlockScratch(NamedTuple):
+    x_runs: Array
+    x_sizes: Array
+    y_runs: Array
+    y_sizes: Array
+    windows: Array
+    totals: Array
+
+
 @helper
-def _mirror(expected: Array, scratch: LaneScratch) -> None:
-    prefix = scratch.prefix
+def _mirror(prefix: Array, expected: Array, images: Array, excess: Array) -> None:
     x_atoms, y_atoms, side = len(prefix) - 1, prefix.shape[1] - 1, prefix.shape[1] * LANES
     for i in range(x_atoms + 1):
         for j in range(y_atoms + 1):
@@ -66,156 +94,213 @@ def _mirror(expected: Array, scratch: LaneScratch) -> None:
             own, in_x = load(prefix, up + left, LANES), load(prefix, down + left, LANES) * -1
             in_y, in_both = load(prefix, up + right, LANES) * -1, load(prefix, down + right, LANES)
             store(
-                scratch.images,
-                up + left,
-                (own & 255) + (in_x & 255) * 2**8 + (in_y & 255) * 2**16 + in_both * 2**24,
+                images, up + left, (own & 255) + (in_x & 255) * 2**8 + (in_y & 255) * 2**16 + in_both * 2**24
             )
             low, high = own * QUARTERS - expected[i, j], in_x * QUARTERS + expected[x_atoms - i, j]
-            store(scratch.excess, up + left, (low & 0xFFFF) + high * 2**16)
+            store(excess, up + left, (low & 0xFFFF) + high * 2**16)
 
 
 @helper
-def _find_suspects(excess: Array, reach: int, suspects: Array, strays: Array) -> None:
-    """No cell of a strip has more excess than the range of the strip's cumulated excess."""
-    x_atoms, side = len(excess) - 1, excess.shape[1] * _MIRRORED
-    strays.fill(0)
-    for width in range(1, x_atoms):
-        for start in range((x_atoms - width) // 2 + 1):
-            least = most = splat(np.int16(0), _MIRRORED)
+def _suspects(ranges: Array, width: int, start: int) -> int:
+    """A bit for each table and mirror image whose strip may leave narrow windows."""
+    here = load(ranges, (width * ranges.shape[1] + start) * _MIRRORED, _MIRRORED)
+    images: int = bits_at_least(here, splat(np.int16(NARROW_REACH + 1), _MIRRORED))
+    return images & 0x55555555 if 2 * start == len(ranges) - width else images  # Central: its own image.
+
+
+@helper
+def _find_ranges(excess: Array, ranges: Array, largest: Array) -> int:
+    """Returns how many strips are suspects."""
+    x_atoms, side, count = len(excess) - 1, excess.shape[1] * _MIRRORED, 0
+    zero = of_all = splat(np.int16(0), _MIRRORED)
+    for start in range((x_atoms + 1) // 2):
+        for width in range(1, x_atoms - max(2 * start, 1) + 1):
+            least = most = zero
             for at in range(start * side + _MIRRORED, (start + 1) * side, _MIRRORED):
                 here = load(excess, at + width * side, _MIRRORED) - load(excess, at, _MIRRORED)
                 least, most = minimum(least, here), maximum(most, here)
-            images = bits_at_least(most - least, splat(np.int16(reach + 1), _MIRRORED))
-            if 2 * start == x_atoms - width:  # A central strip is its own mirror image.
-                images &= 0x55555555
-            suspects[width, start] = images
+            found, so_far = most - least, load(largest, width * _MIRRORED, _MIRRORED) if start else zero
+            store(ranges, (width * ranges.shape[1] + start) * _MIRRORED, found)
+            store(largest, width * _MIRRORED, maximum(so_far, found))
+            of_all, images = maximum(of_all, found), _suspects(ranges, width, start)
             while images:
-                strays[lowest_bit(images) >> 1] += 1
-                images &= images - 1
+                count, images = count + 1, images & (images - 1)
+    store(largest, 0, of_all)
+    return count
 
 
 @helper
-def _lay_strips(width: int, scratch: LaneScratch) -> None:
-    prefix, images, totals = scratch.prefix, scratch.image_bytes, scratch.counts
-    x_atoms, side = len(prefix) - 1, prefix.shape[1] * LANES
+def _add_narrow(width: int, narrow: Narrow, scratch: LaneScratch) -> None:
+    """Add the strips of one width. Each class's line is added back from its total count."""
+    prefix, strips, counts = scratch.prefix, scratch.strips, scratch.counts
+    x_atoms, y_atoms, side = len(prefix) - 1, prefix.shape[1] - 1, prefix.shape[1] * LANES
     spare = x_atoms - width
-    for at in range(0, (spare // 2 + 1) * 4 * side, ENTRIES):
-        store(scratch.strips, at, load(images, at + width * 4 * side, ENTRIES) - load(images, at, ENTRIES))
     for at in range(0, side, LANES):
-        both = load(totals, 2 * side + at, LANES) + load(prefix, (spare + 1) * side + at, LANES)
+        both = load(counts, 2 * side + at, LANES) + load(prefix, (spare + 1) * side + at, LANES)
         both -= load(prefix, (width - 1) * side + at, LANES)
-        ends = load(prefix, width * side + at, LANES) + load(prefix, x_atoms * side + at, LANES)
-        ends -= load(prefix, spare * side + at, LANES)
-        store(totals, at, ends)
-        store(totals, side + at, both - ends)
-        store(totals, 2 * side + at, both)
-
-
-@helper
-def _add_strips(
-    width: int, is_inner: bool, windows: Windows, scratch: LaneScratch, narrow: bool | None, wide: bool | None
-) -> None:
-    """Add the end strips of one width, or its inner ones."""
-    strips, counts, y_atoms = scratch.strips, scratch.counts, scratch.strips.shape[1] - 1
-    row = is_inner * (y_atoms + 1) * LANES
-    whole, in_all = load(counts, row + y_atoms * LANES, LANES), splat(np.int32(0), LANES)
-    for height in range(1, y_atoms):
-        if narrow is not None:
-            ends, inner = narrow_sums(strips, width, height, is_inner, windows)
-        if wide is not None:
-            ends, inner = wide_sums(strips, width, height, is_inner, windows, scratch.prefix, scratch.folded)
-        low, high = row + height * LANES, row + (y_atoms - height) * LANES
-        in_all += load(counts, high + LANES, LANES) - load(counts, low - LANES, LANES)
-        in_ends = load(counts, low, LANES) + whole - load(counts, high, LANES)
-        slope = converted(splat(windows.slopes[width, height], LANES), np.int64)
-        fold(
-            scratch.folded,
-            height,
-            is_inner,
-            joined(ends) + converted(in_ends, np.int64) * slope * SLOPE_STEP,
-            joined(inner) + converted(in_all - in_ends, np.int64) * slope * SLOPE_STEP,
-        )
-
-
-@helper
-def _mend_suspects(width: int, windows: Windows, scratch: LaneScratch) -> None:
-    spare = len(scratch.prefix) - 1 - width
+        outer = load(prefix, width * side + at, LANES) + load(prefix, x_atoms * side + at, LANES)
+        outer -= load(prefix, spare * side + at, LANES)
+        store(counts, at, outer)
+        store(counts, side + at, both - outer)
+        store(counts, 2 * side + at, both)
+    for row in range(0, 2 * side, side):
+        whole, in_all = load(counts, row + y_atoms * LANES, LANES), splat(np.int32(0), LANES)
+        for height in range(1, y_atoms):
+            ends, inner = narrow_sums(strips, width, height, row > 0, narrow, scratch.counted)
+            low, high = row + height * LANES, row + (y_atoms - height) * LANES
+            in_all += load(counts, high + LANES, LANES) - load(counts, low - LANES, LANES)
+            in_ends = load(counts, low, LANES) + whole - load(counts, high, LANES)
+            slope = converted(splat(narrow.slopes[width, height], LANES), np.int64)
+            ends += converted(in_ends, np.int64) * slope * SLOPE_STEP
+            inner += converted(in_all - in_ends, np.int64) * slope * SLOPE_STEP
+            fold(scratch.folded, height, row > 0, ends, inner)
     for start in range(spare // 2 + 1):
-        images = scratch.suspects[width, start]
+        images = _suspects(scratch.ranges, width, start)
         while images:
             image, images = lowest_bit(images), images & (images - 1)
-            if scratch.strays[image >> 1] <= _MOST_STRAYS:
-                strip = spare - start if image & 1 else start
-                mend_narrow_strip(
-                    strip, width, image >> 1, windows, scratch.prefix, scratch.profile, scratch.folded
-                )
+            strip, lane = spare - start if image & 1 else start, image >> 1
+            mend_narrow_strip(
+                strip, width, lane, narrow, prefix, scratch.expected, scratch.profile, scratch.folded
+            )
+
+
+@helper
+def _add_wide(
+    width: int,
+    run: int,
+    n: float,
+    excess: float,
+    scored: int,
+    wide: Wide,
+    scratch: LaneScratch,
+    blocks: BlockScratch,
+    n_y_runs: int,
+) -> int:
+    """Take off the sags of one width's strips, whose runs start at `run`. Returns the next width's first."""
+    x_runs, x_sizes, y_runs, y_sizes, windows, totals = blocks
+    strips, prefix, counted, windows, zero = (
+        scratch.strips,
+        scratch.prefix,
+        scratch.counted,
+        windows[:n_y_runs],
+        splat(0, LANES),
+    )
+    for kind in range(2 * width, 2 * width + 2):
+        while x_runs[run, KIND] == kind:
+            place_windows(x_sizes[LEAST, run], x_sizes[MOST, run], excess, n, y_sizes, windows)
+            add_blocks(x_runs[run], y_runs, windows, scored, wide, strips, prefix, counted, totals)
+            run += 1
+        for height in range(1, len(totals) // 2):
+            at = 2 * height * LANES
+            ends, inner = zero - load(totals, at, LANES), zero - load(totals, at + LANES, LANES)
+            fold(scratch.folded, height, kind > 2 * width, ends, inner)
+            store(totals, at, zero)
+            store(totals, at + LANES, zero)
+    return run
 
 
 @kernel
 def _score(
     counts: Array,
-    windows: Windows,
+    x_edges: Floats,
+    y_edges: Floats,
+    narrow: Narrow,
+    wide: Wide,
     baseline: Array,
     unit: float,
     weighing: Weighing,
     scratch: LaneScratch,
-    narrow: bool | None,
-    wide: bool | None,
+    blocks: BlockScratch,
     out: Floats,
     is_left: Array,
 ) -> None:
-    """One of `narrow` and `wide` is None, which spares Numba from compiling that kind of window."""
-    (x_atoms, y_atoms), folded = counts.shape[1:], scratch.folded
-    reach, most_strays = (NARROW_REACH, _MOST_STRAYS) if wide is None else (WIDE_REACH, 0)
+    (_, x_atoms, y_atoms), images, largest = counts.shape, scratch.image_bytes, scratch.largest
+    n, side, zero = x_edges[x_atoms], (y_atoms + 1) * ENTRIES, splat(np.int16(0), _MIRRORED)
+    x_range = find_runs(x_edges, blocks.x_runs, blocks.x_sizes)[1]
+    n_y_runs, y_range = find_runs(y_edges, blocks.y_runs, blocks.y_sizes)
+    reach = int(WIDE_REACH - QUARTERS * (x_range + y_range) / 2)
+    for i in range(x_atoms + 1):
+        for j in range(y_atoms + 1):
+            scratch.expected[i, j] = np.int32(QUARTERS * x_edges[i] * y_edges[j] / n + 0.5)
     for first in range(0, len(counts), LANES):
         cumulate_lanes(counts, first, scratch.prefix)
-        _mirror(windows.expected, scratch)
-        _find_suspects(scratch.excess_halves, reach, scratch.suspects, scratch.strays)
-        n_tables, n_left = min(LANES, len(counts) - first), 0
+        _mirror(scratch.prefix, scratch.expected, scratch.images, scratch.excess)
+        n_suspects = _find_ranges(scratch.excess_halves, scratch.ranges, largest)
+        is_narrow = len(narrow.table) > 0 and n_suspects <= _MOST_SUSPECTS
+        n_tables = min(LANES, len(counts) - first)
+        n_scored = scored = run = np.int64(0)  # From a plain 0, Numba would compile the helpers twice.
         for lane in range(n_tables):
-            is_left[first + lane] = scratch.strays[lane] > most_strays
-            n_left += is_left[first + lane]
-        if 3 * n_left > 2 * n_tables:
-            is_left[first : first + n_tables].fill(True)
+            if max(largest[0, 2 * lane], largest[0, 2 * lane + 1]) <= reach:
+                n_scored, scored = n_scored + 1, scored | 15 << 4 * lane
+        if not n_scored:  # The tables that follow are likely to be as far from independence.
+            return
+        if 3 * n_scored < n_tables:
             continue
         scratch.counts.fill(0)
-        folded.fill(0)
+        scratch.folded.fill(0)
         for width in range(1, x_atoms):
-            _lay_strips(width, scratch)
-            for kind in range(2):
-                _add_strips(width, kind == 1, windows, scratch, narrow, wide)
-            if narrow is not None:
-                _mend_suspects(width, windows, scratch)
+            for at in range(0, ((x_atoms - width) // 2 + 1) * side, ENTRIES):
+                store(
+                    scratch.strips, at, load(images, at + width * side, ENTRIES) - load(images, at, ENTRIES)
+                )
+            if is_narrow:
+                _add_narrow(width, narrow, scratch)
+            else:
+                ranges = load(largest, width * _MIRRORED, _MIRRORED)
+                excess = lane_max(where_at_least(zero + reach, ranges, ranges, zero)) / QUARTERS
+                run = _add_wide(width, run, n, excess, scored, wide, scratch, blocks, n_y_runs)
             for height in range(1, y_atoms):
-                total = take_folded(folded, height) - baseline[width - 1, height - 1]
+                line = narrow.intercepts[width - 1, height - 1] if is_narrow else wide.chord
+                total = take_folded(scratch.folded, height) + (line - baseline[width - 1, height - 1])
                 weigh(weighing, width, height, converted(total, np.float64) * unit)
         write_columns(weighing, first, out)
+        for lane in range(n_tables):
+            is_left[first + lane] = not scored >> 4 * lane & 1
 
 
 COMPILING = Deferred(_score, 3.0)
 
 
-def score(
-    counts: Array, n: int, table_unit: float, baseline: Array, weights: tuple[Floats, Floats], out: Floats
-) -> Array:
-    """Fill the rows of `out`, and say which were left, as being too far from independence."""
-    _, x_atoms, y_atoms = counts.shape
-    windows, edges, halves = windows_for(n, x_atoms, y_atoms, table_unit), y_atoms + 1, x_atoms // 2 + 1
+@functools.lru_cache(maxsize=32)
+def _scratch(thread: int, x_atoms: int, y_atoms: int) -> tuple[LaneScratch, BlockScratch]:
+    """Kept for each thread, since making it takes as long as scoring several tables."""
+    edges, halves = y_atoms + 1, x_atoms // 2 + 1
     prefix, images, excess = aligned_zeros((3, x_atoms + 1, edges, LANES), np.int32)
     scratch = LaneScratch(
         prefix=prefix,
         images=images,
         image_bytes=images.view(np.uint8),
+        expected=np.empty((x_atoms + 1, edges), np.int32),
         excess=excess,
         excess_halves=excess.view(np.int16),
-        suspects=np.empty((x_atoms, halves), np.int64),
+        ranges=aligned_zeros((x_atoms, halves, _MIRRORED), np.int16),
+        largest=aligned_zeros((x_atoms, _MIRRORED), np.int16),
         strips=aligned_zeros((halves, edges, ENTRIES), np.uint8),
+        counted=COUNTED,
         counts=aligned_zeros((3, edges, LANES), np.int32),
         folded=aligned_zeros((2, edges, LANES), np.int64),
-        strays=np.empty(LANES, np.int64),
         profile=np.empty((3, edges + 1), np.int64),
     )
-    ways, is_left = (True, None) if n <= LARGEST_NARROW else (None, True), np.empty(len(counts), bool)
-    baseline = baseline - windows.intercepts
-    _score(counts, windows, baseline, table_unit / n, new_weighing(*weights), scratch, *ways, out, is_left)
-    return is_left
+    x, y, totals = (
+        room_for_runs(x_atoms),
+        room_for_runs(y_atoms),
+        aligned_zeros((2 * y_atoms, LANES), np.int64),
+    )
+    return scratch, BlockScratch(*x, *y, np.empty(len(y[0]), np.int32), totals)
+
+
+class LaneKernel:
+    def __init__(self, x: Cuts, y: Cuts, are_equal: bool, unit: float, baseline: Array) -> None:
+        n, narrow = int(x.edges[-1]), adp_lr_windows.NO_NARROW
+        edges = [axis.edges.astype(float) for axis in (x, y)]
+        if are_equal and n <= adp_lr_windows.LARGEST_NARROW:
+            narrow = adp_lr_windows.narrow_windows(n, x.n_atoms, y.n_atoms, unit)
+            edges = [np.linspace(0, n, len(axis.edges)) for axis in (x, y)]  # Its windows assume these.
+        self._setup = *edges, narrow, adp_lr_windows.wide_windows(n, unit), baseline, unit / n
+        self._weights = x.weights, y.weights
+
+    def __call__(self, counts: Array, out: Floats) -> Array:
+        """Fill the rows of `out`, and say which were left, as being too far from independence."""
+        scratch, is_left = _scratch(threading.get_ident(), *counts.shape[1:]), np.ones(len(counts), bool)
+        _score(counts, *self._setup, new_weighing(*self._weights), *scratch, out, is_left)
+        return is_left

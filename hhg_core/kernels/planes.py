@@ -1,4 +1,4 @@
-"""A table of 64 numbers of 48 bits, held in six vector registers: one for each byte of the numbers.
+"""A table of 64 numbers, held in vector registers: one for each byte of the numbers.
 
 These need AVX-512 with VBMI and VNNI (Ice Lake, Zen 4 and later). Ask `are_available` before compiling them.
 """
@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from hhg_core.arrays import Array
-from hhg_core.kernels.jit import helper
-from hhg_core.kernels.simd import Vector, call_intrinsic, has_features, load, splat
+from hhg_core.kernels.simd import Vector, call_intrinsic, has_features
 
-ENTRIES, PLANES, LANES = 64, 6, 16
+ENTRIES, LANES = 64, 16
 """A vector of indices has four bytes for each lane, whose entries are added together."""
 MOST_PARTS = 3
 """A wide table has up to so many parts of 64 entries."""
@@ -25,74 +25,85 @@ def are_available() -> bool:
     return has_features("avx512vbmi", "avx512vnni")
 
 
-def split_into_planes(tables: Array) -> Array:
-    """[table, plane, entry] bytes of [table, entry] numbers."""
-    return (tables[:, None, :] >> 8 * np.arange(PLANES)[:, None]).astype(np.uint8)
+def _has_quick_pairs() -> bool:
+    """AMD's processors, which alone have SSE4a, look up two parts quicker in one step. Intel's do in two."""
+    return "+sse4a" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
 
 
-@helper
-def load_planes(planes: Array, table: int) -> Any:
-    at = table * PLANES * ENTRIES
-    return (
-        load(planes, at, ENTRIES),
-        load(planes, at + ENTRIES, ENTRIES),
-        load(planes, at + 2 * ENTRIES, ENTRIES),
-        load(planes, at + 3 * ENTRIES, ENTRIES),
-        load(planes, at + 4 * ENTRIES, ENTRIES),
-        load(planes, at + 5 * ENTRIES, ENTRIES),
-    )
+def split_into_planes(tables: Array, n_planes: int) -> Array:
+    """[..., plane, entry] bytes of [..., entry] numbers."""
+    return (tables[..., None, :] >> 8 * np.arange(n_planes)[:, None]).astype(np.uint8)
 
 
-@helper
-def no_sums() -> Any:
-    zero = splat(np.int32(0), LANES)
-    return zero, zero, zero, zero, zero, zero
-
-
-def _look_up(builder: Any, table: Any, indices: Any) -> Any:
-    return call_intrinsic(builder, "llvm.x86.avx512.permvar.qi.512", indices.type, table, indices)
-
-
-def _add_counted(builder: Any, total: Any, found: Any, counted: Any) -> Any:
-    operands = (builder.bitcast(each, total.type) for each in (found, counted))
-    return call_intrinsic(builder, "llvm.x86.avx512.vpdpbusd.512", total.type, total, *operands)
-
-
-@intrinsic
-def add_entries(_: Any, sums: Any, planes: Any, indices: Any, counted: Any) -> Any:
-    """`sums`, an int32 a plane and lane, plus the entries at `indices` mod 64 where `counted` is 1."""
+@intrinsic(prefer_literal=True)
+def load_planes(_: Any, planes: Any, start: Any, stride: Any, count: Any) -> Any:
+    """`count` planes that lie `stride` apart."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    result = types.UniTuple(Vector(types.uint8, ENTRIES), count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        totals, tables = (cgutils.unpack_tuple(builder, each) for each in arguments[:2])
-        parts = [
-            _add_counted(builder, total, _look_up(builder, table, arguments[2]), arguments[3])
-            for total, table in zip(totals, tables, strict=True)
-        ]
-        return context.make_tuple(builder, sums, parts)
+        at = builder.gep(context.make_array(planes)(context, builder, arguments[0]).data, [arguments[1]])
+        found = []
+        for _ in range(result.count):
+            pointer = builder.bitcast(at, context.get_value_type(result.dtype).as_pointer())
+            found.append(builder.load(pointer, align=1))
+            at = builder.gep(at, [arguments[2]])
+        return context.make_tuple(builder, result, found)
 
-    return sums(sums, planes, indices, counted), generate
+    return result(planes, types.intp, types.intp, count), generate
+
+
+@intrinsic(prefer_literal=True)
+def no_sums(_: Any, count: Any) -> Any:
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    result = types.UniTuple(Vector(types.int32, LANES), count.literal_value)
+    return result(count), lambda context, builder, signature, arguments: context.get_constant_null(result)
 
 
 @intrinsic
-def add_wide_entries(_: Any, sums: Any, parts: Any, indices: Any, counted: Any) -> Any:
-    """The same for a table in a tuple of parts. `indices` are signed bytes, from -128 for the first entry.
+def opaque(_: Any, counter: Any) -> Any:
+    """The same number, hidden from LLVM, which then cannot unroll a loop that it counts or bounds."""
 
-    An index beyond two parts wraps around, and one beyond three takes the third part again.
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        return builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", arguments, False)
+
+    return types.int64(types.int64), generate
+
+
+def _look_up(builder: Any, parts: list[Any], indices: Any) -> Any:
+    if len(parts) == 1:
+        return call_intrinsic(builder, "llvm.x86.avx512.permvar.qi.512", indices.type, parts[0], indices)
+    if len(parts) == 2 and _has_quick_pairs():
+        name = "llvm.x86.avx512.vpermi2var.qi.512"
+        return call_intrinsic(builder, name, indices.type, parts[0], indices, parts[1])
+    zero = ir.Constant(indices.type, None)
+    if len(parts) == 2:
+        is_last = builder.icmp_signed("<", builder.add(indices, indices), zero)
+    else:
+        is_last = builder.icmp_signed(">=", indices, zero)
+    return builder.select(is_last, *(_look_up(builder, some, indices) for some in (parts[-1:], parts[:-1])))
+
+
+@intrinsic
+def add_entries(_: Any, sums: Any, parts: Any, indices: Any, counted: Any) -> Any:
+    """`sums`, an int32 a plane and lane, plus the entries at `indices` where `counted` is 1.
+
+    The table is a tuple of parts, and `indices` are signed bytes, from -128 for its first entry. An index
+    beyond one or two parts wraps around, and one beyond three takes the third part again.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        totals, index = cgutils.unpack_tuple(builder, arguments[0]), arguments[2]
+        totals = cgutils.unpack_tuple(builder, arguments[0])
         tables = [cgutils.unpack_tuple(builder, part) for part in cgutils.unpack_tuple(builder, arguments[1])]
-        zero = ir.Constant(index.type, None)
-        is_in = (
-            builder.icmp_signed("<", builder.add(index, index), zero),
-            builder.icmp_signed(">=", index, zero),
-        )
-        for plane in range(PLANES):
-            found = _look_up(builder, tables[0][plane], index)
-            for part, chosen in zip(tables[1:], is_in, strict=False):
-                found = builder.select(chosen, _look_up(builder, part[plane], index), found)
-            totals[plane] = _add_counted(builder, totals[plane], found, arguments[3])
+        for plane, total in enumerate(totals):
+            found = _look_up(builder, [part[plane] for part in tables], arguments[2])
+            operands = (builder.bitcast(each, total.type) for each in (found, arguments[3]))
+            totals[plane] = call_intrinsic(
+                builder, "llvm.x86.avx512.vpdpbusd.512", total.type, total, *operands
+            )
         return context.make_tuple(builder, sums, totals)
 
     return sums(sums, parts, indices, counted), generate
@@ -104,16 +115,22 @@ def joined(_: Any, sums: Any) -> Any:
     result = Vector(types.int64, LANES)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def shifted(value: Any, bits: int) -> Any:
-            return builder.shl(value, ir.Constant(value.type, [bits] * LANES))
+        def moved(shift: Any, value: Any, bits: int) -> Any:
+            return shift(value, ir.Constant(value.type, [bits] * LANES))
 
-        wide = context.get_value_type(result)
-        total = ir.Constant(wide, None)
-        for plane in range(0, PLANES, 2):
-            low, high = (builder.extract_value(arguments[0], each) for each in (plane, plane + 1))
-            total = builder.add(
-                total, shifted(builder.zext(builder.add(low, shifted(high, 8)), wide), 8 * plane)
-            )
-        return total
+        def two(low: Any, high: Any, bits: int) -> Any:
+            return builder.add(low, moved(builder.shl, high, bits))
+
+        planes = cgutils.unpack_tuple(builder, arguments[0])
+        planes += [ir.Constant(planes[0].type, None)] * (8 - len(planes))
+        a, b, c, d = (two(planes[at], planes[at + 1], 8) for at in range(0, 8, 2))
+        carry = moved(builder.lshr, builder.add(moved(builder.lshr, a, 16), b), 16)
+        by_turns = [lane + half for lane in range(LANES) for half in (0, LANES)]
+        halves = builder.shuffle_vector(
+            two(a, b, 16),
+            builder.add(two(c, d, 16), carry),
+            ir.Constant(ir.VectorType(ir.IntType(32), 2 * LANES), by_turns),
+        )
+        return builder.bitcast(halves, context.get_value_type(result))
 
     return result(sums), generate

@@ -8,7 +8,7 @@ import numpy as np
 from hhg_core.arrays import Array, Floats
 from hhg_core.kernels.buffers import aligned_zeros
 from hhg_core.kernels.jit import helper
-from hhg_core.kernels.planes import LANES
+from hhg_core.kernels.planes import LANES, opaque
 from hhg_core.kernels.simd import load, splat, store
 
 
@@ -31,7 +31,7 @@ def cumulate_lanes(counts: Array, first: int, prefix: Array) -> None:
     x_atoms, y_atoms = counts.shape[1:]
     side = (y_atoms + 1) * LANES
     for i in range(x_atoms):
-        for lane in range(LANES):
+        for lane in range(opaque(LANES)):
             row = counts[min(first + lane, len(counts) - 1), i]
             for j in range(y_atoms):
                 prefix[i + 1, j + 1, lane] = row[j]

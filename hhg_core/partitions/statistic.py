@@ -11,7 +11,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import atom_edges
-from hhg_core.independence import adp_lr, adp_lr_moments, adp_lr_windows
+from hhg_core.independence import adp_lr, adp_lr_moments
 from hhg_core.independence.adp_lr_series import SeriesKernel
 from hhg_core.independence.adp_max import AdpMaxKernel
 from hhg_core.independence.adp_pearson import AdpPearsonKernel
@@ -179,8 +179,8 @@ class Statistic:
         if pearson:
             time = (len(sizes) * (rows + columns) / 2 + n_columns) * rows * columns / 16
             return Choice(lambda: AdpPearsonKernel(*self.cuts, square), time, memory + len(sizes) * grid)
-        are_equal = self._is_even or adp_lr_windows.suits(*self.cuts)
-        time = adp_lr.nanoseconds(n, rows, columns, are_equal) + n_columns * columns / 8
+        uneven = None if self._is_even else self.cuts
+        time = adp_lr.nanoseconds(n, rows, columns, uneven) + n_columns * columns / 8
         if self._is_even and n > TABLE_LIMIT:
             time = 0.15 * cells + 4 * rows * columns if self.has_moments else time
             return Choice(lambda: SeriesKernel(self.cuts[0].edges, sizes, square), time, memory)

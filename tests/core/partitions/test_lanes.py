@@ -1,15 +1,23 @@
 """The sixteen-table kernel, against the definition and, bit for bit, against the plain one."""
 
+from itertools import combinations
+
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hhg
-from hhg_core.independence import adp_lr, adp_lr_lanes, adp_lr_windows
-from hhg_core.kernels import planes
-from hhg_core.kernels.jit import Deferred, kernel
+from hhg_core.atoms import tied_edges
+from hhg_core.independence import adp_lr_costs, adp_lr_lanes, adp_lr_runs, adp_lr_windows
+from hhg_core.independence.adp_lr import AdpLrKernel
+from hhg_core.kernels import planes, simd
+from hhg_core.kernels.jit import Deferred, helper, kernel
+from hhg_core.partitions.weights import Cuts, fixed_point_xlogx
 from hhg_core.sampling.random_tables import random_tables, shuffled_tables
 from hhg_core.sampling.streams import shuffled
+from hhg_core.tails.plan import TailPlan
+from hhg_core.tails.splitting import climb, island
 from tests import naive
 
 needs_lanes = pytest.mark.skipif(
@@ -26,23 +34,118 @@ def both_ways(spec, tables):
 
 
 def dependent_tables(spec, strengths, rng):
-    atoms, tables = spec._sorted_codes()[0], []
+    (atoms, labels), tables = spec._sorted_codes(), []
     for strength in strengths:
         order = np.argsort(
             strength * np.linspace(-1, 1, spec.n) ** rng.integers(1, 3) + rng.normal(size=spec.n)
         )
-        tables.append(naive.cross_tabulate(atoms[order], atoms)[0])
+        tables.append(naive.cross_tabulate(atoms[order], labels)[0])
     return np.array(tables, np.int32)
 
 
+def upright(x_counts, y_counts, **settings):
+    spec = hhg.MarginSpec(x_counts, y_counts, **settings)
+    return spec if spec.is_upright else spec.transposed()
+
+
+def tied_atoms(n, kind, rng):
+    values, is_tied = rng.normal(size=n), rng.random(n) < rng.uniform(0.05, 0.8)
+    values = {
+        "low": np.where(is_tied, -9, values),
+        "high": np.where(is_tied, 9, values),
+        "middle": np.where(is_tied, 0, values),
+        "censored": values.clip(rng.uniform(-2, 0), rng.uniform(0.5, 2)),
+        "counts": rng.negative_binomial(rng.uniform(0.5, 3), rng.uniform(0.02, 0.2), n),
+        "untied": values,
+    }[kind]
+    return np.diff(tied_edges(np.unique(values, return_counts=True)[1], int(rng.integers(20, 41))))
+
+
+KINDS = ("low", "high", "middle", "censored", "counts", "untied")
+
+
+def largest_excess(spec, tables):
+    prefix = np.pad(tables.cumsum(axis=1).cumsum(axis=2), [(0, 0), (1, 0), (1, 0)])
+    excess = prefix - np.outer(*(cuts.edges for cuts in spec._statistic.cuts)) / spec.n
+    return np.ptp(excess[:, :, None] - excess[:, None], axis=3).max(axis=(1, 2))
+
+
 @needs_lanes
-def test_it_follows_the_definition():
-    spec = hhg.MarginSpec([9, 8, 7] * 4, [10, 9] * 4 + [12, 8], m_max=3)
-    upright, tables = spec.transposed(), random_tables(*spec.totals[::-1], 0, 0, 17)
-    assert upright.is_upright
-    found, is_left = both_ways(upright, tables)
+@pytest.mark.parametrize(
+    "margins", [([9, 8, 7] * 4, [10, 9] * 4 + [12, 8]), ([400, 3, *[40] * 8, 77], [25] * 8 + [300, 1, 299])]
+)
+def test_it_follows_the_definition(margins):
+    spec = upright(*margins, m_max=3)
+    tables = random_tables(*spec.totals, 0, 0, 17)
+    found, is_left = both_ways(spec, tables)
     assert not is_left.any()
-    assert_allclose(found[[0, 16]], [naive.given_ties(upright, tables[row]) for row in (0, 16)], rtol=1e-11)
+    assert_allclose(found[[0, 16]], [naive.given_ties(spec, tables[row]) for row in (0, 16)], rtol=1e-11)
+
+
+@needs_lanes
+@pytest.mark.parametrize("seed", range(72))
+def test_uneven_atoms_give_the_plain_kernels_bits_and_only_far_tables_are_left(seed):
+    rng = np.random.default_rng(seed)
+    n = int(np.exp(rng.uniform(np.log(64), np.log(20_000))))
+    spec = upright(tied_atoms(n, KINDS[seed % 6], rng), tied_atoms(n, KINDS[seed // 6 % 6], rng))
+    strengths = rng.permutation([0] * 14 + [*rng.exponential(20 / n**0.5, 6 + seed % 12), 100])
+    tables = dependent_tables(spec, strengths, rng)
+    is_left, excess = both_ways(spec, tables)[1], largest_excess(spec, tables)
+    assert is_left[excess > 166].all() and not is_left.all()
+    assert not is_left.any() or excess.max() > 115
+
+
+@needs_lanes
+@pytest.mark.parametrize("sizes", [[25] * 40, [409, 11] + [20] * 19, [1100, 29] + [60] * 10 + [271]])
+def test_a_small_cell_may_hold_all_that_it_can(sizes):
+    """Such counts lie far beyond the windows of their blocks, whose lengths assume a null's spread."""
+    spec, rng = hhg.MarginSpec(sizes, sizes), np.random.default_rng(0)
+    (atoms, labels), tables = spec._sorted_codes(), []
+    for _ in range(32):
+        partners, start = rng.permutation(spec.n), rng.integers(spec.n - 130)
+        span = np.arange(start, start + rng.integers(30, 130))
+        partners = np.insert(partners[~np.isin(partners, span)], rng.integers(spec.n - 130), span)
+        tables.append(naive.cross_tabulate(atoms, labels[partners])[0])
+    assert both_ways(spec, np.array(tables, np.int32))[1].mean() < 0.5
+
+
+@needs_lanes
+@pytest.mark.parametrize("has_quick_pairs", [False, True])
+def test_either_way_of_looking_up_a_wide_window_gives_its_entries(has_quick_pairs, monkeypatch):
+    monkeypatch.setattr(planes, "_has_quick_pairs", lambda: has_quick_pairs)
+
+    @helper
+    def part(table, number):
+        return planes.load_planes(table, 64 * number, 192, 7)
+
+    def look_up(table, indices, counted, out):
+        two, mask = (part(table, 0), part(table, 1)), simd.load(counted, 0, 64)
+        sums = planes.add_entries(planes.no_sums(7), two, simd.load(indices, 0, 64), mask)
+        sums = planes.add_entries(sums, (*two, part(table, 2)), simd.load(indices, 64, 64), mask)
+        simd.store(out, 0, planes.joined(sums))
+
+    rng, found = np.random.default_rng(0), np.empty(16, np.int64)
+    table, counted = rng.integers(2**56, size=192), rng.integers(2, size=64, dtype=np.uint8)
+    indices = rng.integers([[128], [192]], size=(2, 64))
+    numba.njit(look_up)(planes.split_into_planes(table, 7), (indices - 128).astype(np.uint8), counted, found)
+    assert_array_equal(found, (table[indices] * counted).reshape(2, 16, 4).sum(axis=(0, 2)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_runs_hold_each_interval_once_and_bound_its_size(kind):
+    edges = np.append(0.0, tied_atoms(3000, kind, np.random.default_rng(1)).cumsum())
+    n_atoms, found = len(edges) - 1, []
+    runs, sizes = adp_lr_runs.room_for_runs(n_atoms)
+    count, widest = adp_lr_runs.find_runs.py_func(edges, runs, sizes)
+    for (code, first, last, images, last_images), least, most in zip(runs[:count], *sizes, strict=False):
+        width, is_inner = divmod(code, 2)
+        for at in range(first, last + 1):
+            for image, start in ((adp_lr_runs.NEAR, at), (adp_lr_runs.FAR, n_atoms - width - at)):
+                if image & (last_images if at == last else images):
+                    assert least <= edges[start + width] - edges[start] <= most <= least + widest
+                    assert is_inner == (0 < start < n_atoms - width)
+                    found.append((start, start + width))
+    assert sorted([*found, (0, n_atoms)]) == list(combinations(range(n_atoms + 1), 2))
 
 
 @needs_lanes
@@ -64,12 +167,10 @@ def test_cells_far_outside_their_windows_are_mended_or_the_table_is_left(n, monk
     spec = hhg.IndependenceSpec(n)
     tables = dependent_tables(spec, [0] * 8 + [*np.geomspace(0.1, 2, 23), 1000], np.random.default_rng(n))
     expected, is_left = both_ways(spec, tables)
-    assert is_left[-1] and not is_left[:8].any()
+    assert is_left[-1] == (n > 300) and not is_left[:8].any()  # No count of 300 is far enough to be left.
     monkeypatch.setattr(adp_lr_lanes.COMPILING, "seconds_left", 0)
     assert_array_equal(spec._score(tables), expected)
-    prefix = np.pad(tables[~is_left].cumsum(axis=1).cumsum(axis=2), [(0, 0), (1, 0), (1, 0)])
-    excess = prefix - np.outer(*(cuts.edges for cuts in spec._statistic.cuts)) / n
-    assert np.ptp(excess[:, :, None] - excess[:, None], axis=3).max() > 34
+    assert largest_excess(spec, tables[~is_left]).max() > (64 if n > 300 else 34)
 
 
 @needs_lanes
@@ -81,30 +182,90 @@ def test_cells_beyond_wide_windows_are_mended_or_the_table_is_left(n):
     )
     is_left = both_ways(spec, tables)[1]
     assert is_left[-1] and is_left[:8].sum() < 3
-    prefix = np.pad(tables[~is_left].cumsum(axis=1).cumsum(axis=2), [(0, 0), (1, 0), (1, 0)])
-    excess = prefix - np.outer(*(cuts.edges for cuts in spec._statistic.cuts)) / n
-    assert np.ptp(excess[:, :, None] - excess[:, None], axis=3).max() > 100
+    assert largest_excess(spec, tables[~is_left]).max() > 100
 
 
-@pytest.mark.parametrize("n", [64, 300, 1999, 2001, 3000, 7000, 20_000])
+@needs_lanes
+def test_a_few_strays_from_narrow_windows_are_mended():
+    spec = hhg.IndependenceSpec(1000)
+    tables = dependent_tables(spec, ([0] * 15 + [0.25]) * 6, np.random.default_rng(0))
+    assert not both_ways(spec, tables)[1].any()
+    assert ((excess := largest_excess(spec, tables)) > 34).any() and (excess > 30).mean() < 0.2
+
+
+def from_planes(bytes_):
+    return (bytes_.astype(np.int64) << 8 * np.arange(bytes_.shape[-2])[:, None]).sum(axis=-2)
+
+
+@pytest.mark.parametrize("n", [64, 300, 1999])
 @pytest.mark.parametrize("n_atoms", [10, 20, 63])
-def test_each_window_gives_back_k_ln_k(n, n_atoms):
+def test_each_narrow_window_gives_back_k_ln_k(n, n_atoms):
     spec = hhg.IndependenceSpec(n, n_atoms=n_atoms)
-    windows = adp_lr_windows.windows_for(n, n_atoms, n_atoms, spec._statistic.kernel._unit)
-    entries = (windows.planes.astype(np.int64) << 8 * np.arange(planes.PLANES)[:, None]).sum(axis=1).ravel()
+    windows = adp_lr_windows.narrow_windows(n, n_atoms, n_atoms, spec._statistic.kernel._unit)
+    entries = from_planes(windows.planes)
     for at in np.ndindex(windows.lowest.shape):
-        offsets = np.arange(64 * windows.parts[at])
-        counts = windows.lowest[at] + offsets
-        found = entries[64 * windows.which[at] + (counts % 64 if n <= 2000 else offsets)]
+        counts = windows.lowest[at] + np.arange(64)
+        found = entries[windows.which[at], counts % 64]
         assert (np.diff(windows.table[counts] - found) == int(windows.slopes[at]) << 16).all()
+
+
+@pytest.mark.parametrize("n", [64, 65, 82, 300, 1999, 2001, 3000, 7000, 20_000])
+@pytest.mark.parametrize("n_atoms", [4, 10, 20, 63])
+def test_the_wide_windows_give_back_k_ln_k(n, n_atoms):
+    table, unit = fixed_point_xlogx(n, n_atoms)
+    wide = adp_lr_windows.wide_windows(n, unit)
+    assert_array_equal(np.arange(n + 1) * (wide.chord // n) - from_planes(wide.planes)[: n + 1], table)
+
+
+@pytest.mark.parametrize(("shift", "suits"), [(8, True), (9, False), (380, False)])
+def test_only_nearly_equal_atoms_take_the_coarser_unit(shift, suits):
+    cuts = Cuts(np.append(0, np.linspace(20 + shift, 800, 40).astype(int)), range(2, 4))
+    assert (AdpLrKernel(cuts, cuts, False)._unit == 2.0**-43) == suits
 
 
 def test_a_short_run_does_not_wait_for_the_compiler(monkeypatch):
     monkeypatch.setattr(adp_lr_lanes, "COMPILING", Deferred(kernel(lambda: 0), 3.0))
     monkeypatch.setattr(planes, "are_available", lambda: True)
-    tables = np.zeros((9999, 40, 40), np.int8)
-    assert [adp_lr._lanes_pay(tables) for _ in range(3)] == [False, False, True]
-    assert not adp_lr._lanes_pay(tables[:1])
+    pays = hhg.IndependenceSpec(1000)._statistic.kernel._lanes_pay
+    assert [pays(9999, 40, 40) for _ in range(3)] == [False, False, True]
+    assert not pays(1, 40, 40)
+
+
+def test_the_lanes_are_chosen_and_priced_for_a_large_atom_but_not_for_many_sizes(monkeypatch):
+    monkeypatch.setattr(planes, "are_available", lambda: True)
+    inflated, ragged = (hhg.MarginSpec(sizes, sizes) for sizes in ([400] + [20] * 20, range(10, 841, 40)))
+    blocks = [adp_lr_costs.blocks_a_class(*spec.cuts) for spec in (inflated, ragged)]
+    assert blocks[0] == 9 and adp_lr_costs.share_in_lanes(ragged.n, 21, 21, blocks[1]) == 1
+    assert (
+        adp_lr_costs.share_in_lanes(800, 21, 21, 9, 200) < adp_lr_costs.share_in_lanes(800, 21, 21, 9, 9) == 1
+    )
+    inflated.sampled_rows(0, 0, 9)
+    assert "in_lanes" not in vars(inflated._statistic.kernel)
+
+
+INFLATED = [409, 11] + [30] * 12
+
+
+@pytest.mark.parametrize(
+    ("spec", "recorded"),
+    [
+        (
+            hhg.IndependenceSpec(1000, n_atoms=12, m_max=3),
+            [0.0185711979169969, 1086.308, 2.527192224264104e-14, 0.021644015155729335],
+        ),
+        (
+            hhg.MarginSpec(INFLATED, INFLATED[::-1], m_max=3),
+            [0.028193536041487076, 851.794, 6.707028981306038e-14, 0.03464538423879725],
+        ),
+    ],
+    ids=["equal", "inflated"],
+)
+def test_a_deep_tail_is_that_of_release_0_2(spec, recorded, monkeypatch):
+    monkeypatch.setattr(adp_lr_lanes.COMPILING, "seconds_left", 0)
+    ladder = climb(spec, plan := TailPlan(12))
+    estimates, peaks = island(spec, plan, ladder, 3)
+    found = [ladder.thresholds[-1, -1], ladder.swaps.sum(), estimates[-1, 0], peaks[-1]]
+    assert_allclose(found, recorded, rtol=1e-12)
 
 
 def test_tables_from_shuffles_are_those_of_the_shuffled_labels():
