@@ -1,12 +1,12 @@
 """Whether sixteen tables at a time are quicker than one at a time, and by how much."""
 
 from hhg_core.independence.adp_lr_runs import runs_a_width
-from hhg_core.independence.adp_lr_windows import LARGEST_NARROW, fits
+from hhg_core.independence.adp_lr_windows import fits
 from hhg_core.kernels import planes
 from hhg_core.kernels.buffers import round_up
 from hhg_core.partitions.weights import Cuts
 
-_SET_UP = 100_000
+_SET_UP = 100_000  # Nanoseconds for a call on a new spec.
 _LARGEST_SHARE = 0.85  # The figures are rough, so a close call goes to the plain path.
 EQUAL_BLOCKS = 4
 
@@ -23,7 +23,6 @@ def share_in_lanes(n: int, x_atoms: int, y_atoms: int, blocks: int, count: int =
     if not (planes.are_available() and fits(n, x_atoms, y_atoms)):
         return 1.0
     cells = (x_atoms + 1) * (y_atoms + 1) / 4
-    plain = (0.084 if n <= 3000 else 0.165) * cells + 20
-    in_lanes = (0.035 if n <= LARGEST_NARROW else 0.067) * cells + 0.8 * blocks + 4
+    plain, in_lanes = 0.084 * cells + 20, (0.03 if n <= 8000 else 0.04) * cells + 0.8 * blocks + 3
     share = (round_up(count, planes.LANES) * in_lanes + _SET_UP / (x_atoms * y_atoms)) / (count * plain)
     return share if share <= _LARGEST_SHARE else 1.0
