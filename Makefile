@@ -65,6 +65,7 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels --against $(AGAINST)
 	$(BIN)/python -m benchmarks.workflows --against $(AGAINST)
 	$(BIN)/python -m benchmarks.latency
+	$(BIN)/python -m benchmarks.bound
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'

@@ -13,7 +13,7 @@ from hhg_core.cost import LONG_SECONDS
 
 _NOTICEABLE_SECONDS = 2
 _SECONDS_BETWEEN_LOG_LINES = 30
-_LOG_LINE = "{desc}: {percentage:.0f}%, {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_fmt}]"
+_LOG_LINE = "{desc}: {percentage:.0f}%, {n:,} of {total:,}{unit} in {elapsed}, about {remaining} to go"
 
 
 def progress_bar(
@@ -51,7 +51,7 @@ class _Log:
 
     def write(self, text: str) -> None:
         if text.strip() and sys.stderr is not None and time.monotonic() >= self._start:
-            print(text.strip(), file=sys.stderr, flush=True)
+            print(text.strip().removesuffix(", about ? to go"), file=sys.stderr, flush=True)
 
 
 def _is_in_notebook() -> bool:

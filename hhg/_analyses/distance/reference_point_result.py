@@ -101,7 +101,7 @@ class ReferencePointResult(StatesDesign, Summarised):
         dropped = f" ({self.n_dropped:,} incomplete rows dropped)" if self.n_dropped else ""
         seeded = "" if self.seed is None else f", seed {self.seed}"
         n_nulls = len({result.spec for result in self.results})
-        whose = f" (the first point's; the points have {n_nulls:,} different ones)" * (n_nulls > 1)
+        others = f"those are the first point's; the points have {n_nulls:,} different ones"
         question = "independence" if len(self.points) == 2 else "equal distributions"
         return Summary(
             f"Reference-point test of {question}",
@@ -112,7 +112,8 @@ class ReferencePointResult(StatesDesign, Summarised):
                 *([("groups", groups_text(groups))] if (groups := self.results[0].groups) else []),
                 *self.design_lines(),
                 ("spec", self.table.spec),
-                ("table", self.table.origin + whose),
+                ("table", self.table.origin),
+                *[("nulls", others)] * (n_nulls > 1),
                 ("hhg-tables", __version__),
             ],
         )
