@@ -48,6 +48,8 @@ def find_name(names: Collection[Any], name: Any, noun: str = "column") -> Any:
     known = {folded(label): label for label in names}
     if (near := nearest(_spaced(name), known)) is not None:
         raise InputError(f"there is no {noun} {name!r}; did you mean {known[near]!r}?")
+    if not known:
+        raise InputError(f"there is no {noun} {name!r}, nor any other; check that the data are not empty")
     listed = listing(list(names), lambda label: repr(str(label)[:40]), _NAMES_SHOWN)
     raise InputError(f"there is no {noun} {name!r}; choose from {listed}")
 

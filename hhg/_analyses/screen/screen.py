@@ -39,6 +39,7 @@ from hhg_dask.executors.executor import spans
 
 OpenSpool = Callable[[str, Any, float], Spool]
 _SECONDS_TO_JUDGE_THE_PACE = 20
+_LESS = "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster"
 RESUMED_FROM_SECONDS = 5.0
 """A shorter screen leaves nothing behind."""
 
@@ -157,11 +158,10 @@ class Screen:
 
     def _run(self, open_spool: OpenSpool) -> None:
         options, count, passes = self.options, self.pairs.count, self.passes
-        less = "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster"
         seconds = admit(
             passes.cost,
             f"screening {count:,} pairs",
-            f"{passes.quicker}; or {less}" if passes.quicker else less,
+            f"{passes.quicker}; or {_LESS}" if passes.quicker else _LESS,
             cores=options.working_cores,
             force=options.force,
         )
@@ -193,7 +193,7 @@ class Screen:
         options = self.options
         n_chosen = sum(int(further.choose(part, self._is_held_back(part)).sum()) for part in self.records())
         job = f"{'settling' if round else 'going below the floor for'} {n_chosen:,} pairs"
-        alternative = "fix n_replicates, which keeps the floor"
+        alternative = _LESS if round else "fix n_replicates, which keeps the floor"
         try:
             seconds = admit(
                 further.cost,

@@ -155,3 +155,9 @@ def test_slips_are_named(options, message):
 
 def test_a_reference_may_be_zero():
     assert hhg.pairwise(GENES, groups=DONOR // 8, reference=0, **SMALL).group.tolist() == [1] * 3
+
+
+def test_a_reference_among_labels_that_are_all_missing_is_refused_as_that():
+    data = pd.DataFrame({"gene": np.arange(20.0), "arm": [None] * 20})
+    with pytest.raises(hhg.InputError, match="no group 'control', nor any other"):
+        hhg.pairwise(data, groups="arm", reference="control", nan_policy="omit")
