@@ -142,14 +142,20 @@ class Passes:
         )
         return self.tester
 
-    def next_round(self, adjustment: Adjustment) -> Further | None:
+    def next_round(self, adjustment: Adjustment, records: Iterable[Array]) -> Further | None:
         """The open pairs go on, as far as they must to be discoveries if all of them pass."""
         stages = {threshold: count for count, threshold in self.nulls.stages()}
         if (until := adjustment.settling(stages, self.options.alpha)) is None:
             return None
         self.nulls = replace(self.nulls, until=until)
         tester = replace(self.tester, nulls=replace(self.tester.nulls, until=until))
-        seconds = adjustment.tally.open.total() * (stages[until] * self._seconds_each + _SECONDS_TO_SET_UP)
+        # Related pairs tend to have more atoms than the others, so they are priced by themselves.
+        count, seen, costs = adjustment.tally.open.total(), 0, []
+        step = math.ceil(count / _SAMPLED_PAIRS)
+        for part in (each[each["is_open"]] for each in records):
+            some, seen = part[-seen % step :: step], seen + len(part)
+            costs += [pilot.seconds_a_replicate(spec) for spec, _ in tester.specs(some["x"], some["y"])]
+        seconds = count * (stages[until] * float(np.mean(costs)) + _SECONDS_TO_SET_UP)
         return Further(tester, lambda records, _: records["is_open"], Cost(seconds, self.cost.memory))
 
     def _looked_for(self) -> list[Spec]:

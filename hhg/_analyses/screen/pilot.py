@@ -55,6 +55,17 @@ def seconds_of_ranked(tester: Tester, effects: Effects, by_formula: float) -> fl
     return min(times, default=by_formula)
 
 
+def seconds_a_replicate(spec: Spec) -> float:
+    """Of a pair's own null. One that is slow to time, or is still being compiled, goes by its formula."""
+    if (by_formula := spec.cost.seconds) * FIRST_STAGE > _SECONDS / _FEWEST_PAIRS:
+        return by_formula
+    spec.sampled_rows(0, 0, 1)  # Sets its kernel up.
+    start = time.thread_time()
+    np.sort(spec.sampled_rows(0, 0, FIRST_STAGE), axis=0)
+    seconds = time.thread_time() - start
+    return seconds / FIRST_STAGE if seconds < _COMPILING_SECONDS else by_formula
+
+
 def trials_of_tied(
     tester: Tester, effects: Effects, nulls: Nulls, is_drawn: Callable[[Spec], bool]
 ) -> Iterator[Trial]:

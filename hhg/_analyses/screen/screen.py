@@ -171,9 +171,8 @@ class Screen:
         batches = spans(count, self._batch_size(count, passes.cost.seconds), spool.count)
         self._fill(spool, work, batches, "screening", seconds)
         for number in itertools.count(2):
-            if not (
-                (again := passes.next_round(self.adjustment)) and self._go_further(again, open_spool, number)
-            ):
+            again = passes.next_round(self.adjustment, self.records())
+            if not (again and self._go_further(again, open_spool, number)):
                 break
         at_floor = (part[part["at_floor"]] for part in self.records())
         needed = max(options.alpha / max(self.adjustment.factor, 1), 10.0**-DEEPEST)  # By a lone discovery.
