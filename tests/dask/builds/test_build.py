@@ -157,7 +157,8 @@ def test_the_progress_bar_has_a_time_estimate_and_is_silent_in_a_pipe(capsys):
     hhg.build_table(SPEC, 200)
     assert capsys.readouterr().err == ""
     hhg.build_table(SPEC, 2000, progress=True)
-    assert "2.00k/2.00k [" in (shown := capsys.readouterr().err) and "<00:00" in shown
+    assert "2,000 of 2,000 replicates in" in (shown := capsys.readouterr().err) and "00:00 to go" in shown
+    assert "?" not in shown
 
 
 @pytest.mark.parametrize(
