@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +25,21 @@ def checkout(commit: str) -> Iterator[Path]:
 def environment(folder: Path) -> dict[str, str]:
     """In which Python imports that folder's library."""
     return os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "storage")])}
+
+
+@contextlib.contextmanager
+def timer_in(folder: Path, module: str, workload: str) -> Iterator[Callable[[], float]]:
+    """A benchmark's `--time WORKLOAD`, in a process that stays, and times it once for each line it reads."""
+    command, pipe = [sys.executable, "-m", module, "--time", workload], subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, env=environment(folder), stdin=pipe, stdout=pipe) as child:
+
+        def timer() -> float:
+            child.stdin.write(b"\n")
+            child.stdin.flush()
+            return float(child.stdout.readline())
+
+        timer()
+        yield timer
 
 
 def seconds_in(folder: Path, module: str, workload: str) -> float:

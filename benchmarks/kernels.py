@@ -6,6 +6,7 @@ import os
 import shutil
 import statistics
 import subprocess
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +17,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"
 import numpy as np  # noqa: E402
 
 import hhg  # noqa: E402
-from benchmarks.commits import LAST_RELEASE, ROOT, checkout, seconds_in  # noqa: E402
+from benchmarks.commits import LAST_RELEASE, ROOT, checkout, seconds_in, timer_in  # noqa: E402
 from benchmarks.measure import alternate, hardware, median_ratio, seconds_of  # noqa: E402
 
 Pairs, Groups = hhg.IndependenceSpec, hhg.KSampleSpec
@@ -91,6 +92,7 @@ WORKLOADS = [
     ("Three batches, max", partial(in_batches, "numbers", aggregation="max"), None, 0),
 ]
 WARM_UP = "warm-up"
+TURN_SECONDS, TURNS = 0.08, 31  # A shared machine's speed changes within a second.
 X, Y = np.random.default_rng(0).normal(size=(2, 500, 5))
 
 
@@ -113,13 +115,13 @@ def time_r(call: str, count: int) -> float:
 
 def our_timer(spec: "hhg.Spec | Callable[[], hhg.Spec] | int") -> Callable[[], float]:
     if isinstance(spec, int):
-        (test := partial(hhg.multivariate_test, X[:spec], Y[:spec], 999, threads=1))()
-        return lambda: seconds_of(test) / 999
+        (test := partial(hhg.multivariate_test, X[:spec], Y[:spec], 499, threads=1))()
+        return lambda: seconds_of(test) / 499
     if callable(spec):
         spec = spec()
         hhg.simulate(spec, 40_000 if spec.aggregation == "sum" else 1)  # Brings in the sixteen-table kernel.
     hhg.simulate(spec, 32)
-    count = max(1, round(32 * 0.7 / seconds_of(lambda: hhg.simulate(spec, 32))))
+    count = max(16, round(2 * TURN_SECONDS / seconds_of(lambda: hhg.simulate(spec, 32))) * 16)
     return lambda: seconds_of(lambda: hhg.simulate(spec, count)) / count
 
 
@@ -133,9 +135,13 @@ def time_hyppo() -> float:
     return seconds_of(lambda: test.statistic(*distances))
 
 
+def median_of(timer: Callable[[], float]) -> float:
+    return statistics.median(timer() for _ in range(5))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=3, help="turns of R and hyppo")
     parser.add_argument("--only", default="", help="run the workloads whose name has this text")
     parser.add_argument("--against", metavar="COMMIT", default=LAST_RELEASE)
     parser.add_argument("--time", help=argparse.SUPPRESS)
@@ -144,8 +150,12 @@ def main() -> None:
         print(seconds_of(lambda: [hhg.simulate(Pairs(n), 40_000) for n in (1000, 10**4, 10**6)]))
         return
     if arguments.time:
-        print(our_timer(next(row[1] for row in WORKLOADS if row[0] == arguments.time))())
+        timer = our_timer(next(row[1] for row in WORKLOADS if row[0] == arguments.time))
+        for _ in sys.stdin:
+            print(timer(), flush=True)
         return
+    if hasattr(os, "sched_setaffinity"):  # All sides then share one core, and its neighbours.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with_r, with_hyppo = has_r(), importlib.util.find_spec("hyppo") is not None
     print(hardware())
     for peer, present in (("R with the HHG package", with_r), ("hyppo", with_hyppo)):
@@ -156,12 +166,15 @@ def main() -> None:
         for folder in (ROOT, other):
             seconds_in(folder, "benchmarks.kernels", WARM_UP)
         for name, spec, call, count in (row for row in WORKLOADS if arguments.only in row[0]):
-            timers = [partial(seconds_in, folder, "benchmarks.kernels", name) for folder in (ROOT, other)]
-            timers += [partial(time_r, call, count)] * (with_r and bool(call)) + [time_hyppo] * (
-                with_hyppo and spec == len(X)
-            )
-            ours, *theirs = alternate(timers, arguments.rounds)
-            ratios = [median_ratio(times, ours) for times in theirs]
+            peers = [partial(time_r, call, count)] * (with_r and bool(call))
+            peers += [time_hyppo] * (with_hyppo and spec == len(X))
+            with (
+                timer_in(ROOT, "benchmarks.kernels", name) as here,
+                timer_in(other, "benchmarks.kernels", name) as there,
+            ):
+                ours, theirs = alternate([here, there], TURNS)
+                beside_peers, *of_peers = alternate([partial(median_of, here), *peers], arguments.rounds)
+            ratios = [median_ratio(theirs, ours), *(median_ratio(times, beside_peers) for times in of_peers)]
             cells = " | ".join(f"{ratio:,.{2 if ratio < 10 else 0}f}×" for ratio in ratios)
             print(f"| {name} | {1000 * statistics.median(ours):.3g} | {cells} |", flush=True)
 
