@@ -261,7 +261,7 @@ def _score(
 COMPILING = Deferred(_score, 3.0)
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=96)  # A screen's variable meets some forty shapes in turn.
 def _scratch(thread: int, x_atoms: int, y_atoms: int) -> tuple[LaneScratch, BlockScratch]:
     """Kept for each thread, since making it takes as long as scoring several tables."""
     edges, halves = y_atoms + 1, x_atoms // 2 + 1

@@ -33,6 +33,7 @@ def suits(x: Cuts, y: Cuts) -> bool:
         64 <= n <= 20_000
         and min(shape) >= 10
         and max(shape) <= 100
+        and abs(int(x.edges[1]) - n / x.n_atoms) <= 8  # The quick way to rule out many zeros.
         and all(
             np.abs(axis.edges - np.arange(len(axis.edges)) * (n / axis.n_atoms)).max() <= 8 for axis in (x, y)
         )
