@@ -12,7 +12,7 @@ import pytest
 import hhg
 from tests.conftest import DATA
 from tests.naive import assert_same_table
-from tests.promises import record
+from tests.promises import interface, pickles, record, repository, samples, studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 
@@ -26,6 +26,10 @@ SINGLE_TESTS_NULL = {
     "exact screen, min_pvalue, n_replicates",
 }
 CORRECTED = "pooled strata:"  # Without a table, `strata` had a statistic that could miss any effect.
+RECORDED_CALLS = dict.fromkeys(
+    name for recorded in RECORDS.values() for name in recorded["answers"] if not name.startswith(CORRECTED)
+)
+since_designs = pytest.mark.parametrize("release", list(RECORDS)[2:], indirect=True)
 since_tails = pytest.mark.parametrize("release", list(RECORDS)[1:], indirect=True)
 
 
@@ -58,29 +62,36 @@ def assert_same(found, expected, where=""):
         assert found == expected, where
 
 
-@pytest.mark.parametrize(
-    ("release", "name"),
-    [
-        (release, name)
-        for release, recorded in RECORDS.items()
-        for name in recorded["answers"]
-        if not name.startswith(CORRECTED)
-    ],
-    indirect=["release"],
-)
-def test_seeded_tables_and_pvalues_are_the_releases(recorded, name):
-    found, expected = record.CALLS[name](), recorded["answers"][name]
-    if name in SINGLE_TESTS_NULL:
-        old, new = (np.array(each["pvalue"], float) for each in (expected, found))
-        assert (np.abs(new - old) <= 0.03 + 4 * np.sqrt(old * (1 - old) / 299)).all()
-        changed = ["statistic", "pvalue", "qvalue", "m", "l", "at_floor", "n_replicates", "standard_error"]
-        changed += ["from_tail"]
-        expected = {column: values for column, values in expected.items() if column not in changed}
-    assert_same(found, expected)
+def assert_lines_are_still_printed(pickled, printed, release):
+    for name, text in pickles.printed(pickled).items():
+        lines = [line.split() for line in text.splitlines()]
+        old = as_printed_now(printed[name], release).splitlines()
+        assert [line for line in old if line.split() not in lines] == [], name
+
+
+def without_the_drawn_null(found, expected):
+    """The columns that do not depend on it. The p-values must agree within its error."""
+    old, new = (np.array(each["pvalue"], float) for each in (expected, found))
+    assert (np.abs(new - old) <= 0.03 + 4 * np.sqrt(old * (1 - old) / 299)).all()
+    changed = ["statistic", "pvalue", "qvalue", "m", "l", "at_floor", "n_replicates", "standard_error"]
+    changed += ["from_tail"]
+    return {column: values for column, values in expected.items() if column not in changed}
+
+
+@pytest.mark.parametrize("name", RECORDED_CALLS)
+def test_seeded_tables_and_pvalues_are_the_releases(name):
+    found = record.CALLS[name]()
+    for release, recorded in RECORDS.items():
+        if name not in recorded["answers"]:
+            continue
+        expected = recorded["answers"][name]
+        if release == "release-0.2" and name in SINGLE_TESTS_NULL:
+            expected = without_the_drawn_null(found, expected)
+        assert_same(found, expected, release)
 
 
 def test_every_name_and_argument_is_still_there(recorded):
-    now = record.parameters()
+    now = interface.parameters()
     for name, parameters in recorded["parameters"].items():
         positional = [each for each in parameters if each[1] != "KEYWORD_ONLY"]
         assert now[name][: len(positional)] == positional, name
@@ -88,19 +99,19 @@ def test_every_name_and_argument_is_still_there(recorded):
 
 
 def test_every_flag_and_choice_is_still_there(recorded):
-    now = record.flags()
+    now = interface.flags()
     for command, flags in recorded["flags"].items():
         assert set(flags) <= set(now[command]), command
 
 
 def test_pickles_load_and_work(release, recorded):
-    old, new = pickle.loads((release / "objects.pickle").read_bytes()), record.stored_objects()
-    for name, spec in record.SPECS.items():
+    old, new = pickle.loads((release / "objects.pickle").read_bytes()), pickles.stored_objects()
+    for name, spec in samples.SPECS.items():
         assert (old[name], old[name].key) == (spec, spec.key)
         assert (hhg.simulate(old[name], 2) == hhg.simulate(spec, 2)).all()
     assert old["table"].values == pytest.approx(new["table"].values, rel=1e-10)
     assert_same_table(old["table"], pickle.loads(pickle.dumps(old["table"])))
-    assert hhg.independence_test(record.COUNTS, record.Y, table=old["table"]).pvalue == old["result"].pvalue
+    assert hhg.independence_test(samples.COUNTS, samples.Y, table=old["table"]).pvalue == old["result"].pvalue
     for name, printed in recorded["printed"].items():
         assert repr(old[name]) == as_printed_now(printed, release)
         assert old[name].to_dict()["pvalue"] == new[name].pvalue
@@ -108,7 +119,7 @@ def test_pickles_load_and_work(release, recorded):
     assert np.array_equal(old["study"].power(), new["study"].power())
     assert old["request"].status()["state"] == "queued"
     with pytest.raises(hhg.TableNotFound):
-        old["repository"].get(record.SPECS["pairs"])
+        old["repository"].get(samples.SPECS["pairs"])
     assert all(getattr(hhg, name) is value for name, value in old["names"].items() if name != "__version__")
 
 
@@ -120,12 +131,18 @@ def test_pickles_load_before_anything_is_imported(release):
 @since_tails
 def test_pickled_margins_tails_and_listed_nulls_answer_and_print(release, recorded):
     nulls = pickle.loads((release / "nulls.pickle").read_bytes())
-    assert nulls["specs"] == record.MARGINS
-    assert_same(record.answers_of(nulls), recorded["nulls"])
-    for name, text in record.printed(nulls).items():
-        lines = [line.split() for line in text.splitlines()]
-        old = as_printed_now(recorded["printed nulls"][name], release).splitlines()
-        assert [line for line in old if line.split() not in lines] == [], name
+    assert nulls["specs"] == samples.MARGINS
+    assert_same(pickles.answers_of(nulls), recorded["nulls"])
+    assert_lines_are_still_printed(nulls, recorded["printed nulls"], release)
+
+
+@since_designs
+def test_pickled_specs_tables_and_results_of_designs_answer_and_print(release, recorded):
+    designs = pickle.loads((release / "designs.pickle").read_bytes())
+    for use, (test, x, y, design) in studies.USES.items():
+        assert designs["specs"][use] == test(x, y, **design, **studies.SMALL, **samples.FEW).spec
+    assert_same(pickles.answers_of_designs(designs), recorded["designs"])
+    assert_lines_are_still_printed(designs, recorded["printed designs"], release)
 
 
 @since_tails
@@ -134,5 +151,11 @@ def test_a_stored_repository_is_sound_answers_alike_and_has_its_requests_served(
     sound = dict.fromkeys(held["contents"]["tables"] + held["contents"]["tails"])
     assert hhg.Repository(folder).verify() == sound
     assert sorted(hhg.Repository(folder).copy(tmp_path / "copy")) == sorted(sound)
-    assert_same(record.answers_from(folder, recorded["tables"]), held)
+    assert_same(repository.answers_from(folder, recorded["tables"]), held)
     assert set(hhg.Repository(folder).verify().values()) == {None}
+
+
+@since_designs
+def test_stored_tables_of_designs_are_found_answer_alike_and_are_extended(release, recorded, tmp_path):
+    folder = shutil.copytree(release / "repository", tmp_path / "repo")
+    assert_same(repository.designs_from(folder, recorded["tables of designs"]), recorded["stored designs"])
