@@ -5,6 +5,7 @@ import contextlib
 import http.client
 import json
 import os
+import socketserver
 import subprocess
 import threading
 import time
@@ -57,12 +58,35 @@ def azure(folder):
         yield port
 
 
+@contextlib.contextmanager
+def tls_greetings():
+    """The port of a server that hangs up on each TLS client, and the first record that each one sent."""
+    greetings = []
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            header = self.rfile.read(5)
+            greetings.append(self.rfile.read(int.from_bytes(header[3:])))
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server.server_address[1], greetings
+        finally:
+            server.shutdown()
+
+
 class Seen(NamedTuple):
     method: str
     path: str
     headers: dict
     body: bytes
     time: float
+
+    @property
+    def operation(self):
+        """Of S3: the method, or LIST."""
+        return "LIST" if "list-type=2" in self.path else self.method
 
 
 class Fault(NamedTuple):
@@ -93,6 +117,13 @@ class Relay(ThreadingHTTPServer):
         self.closing.set()
         self.shutdown()
         super().server_close()
+
+
+@contextlib.contextmanager
+def relayed_s3(server):
+    """The options that reach an S3 server through a relay, and that relay."""
+    with Relay(server.port) as relay:
+        yield server.options | {"endpoint_url": f"http://127.0.0.1:{relay.port}"}, relay
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -13,8 +13,9 @@ import pytest
 import hhg
 from hhg_storage.stores.redaction import redact, secrets_in
 from hhg_storage.tables import index
+from tests.clouds import relayed_s3
 from tests.naive import assert_same_table
-from tests.servers import READER, free_ports, s3_requests, web_server
+from tests.servers import READER, free_ports, web_server
 from tests.tables import SPEC, paths, reference, reopened
 
 
@@ -200,12 +201,12 @@ def test_an_unwritable_repository_is_named(tmp_path):
 def test_a_cold_lookup_takes_at_most_ten_requests_and_a_cached_one_two(s3):
     repo = hhg.Repository(s3.new_url(), s3.options)
     hhg.build_table(SPEC, 2000, repo)
-    with s3_requests() as cold:
-        reopened(repo).get(SPEC)
-    with s3_requests() as cached:
-        reopened(repo).get(SPEC)
-    assert 2 < len(cold) <= 10
-    assert cached == ["ListObjectsV2", "GetObject"]
+    with relayed_s3(s3) as (options, relay):
+        hhg.Repository(repo.url, options).get(SPEC)
+        assert 2 < len(relay.seen) <= 10
+        relay.seen.clear()
+        hhg.Repository(repo.url, options).get(SPEC)
+        assert [seen.operation for seen in relay.seen] == ["LIST", "GET"]
 
 
 def test_a_static_web_server_serves_an_indexed_repository(tmp_path):

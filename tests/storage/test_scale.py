@@ -10,7 +10,7 @@ from hhg._cli.main import main
 from hhg_storage.format import zarr_group
 from hhg_storage.format.manifest import Manifest
 from hhg_storage.repository import catalogue_of
-from tests.servers import s3_requests
+from tests.clouds import relayed_s3
 from tests.tables import SPEC, reference, work_off
 
 
@@ -41,20 +41,20 @@ def steps_of(repo, spec, count, flags):
 
 def test_publishing_showing_requesting_and_idling_cost_the_same_among_100_and_1000_tables(s3, capsys):
     url, counts = s3.new_url(), []
-    flags = ["--repo", url, *(f"--storage-option={key}={value}" for key, value in s3.options.items())]
-    for numbers in (range(100, 200), range(200, 1100)):
-        fill(repo := hhg.Repository(url, s3.options), numbers)
-        spec, counted = hhg.KSampleSpec((20, numbers.start // 10), n_atoms=10, m_max=4), {}
-        steps = steps_of(repo, spec, numbers.start, flags)
-        for name, step in steps.items():
-            with s3_requests() as sent:
+    with relayed_s3(s3) as (options, relay):
+        flags = ["--repo", url, *(f"--storage-option={key}={value}" for key, value in options.items())]
+        for numbers in (range(100, 200), range(200, 1100)):
+            fill(repo := hhg.Repository(url, s3.options), numbers)
+            spec, counted = hhg.KSampleSpec((20, numbers.start // 10), n_atoms=10, m_max=4), {}
+            for name, step in steps_of(hhg.Repository(url, options), spec, numbers.start, flags).items():
+                relay.seen.clear()
                 step()
-            counted[name] = Counter(sent)
-        counts.append(counted)
+                counted[name] = Counter(seen.operation for seen in relay.seen)
+            counts.append(counted)
     assert len(catalogue_of(repo).index()) == 1002
     for name, few in counts[0].items():
         many = counts[1][name]
-        assert many.pop("ListObjectsV2") <= 3 * few.pop("ListObjectsV2") and many == few, name
+        assert many.pop("LIST") <= 3 * few.pop("LIST") and many == few, name
 
 
 def test_a_plan_states_its_whole_cost_first(tmp_path, monkeypatch):

@@ -9,10 +9,16 @@ def serve_ftp(port, folder, password):
     from pyftpdlib.handlers import FTPHandler
     from pyftpdlib.servers import FTPServer
 
+    class Handler(FTPHandler):
+        def ftp_RETR(self, file):
+            if "/congested/" in file:
+                return self.respond("425 Cannot open the data connection")
+            return super().ftp_RETR(file)
+
     FTPHandler.authorizer, FTPHandler.auth_failed_timeout = DummyAuthorizer(), 0.01
     FTPHandler.authorizer.add_user("writer", password, folder, perm="elradfmw")
     FTPHandler.authorizer.add_user("reader", password, folder, perm="elr")
-    FTPServer(("127.0.0.1", port), FTPHandler).serve_forever()
+    FTPServer(("127.0.0.1", port), Handler).serve_forever()
 
 
 async def serve_sftp(port, folder, password):

@@ -1,5 +1,6 @@
 """Each cloud's own driver, against an emulator behind a relay that fails as real services do."""
 
+import asyncio
 import errno
 import os
 import pathlib
@@ -19,9 +20,10 @@ from hhg_storage.stores import retry
 from tests import clouds
 from tests.clouds import Fault, Relay
 from tests.naive import assert_same_table
-from tests.servers import web_server
+from tests.servers import wait_for, web_server
 from tests.tables import SPEC, paths, reference, reopened, work_off
 
+OFFER_OF_GRPC = b"\x00\x10\x00\x05\x00\x03\x02h2"  # TLS's list of protocols, with HTTP/2 alone.
 every_cloud = pytest.mark.parametrize("cloud", ["s3", "gs", "az"], indirect=True)
 on_s3 = pytest.mark.parametrize("cloud", ["s3"], indirect=True)
 
@@ -86,19 +88,24 @@ def test_google_is_asked_for_the_condition_and_its_refusal_understood(cloud):
     assert not repo._store.create("a", b"1")
 
 
-@pytest.mark.parametrize("cloud", ["gs"], indirect=True)
-def test_google_is_reached_without_the_grpc_service_that_gcsfs_asks_by_default(cloud, monkeypatch):
-    extended, asked = pytest.importorskip("gcsfs.extended_gcsfs"), []
-    assert fsspec.get_filesystem_class("gs") is extended.ExtendedGcsFileSystem
+def test_google_is_reached_without_the_grpc_service_that_gcsfs_asks_by_default(impatient):
+    """It asks only at an https endpoint. Earlier versions may ask Google's own, whichever one is given."""
+    pytest.importorskip("gcsfs", minversion="2026.12")
+    with clouds.tls_greetings() as (port, greetings):
+        options = clouds.google_options(port) | {"endpoint_url": f"https://127.0.0.1:{port}"}
+        store = hhg.Repository("gs://lab/a", options)._store
+        for action in (store.read, store.delete, lambda path: store.create(path, b"1")):
+            with pytest.raises(hhg.StoreUnreachable):
+                action("a")
+        assert greetings and not any(OFFER_OF_GRPC in each for each in greetings)
 
-    async def note(_, bucket):
-        asked.append(bucket)
-
-    monkeypatch.setattr(extended.ExtendedGcsFileSystem, "_lookup_bucket_type", note)
-    store = cloud[0]._store
-    assert (store.create("a", b"1"), store.read("a"), store.delete("a"), asked) == (True, b"1", None, [])
-    fsspec.filesystem("gs", **store._options).pipe_file("lab/by-default", b"1")
-    assert asked  # The user's own use of gcsfs is left alone.
+        # The user's own use of gcsfs is left alone.
+        theirs = fsspec.filesystem("gs", **options)
+        reading = asyncio.run_coroutine_threadsafe(theirs._cat_file("lab/a"), theirs.loop)
+        try:
+            wait_for(lambda: any(OFFER_OF_GRPC in each for each in greetings))
+        finally:
+            reading.cancel()
 
 
 def test_a_missing_driver_is_named(google, monkeypatch):

@@ -1,7 +1,6 @@
 """Repositories on fsspec stores that are neither a folder nor an object store."""
 
 import contextlib
-import ftplib
 import os
 import shutil
 import subprocess
@@ -107,14 +106,10 @@ def test_a_server_that_goes_away_is_unreachable_and_then_connected_again(protoco
 
 
 @pytest.mark.parametrize("server", ["ftp"], indirect=True)
-def test_an_ftp_servers_passing_trouble_is_not_a_missing_table(server, monkeypatch):
-    def refuse(*_, **__):
-        raise ftplib.error_temp("425 Cannot open the data connection")
-
-    (repo := server.repository("troubled")).put(reference(60))
-    monkeypatch.setattr(ftplib.FTP, "retrbinary", refuse)
+def test_an_ftp_servers_passing_trouble_is_not_a_missing_table(server):
+    hhg.Repository(server.folder / "congested").put(reference(60))  # The server sends no file from there.
     with pytest.raises(hhg.StoreUnreachable, match="425"):
-        repo.get(SPEC)
+        server.repository("congested").get(SPEC)
 
 
 def test_a_zip_file_of_a_repository_is_read(tmp_path):
