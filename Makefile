@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint kernels bench azurite floors newest docs pictures hosts slow-links slurm image arm
+.PHONY: demo test slow lint kernels bench azurite floors newest docs pictures hosts slow-links slurm image arm
 
 demo: $(INSTALLED)
 	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
@@ -15,6 +15,10 @@ demo: $(INSTALLED)
 
 test: lint docs kernels
 	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# What `test` leaves out: old releases' code, other processors' kernels and the deployments.
+slow: kernels
+	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile -m slow $(TESTS)
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
@@ -39,7 +43,7 @@ kernels: $(INSTALLED)-dev
 azurite: | $(BIN)/python
 	npm install --silent --no-fund --no-audit --prefix .venv/azurite azurite@3
 
-# The tests, on the oldest versions that pyproject.toml allows of what users install.
+# The tests, slow ones too, on the oldest versions that pyproject.toml allows of what users install.
 floors: $(BIN)/uv
 	$(BIN)/python -m tests.floors > .venv/floors.txt
 	$(call test_in,$(BIN)/python,--constraints .venv/floors.txt)
@@ -54,7 +58,7 @@ $(BIN)/uv venv --quiet --allow-existing --python $(1) .venv/$@
 $(BIN)/uv pip install --quiet --python .venv/$@ --editable '.[dev]' $(2)
 ln -sfn ../azurite .venv/$@/azurite
 .venv/$@/bin/python -m tests.compile_kernels
-.venv/$@/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile $(TESTS)
+.venv/$@/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile -m '' $(TESTS)
 endef
 
 # Trials on more than one host, for root on Debian: see docs/deploy.md. TESTS holds arguments for pytest.

@@ -10,7 +10,8 @@ import hhg
 from hhg_core.kernels.jit import Brief
 from tests.servers import SeaweedFS, local_cluster
 
-DATA = Path(__file__).parent / "data"
+TESTS = Path(__file__).parent
+DATA = TESTS / "data"
 REAL_DATA = Path(os.environ.get("HHG_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 for name in [name for name in os.environ if name.lower().endswith("_proxy")]:  # Every server is on loopback.
@@ -18,6 +19,13 @@ for name in [name for name in os.environ if name.lower().endswith("_proxy")]:  #
 
 gc.set_threshold(50_000)  # Numba makes so many objects that collecting them slows its compiler.
 Brief.seconds_left = 0  # So that the tests check compiled kernels, whatever is cached; but see test_brief.py.
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` chooses.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(TESTS / "deploy"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True)

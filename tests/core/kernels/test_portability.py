@@ -57,6 +57,7 @@ def python(code, *arguments, **options):
     ).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "features"), [("generic", ""), ("haswell", "+avx2,+fma,+bmi2")])
 def test_other_processors_give_the_same_replicates(tmp_path, name, features):
     if features and "+avx2" not in get_host_cpu_features():
