@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hhg
-from hhg._analyses.screen.passes import Tester
+from hhg._analyses.screen.pairs.tester import Tester
 from hhg_core.atoms import atom_edges
 
 SHARE_OF_BARE_PAIRS = 0.1

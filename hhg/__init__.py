@@ -1,116 +1,22 @@
 """Heller-Heller-Gorfine tests of independence and of equal distributions, on shared null tables.
 
-The names in ``__all__`` are the public interface. Each is imported on first use, so that
+The names in ``__init__.pyi`` are the public interface. Each is imported on first use, so that
 ``import hhg`` and ``hhg --help`` stay instant.
 """
 
+import ast
 import importlib
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from hhg_core.moved import keep_importable
 from hhg_core.version import __version__ as __version__
 
-if TYPE_CHECKING:  # What editors and type checkers see. A test keeps it equal to _MODULES.
-    from hhg import datasets as datasets, plot as plot
-    from hhg._analyses.distance.permuted import (
-        multivariate_ksample_test as multivariate_ksample_test,
-        multivariate_test as multivariate_test,
-    )
-    from hhg._analyses.distance.reference_points import (
-        ReferencePointResult as ReferencePointResult,
-        reference_point_ksample_test as reference_point_ksample_test,
-        reference_point_test as reference_point_test,
-    )
-    from hhg._analyses.information import mutual_information as mutual_information
-    from hhg._analyses.power import PowerStudy as PowerStudy, power_study as power_study
-    from hhg._analyses.screen.pairwise import pairwise as pairwise
-    from hhg._analyses.statistics import simulate as simulate, statistics as statistics
-    from hhg._analyses.univariate import independence_test as independence_test, ksample_test as ksample_test
-    from hhg._build import add_tail as add_tail, build_table as build_table, build_tables as build_tables
-    from hhg_core.cost import Cost as Cost
-    from hhg_core.custom.registration import register_statistics as register_statistics
-    from hhg_core.custom.spec import CustomSpec as CustomSpec
-    from hhg_core.errors import (
-        HHGError as HHGError,
-        HHGWarning as HHGWarning,
-        InputError as InputError,
-        TableMismatch as TableMismatch,
-        TooExpensive as TooExpensive,
-    )
-    from hhg_core.independence.spec import IndependenceSpec as IndependenceSpec
-    from hhg_core.keywords import Keyword as Keyword
-    from hhg_core.ksample.spec import KSampleSpec as KSampleSpec
-    from hhg_core.margins.spec import MarginSpec as MarginSpec
-    from hhg_core.multivariate.result import MultivariateResult as MultivariateResult
-    from hhg_core.neighbours.spec import (
-        NeighbourSpec as NeighbourSpec,
-        neighbour_distance_pmf as neighbour_distance_pmf,
-    )
-    from hhg_core.penalised.spec import PenalisedSpec as PenalisedSpec
-    from hhg_core.registry import spec_from_dict as spec_from_dict
-    from hhg_core.result import Result as Result
-    from hhg_core.spec import Spec as Spec
-    from hhg_core.table.null_table import NullTable as NullTable
-    from hhg_dask.errors import BuildError as BuildError, ClusterError as ClusterError
-    from hhg_storage.errors import (
-        AccessDenied as AccessDenied,
-        DamagedTable as DamagedTable,
-        RequestFailed as RequestFailed,
-        StorageError as StorageError,
-        StoreUnreachable as StoreUnreachable,
-        TableNotFound as TableNotFound,
-        UnsupportedFormat as UnsupportedFormat,
-    )
-    from hhg_storage.queue.request import Request as Request
-    from hhg_storage.r_import.conversion import import_r as import_r
-    from hhg_storage.repository import Repository as Repository
+# The lazy_loader package reads such a stub too, but only for names from within one package.
+_STUB = ast.parse(Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
+_HOMES = {alias.name: line.module for line in _STUB.body for alias in line.names}
 
-_MODULES = {
-    "hhg._build": ["add_tail", "build_table", "build_tables"],
-    "hhg._analyses.information": ["mutual_information"],
-    "hhg._analyses.distance.permuted": ["multivariate_ksample_test", "multivariate_test"],
-    "hhg._analyses.power": ["PowerStudy", "power_study"],
-    "hhg._analyses.distance.reference_points": [
-        "ReferencePointResult",
-        "reference_point_ksample_test",
-        "reference_point_test",
-    ],
-    "hhg._analyses.screen.pairwise": ["pairwise"],
-    "hhg._analyses.statistics": ["simulate", "statistics"],
-    "hhg._analyses.univariate": ["independence_test", "ksample_test"],
-    "hhg_core.custom.spec": ["CustomSpec"],
-    "hhg_core.custom.registration": ["register_statistics"],
-    "hhg_core.margins.spec": ["MarginSpec"],
-    "hhg_core.cost": ["Cost"],
-    "hhg_core.keywords": ["Keyword"],
-    "hhg_core.errors": ["HHGError", "HHGWarning", "InputError", "TableMismatch", "TooExpensive"],
-    "hhg_core.registry": ["spec_from_dict"],
-    "hhg_core.independence.spec": ["IndependenceSpec"],
-    "hhg_core.ksample.spec": ["KSampleSpec"],
-    "hhg_core.multivariate.result": ["MultivariateResult"],
-    "hhg_core.neighbours.spec": ["NeighbourSpec", "neighbour_distance_pmf"],
-    "hhg_core.penalised.spec": ["PenalisedSpec"],
-    "hhg_core.result": ["Result"],
-    "hhg_core.spec": ["Spec"],
-    "hhg_core.table.null_table": ["NullTable"],
-    "hhg_dask.errors": ["BuildError", "ClusterError"],
-    "hhg_storage.errors": [
-        "AccessDenied",
-        "DamagedTable",
-        "RequestFailed",
-        "StorageError",
-        "StoreUnreachable",
-        "TableNotFound",
-        "UnsupportedFormat",
-    ],
-    "hhg_storage.r_import.conversion": ["import_r"],
-    "hhg_storage.repository": ["Repository"],
-    "hhg_storage.queue.request": ["Request"],
-}
-_SUBMODULES = ["datasets", "plot"]
-_HOMES = {name: module for module, names in _MODULES.items() for name in names}
-
-__all__ = ["__version__", *_HOMES]
+__all__ = [name for name, home in _HOMES.items() if home != __name__]
 
 _FORMER_MODULES = [
     "information",
@@ -127,13 +33,13 @@ keep_importable({f"hhg._{name}": "hhg" for name in _FORMER_MODULES})
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return importlib.import_module(f"hhg.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hhg' has no attribute {name!r}")
+    if _HOMES[name] == __name__:
+        return importlib.import_module(f"hhg.{name}")
     value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
     return value
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_SUBMODULES])
+    return sorted(_HOMES)

@@ -12,11 +12,14 @@ from typing import Any, Self, TypeVar
 
 from hhg._data.design import ROLES
 from hhg._data.pairing import NAN_POLICIES
+from hhg_core.conditional import ConditionalSpec
+from hhg_core.cost import Cost, admit
 from hhg_core.errors import InputError
 from hhg_core.options import check_choice, check_flag, check_int, seed_from_rng
 from hhg_core.spec import Spec
 from hhg_core.table.null import COMBINATIONS, Null
 from hhg_core.tails.plan import TailPlan, check_depth, check_islands
+from hhg_core.wanted import Wanted
 from hhg_dask.executors import Cluster, Executor, Threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -150,15 +153,6 @@ class DesignOptions(SampleOptions):
         False, "bool", "The rows are in time order: one variable is only shifted round against the other."
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.series and (self.covariate is not None or self.clusters is not None):
-            raise InputError(
-                "series keeps the rows in their order, so it goes with neither covariate nor clusters; for "
-                "several series, pass series with strata, and for a label of each whole series, clusters "
-                "alone"
-            )
-
     @property
     def has_design(self) -> bool:
         return self.series or any(getattr(self, role) is not None for role in ROLES)
@@ -203,10 +197,12 @@ class WorkOptions(DesignOptions):
     def executor(self) -> Executor:
         return Threads(self.threads) if self.client is None else Cluster(self.client)
 
-    @property
-    def working_cores(self) -> int:
-        """For estimates: threads beyond the cores add nothing."""
-        return self.executor.most_cores if self.client else min(self.executor.cores, Threads().cores)
+    def admit(self, cost: Cost, job: str, alternative: str, **limits: Any) -> float:
+        """Refuse an excessive job and announce a long one. Returns its seconds where it will run."""
+        executor = self.executor
+        # Threads beyond the cores add nothing.
+        cores = executor.most_cores if self.client else min(executor.cores, Threads().cores)
+        return admit(cost, job, alternative, cores=cores, force=self.force, **limits)
 
 
 def _check_table(name: str, table: Any) -> Null:
@@ -259,7 +255,7 @@ class TableOptions(WorkOptions, RankOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.table is not None and self.table.spec.family in ("margins", "units"):
+        if isinstance(self.given_spec, ConditionalSpec):
             self.ties = "exact"
         if self.n_islands is not None:
             TailPlan.beyond(1, self.min_pvalue, self.n_islands)
@@ -267,6 +263,10 @@ class TableOptions(WorkOptions, RankOptions):
     @property
     def given_spec(self) -> Spec | None:
         return self.table.spec if self.table else None
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(self.spec_keywords, self.given_spec, force=self.force)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:

@@ -4,18 +4,19 @@ Variables are grades: numbers from 0 that ties share, and -1 where a value is mi
 once.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import distinct
-from hhg_core.designs.clusters import examples_of
 from hhg_core.designs.design import Design
 from hhg_core.kernels.jit import helper, kernel
+from hhg_core.strata import combined, examples_of
 
-DIRECTIONS = ("higher", "lower", "wider", "narrower")
+DIRECTIONS = ("higher", "lower", "wider", "narrower", "other")
 _SPREAD_FACTOR = 2  # A group at one end also lies far from the median, so spread must be clearly stronger.
+_LEVEL, _SCORE_AT_LEVEL = 0.05, 1.96
 
 
 @helper
@@ -42,9 +43,14 @@ def _weigh(x: Array, y: Array, clusters: Array, sizes: Floats, weights: Floats) 
 
 
 @helper
-def _centred_ranks(own: Array, weights: Floats, strata: Array, scratch: Floats, ranks: Floats) -> None:
-    """Midranks among the rows that have weight, less their mean in each stratum; 0 in the other rows."""
-    by_grade, sums, sizes = scratch[0], scratch[1], scratch[2]
+def _centred_ranks(
+    own: Array, weights: Floats, blocks: Array, strata: Array, scratch: Floats, ranks: Floats
+) -> None:
+    """Relative midranks in each block, less their mean in each stratum; 0 in the rows that have no weight.
+
+    No two blocks share a grade or interleave theirs, and a stratum lies in one block.
+    """
+    by_grade, sums, sizes, block_sizes = scratch[0], scratch[1], scratch[2], scratch[3]
     scratch.fill(0)
     for i in range(len(own)):
         by_grade[own[i]] += weights[i]
@@ -54,8 +60,10 @@ def _centred_ranks(own: Array, weights: Floats, strata: Array, scratch: Floats, 
     for i in range(len(own)):
         sums[strata[i]] += by_grade[own[i]] * weights[i]
         sizes[strata[i]] += weights[i]
+        block_sizes[blocks[i]] += weights[i]
     for i in range(len(own)):
-        ranks[i] = by_grade[own[i]] - sums[strata[i]] / sizes[strata[i]] if weights[i] else 0.0
+        centred = by_grade[own[i]] - sums[strata[i]] / sizes[strata[i]]
+        ranks[i] = centred / block_sizes[blocks[i]] if weights[i] else 0.0
 
 
 @kernel
@@ -64,6 +72,7 @@ def _correlate(
     left: Array,
     right: Array,
     is_plain: Array,
+    blocks: Array,
     strata: Array,
     clusters: Array,
     scratch: Floats,
@@ -76,8 +85,8 @@ def _correlate(
             out[pair] = _untied_correlation(x, y)
             continue
         _weigh(x, y, clusters, scratch[0], ranks[2])
-        _centred_ranks(x, ranks[2], strata, scratch, ranks[0])
-        _centred_ranks(y, ranks[2], strata, scratch, ranks[1])
+        _centred_ranks(x, ranks[2], blocks, strata, scratch, ranks[0])
+        _centred_ranks(y, ranks[2], blocks, strata, scratch, ranks[1])
         xx = xy = yy = 0.0
         for i in range(len(x)):
             a, b, weight = ranks[0, i], ranks[1, i], ranks[2, i]
@@ -86,13 +95,24 @@ def _correlate(
 
 
 def spearman(grades: Array, left: Array, right: Array, are_untied: Array, design: Design) -> Floats:
-    """For pairs of rows of `grades`, on their shared observations. With strata, the partial correlation."""
+    """For pairs of rows of `grades`, on their shared observations, ranked and centred as in the design."""
     n, out = grades.shape[1], np.empty(len(left))
     is_plain = are_untied & (design.strata is None and design.clusters is None and n <= 2**26)
-    strata = np.zeros(n, np.int64) if design.strata is None else design.strata
-    clusters = strata[:0] if design.clusters is None else design.clusters
-    _correlate(grades, left, right, is_plain, strata, clusters, np.empty((3, n)), np.empty((3, n)), out)
+    whole = np.zeros(n, np.int64)
+    blocks, strata = (whole if each is None else each for each in (design.blocks, design.strata))
+    clusters = whole[:0] if design.clusters is None else design.clusters
+    if design.blocks is not None and len(left):
+        used, places = np.unique([left, right], return_inverse=True)
+        left, right = places.reshape(2, -1)
+        grades = np.array([_by_block(grades[variable], blocks) for variable in used], np.int32)
+    _correlate(
+        grades, left, right, is_plain, blocks, strata, clusters, np.empty((4, n)), np.empty((3, n)), out
+    )
     return out.clip(-1, 1)
+
+
+def _by_block(grades: Array, blocks: Array) -> Array:
+    return np.where(grades < 0, -1, combined(blocks, grades.clip(0)))
 
 
 class Standout(NamedTuple):
@@ -105,37 +125,67 @@ class Standout(NamedTuple):
     """The chance that a member exceeds another observation, a tie counting half; whatever the direction."""
 
 
-def standout(grades: Array, groups: Array, design: Design, only: int | None = None) -> Standout:
-    """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one."""
-    rows, weights = np.flatnonzero((grades >= 0) & (groups >= 0)), None
-    if design.clusters is not None:  # One observation stands for all those of its cluster and grade.
-        clusters = design.clusters[rows]
-        _, cells, counts = distinct(clusters * (int(grades.max()) + 1) + grades[rows])
-        examples = examples_of(cells)
-        rows, weights = rows[examples], counts / np.bincount(clusters[examples], counts)[clusters[examples]]
-    grades, groups, strata = (
-        grades[rows],
-        groups[rows],
-        None if design.strata is None else design.strata[rows],
-    )
-    counts = np.bincount(grades, weights)
+class _Rows(NamedTuple):
+    """Those of a comparison. With clusters, one stands for all those of its cluster and grade."""
+
+    groups: Array
+    strata: Array | None
+    clusters: Array | None
+    weights: Floats | None
+
+
+class _AgainstRest(NamedTuple):
+    """For each group."""
+
+    effects: Floats
+    """Cliff's delta."""
+    scores: Floats
+    """Its standard score, as if each unit were one observation."""
+    evidence: Floats
+    """The size of its standard score among the arrangements of the units."""
+
+
+def standout(
+    grades: Array, groups: Array, design: Design, only: int | None = None, pvalue: float = 1.0
+) -> Standout:
+    """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one.
+
+    If the test's `pvalue` shows a difference, a shift or a spread is named only if it shows by itself too.
+    """
+    grades, rows = _compared(grades, groups, design)
+    counts = np.bincount(grades, rows.weights)
     from_median = np.abs(2 * counts.cumsum() - counts - counts.sum()).round(9)
     spread = np.unique(from_median, return_inverse=True)[1][grades]
-    effects, scores = np.stack(
-        [_against_rest(each, groups, strata, weights) for each in (grades, spread)], axis=1
-    )
-    strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]]
-    strength[:, np.bincount(groups) == 0] = -1
+    effects, scores, evidence = np.stack([_against_rest(each, rows) for each in (grades, spread)], axis=1)
+    is_candidate = np.bincount(rows.groups) > 0
     if only is not None:
-        strength[:, np.arange(strength.shape[1]) != only] = -1
+        is_candidate &= np.arange(len(is_candidate)) == only
     # Of two groups, each is as far from the other: the higher or wider one is named.
-    kind, group = np.unravel_index((strength * (1 + 1e-9 * (scores > 0))).argmax(), strength.shape)
-    effect, shift = float(effects[kind, group]), float(effects[0, group])
-    return Standout(int(group), int(2 * kind + (effect < 0)), effect, min(max((1 + shift) / 2, 0.0), 1.0))
+    strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]] * (1 + 1e-9 * (scores > 0))
+    is_shown = is_candidate & ((evidence >= _SCORE_AT_LEVEL) | (pvalue > _LEVEL))
+    is_other = not is_shown.any()
+    eligible = is_candidate & [[True], [False]] if is_other else is_shown
+    kind, group = np.unravel_index(np.where(eligible, strength, -1).argmax(), strength.shape)
+    effect = float(effects[kind, group])
+    direction = DIRECTIONS.index("other") if is_other else int(2 * kind + (effect < 0))
+    return Standout(int(group), direction, effect, min(max((1 + float(effects[0, group])) / 2, 0.0), 1.0))
 
 
-def _against_rest(grades: Array, groups: Array, strata: Array | None, weights: Any) -> tuple[Floats, Floats]:
-    """Each group's Cliff's delta and its standard score, from pairs within strata (van Elteren's weights)."""
+def _compared(grades: Array, groups: Array, design: Design) -> tuple[Array, _Rows]:
+    rows = np.flatnonzero((grades >= 0) & (groups >= 0))
+    clusters = weights = None
+    if design.clusters is not None:
+        cells = combined(design.clusters[rows], grades[rows])
+        rows, counts = rows[examples_of(cells)], np.bincount(cells)
+        clusters = design.clusters[rows]
+        weights = counts / np.bincount(clusters, counts)[clusters]
+    strata = None if design.strata is None else design.strata[rows]
+    return grades[rows], _Rows(groups[rows], strata, clusters, weights)
+
+
+def _against_rest(grades: Array, rows: _Rows) -> _AgainstRest:
+    """From the pairs of observations within strata, with van Elteren's weights."""
+    groups, strata, clusters, weights = rows
     n_grades, n_groups = int(grades.max()) + 1, int(groups.max()) + 1
     if strata is None:
         keys, cells = np.arange(n_grades), grades
@@ -145,12 +195,18 @@ def _against_rest(grades: Array, groups: Array, strata: Array | None, weights: A
     sizes = np.bincount(stratum, counts)
     # How many of its stratum lie below an observation, less how many lie above.
     lead = 2 * (counts.cumsum() - (sizes.cumsum() - sizes)[stratum]) - counts - sizes[stratum]
-    leads = (lead / (sizes[stratum] + 1))[cells]
-    wins = np.bincount(groups, leads if weights is None else leads * weights, n_groups)
+    lead = lead / (sizes[stratum] + 1)
+    leads = lead[cells] if weights is None else lead[cells] * weights
+    wins = np.bincount(groups, leads, n_groups)
     places = groups if strata is None else strata * n_groups + groups
     members = np.bincount(places, weights, len(sizes) * n_groups).reshape(-1, n_groups)
     pairs = members * (sizes[:, None] - members)
-    variances = np.bincount(stratum, counts * lead**2) / np.maximum(sizes * (sizes - 1), 1) / (sizes + 1) ** 2
-    return wins / np.maximum(1 / (sizes + 1) @ pairs, 1e-300), wins / np.sqrt(
-        np.maximum(variances @ pairs, 1e-300)
-    )
+
+    def standardised(squares: Array) -> Floats:
+        return wins / np.sqrt(np.maximum(squares / np.maximum(sizes * (sizes - 1), 1) @ pairs, 1e-300))
+
+    evidence = scores = standardised(np.bincount(stratum, counts * lead**2))
+    if clusters is not None:
+        of_clusters = np.bincount(clusters, leads)
+        evidence = standardised(np.bincount(stratum[cells], leads * of_clusters[clusters], len(sizes)))
+    return _AgainstRest(wins / np.maximum(1 / (sizes + 1) @ pairs, 1e-300), scores, np.abs(evidence))

@@ -7,19 +7,19 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import atom_edges
 from hhg_core.cost import Cost
-from hhg_core.designs.design import Design
-from hhg_core.designs.strata import Free
 from hhg_core.display.text import shortened_tuples
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.keywords import Keyword
 from hhg_core.sampling.walks import Walk
+from hhg_core.shuffles.permutations import FreePermutations
+from hhg_core.shuffles.shuffle import Shuffle
 
 AUTO: Any = None
 """The default of a field that is worked out from the others."""
@@ -30,6 +30,18 @@ FAMILIES: dict[str, type["Spec"]] = {}
 FIRST_PAIR = np.array([0]), np.array([1])
 """`left` and `right` for the codes of two variables."""
 _BATCH_VALUES = 2**17
+
+
+class Outcomes(NamedTuple):
+    """All that a null can give."""
+
+    weights: Floats
+    """Their probabilities."""
+    rows: Callable[[int, int], Floats]
+    """Scores those from start to stop-1."""
+
+    def weighted_rows(self) -> tuple[Floats, Floats]:
+        return self.rows(0, len(self.weights)), self.weights
 
 
 class Spec(ABC):
@@ -126,6 +138,11 @@ class Spec(ABC):
         return True
 
     @property
+    def can_keep_ties(self) -> bool:
+        """Whether it takes ``ties="exact"``, categories and study designs, as ADP and K-sample specs do."""
+        return False
+
+    @property
     def ways_round(self) -> list[Any]:
         """The specs under which a table of this null may have been stored."""
         return [self]
@@ -202,22 +219,27 @@ class Spec(ABC):
             object.__setattr__(self, name, value)
 
     @cached_property
-    def _design(self) -> Design:
-        return Free(self.n)
+    def _shuffle(self) -> Shuffle:
+        return FreePermutations(self.n)
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         """Null replicates start..stop-1. Replicate b depends on (spec, seed, b) alone."""
         return self._score_arrangements(
-            start, stop, lambda labels, *span: self._design.drawn(labels, seed, *span)
+            start, stop, lambda labels, *span: self._shuffle.drawn(labels, seed, *span)
         )
 
     def count_arrangements(self, limit: int) -> int | None:
         """How many equally likely arrangements the null has; None if more than `limit`."""
-        return self._design.count([self.group_sizes or self.n], limit)
+        return self._shuffle.count([self.group_sizes or self.n], limit)
 
     def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
         """Where the null has at most `limit` outcomes of unequal probability: their rows, and those."""
         return None
+
+    def outcomes(self, limit: int) -> Outcomes | None:
+        """The same before they are scored, so that listing them can be priced and shared out."""
+        listed = self.weighted_rows(limit)
+        return None if listed is None else Outcomes(listed[1], lambda start, stop: listed[0][start:stop])
 
     def listed_rows(self, start: int, stop: int) -> Floats:
         """The rows of arrangements start..stop-1, for an exact table."""
@@ -225,15 +247,16 @@ class Spec(ABC):
 
     def _listed(self, labels: Array, start: int, stop: int) -> Array:
         if self.group_sizes:
-            return self._design.listed(labels, start, stop)
-        return labels[self._design.listed(np.arange(self.n), start, stop)]  # Even where two share an atom.
+            return self._shuffle.listed(labels, start, stop)
+        return labels[self._shuffle.listed(np.arange(self.n), start, stop)]  # Even where two share an atom.
 
     def walk(self) -> Walk:
         """How to move among the null's arrangements, in search of its deep tail."""
-        (atoms, labels), design = self._sorted_codes(), self._design
+        atoms, labels = self._sorted_codes()
+        shuffle = self._shuffle
         score = partial(self._against, atoms)
         return Walk(
-            len(labels), lambda seed, count: design.drawn(labels, seed, 0, count), design.moved, score
+            len(labels), lambda seed, count: shuffle.drawn(labels, seed, 0, count), shuffle.moved, score
         )
 
     def _sorted_codes(self) -> tuple[Array, Array]:

@@ -43,8 +43,8 @@ def forget_nulls(monkeypatch):
     """A function that empties this process's memory of the nulls that it made on the spot."""
 
     def forget():
-        monkeypatch.setattr("hhg_core.nulls.computed._kept", OrderedDict())
-        monkeypatch.setattr("hhg_core.nulls.computed._total", 0)
+        monkeypatch.setattr("hhg_core.nulls.memory._kept", OrderedDict())
+        monkeypatch.setattr("hhg_core.nulls.memory._total", 0)
 
     return forget
 

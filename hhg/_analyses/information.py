@@ -2,16 +2,13 @@
 
 from typing import Any
 
-from hhg._analyses.sample import Sample, refuse_if_slow
+from hhg._engine.sample import first_constant, read_sample
 from hhg._options import RankOptions, takes
 from hhg_core.errors import InputError, warn
-from hhg_core.margins.information import information_given_ties
+from hhg_core.information.bias import default_size, most_information
+from hhg_core.information.estimate import information
 from hhg_core.options import check_flag, check_int
-from hhg_core.pair import base_spec
-from hhg_core.partitions.cells import count_tables
-from hhg_core.partitions.information import default_size, miller_madow as correction
-from hhg_core.registry import make_spec
-from hhg_core.spec import FIRST_PAIR
+from hhg_core.wanted import Wanted
 
 
 @takes(RankOptions)
@@ -53,37 +50,21 @@ def mutual_information(
     if (y is None) == (groups is None):
         raise InputError("give either y, for two variables, or groups, for one variable against labels")
     options = RankOptions.of(keywords)
-    if options.series or options.clusters is not None:
-        raise InputError("clusters and series say how to test, and an estimate has no test; leave them out")
-    sample = Sample(x, groups if y is None else y, options, grouped=y is None)
+    sample = read_sample(x, groups if y is None else y, options, grouped=y is None, use="information")
     if check_flag("miller_madow", miller_madow) and partitions == "ddp":
         raise InputError("the Miller-Madow correction is defined here for ADP only; use partitions='adp'")
     asked = {"n_atoms": n_atoms, "partitions": partitions, "square": None if y is None else True}
-
-    def spec_of(**sizes: int) -> Any:
-        if sample.keeps_ties:
-            return base_spec(sample.n, sample.sizes, asked | sizes)
-        return make_spec(sample.n, sample.sizes, **asked, **sizes)
-
-    size = (
-        min(int(default_size(sample.n)), spec_of(m_max=2).resolution) if m is None else check_int("m", m, 2)
-    )
-    spec = spec_of(m_min=size, m_max=size)
-    if sample.keeps_ties:
-        refuse_if_slow(sample.tied(spec.to_keywords()).spec, options.force)
+    if m is None:
+        coarsest = Wanted(asked | {"m_max": 2})
+        spec_for = coarsest.ordinary_spec if options.ties == "random" else coarsest.base_spec
+        size = min(int(default_size(sample.n)), spec_for(sample.n, sample.y.sizes).resolution)
     else:
-        refuse_if_slow(spec, options.force)
-        codes = sample.encode(spec.n_atoms)
-        sample.warn_of_ties(spec)
-    if sample.constant:
-        warn(f"{sample.constant[0]} is constant, so it carries no information")
+        size = m = check_int("m", m, 2)
+    paired = sample.paired(Wanted(asked | {"m_min": size, "m_max": size}, force=options.force))
+    if constant := first_constant(sample.ties(paired), paired):
+        warn(f"{constant} is constant, so it carries no information")
         return 0.0
-    if sample.keeps_ties:
-        return information_given_ties(
-            *sample.grades, sample.design.strata, spec.n_atoms, m and size, miller_madow
-        )
-    estimate = float(spec.score_pairs(codes, *FIRST_PAIR)[0, 0])
-    if miller_madow:
-        table = count_tables(codes, *FIRST_PAIR, spec.table_shape)[0]
-        estimate += correction(table, size, len(sample.sizes) if sample.sizes else size)
-    return estimate
+    estimate = float(information(paired, m=m, corrected=miller_madow)[0])
+    return (
+        estimate if paired.own is None else min(estimate, most_information(sample.x.grades, sample.y.grades))
+    )

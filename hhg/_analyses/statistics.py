@@ -3,20 +3,24 @@
 from dataclasses import replace
 from typing import Any
 
-from hhg._analyses.sample import Sample, refuse_if_slow
+from hhg._engine.sample import Sample, read_sample
 from hhg._options import RankOptions, takes
 from hhg_core.arrays import Floats
+from hhg_core.conditional import ConditionalSpec
 from hhg_core.cost import Cost, admit, refuse_if_excessive
 from hhg_core.errors import InputError
 from hhg_core.margins.spec import MarginSpec
 from hhg_core.options import check_int, check_seed
-from hhg_core.spec import FIRST_PAIR, Spec, check_fits, check_spec
+from hhg_core.spec import Spec, check_fits, check_spec
 from hhg_core.table.ranking import MAX_REPLICATES
+from hhg_core.wanted import Wanted
 
 
 @takes(RankOptions)
 def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     """One value for each of ``spec.columns``. For a spec that compares groups, `y` holds the labels.
+
+    The spec of a test with a study design needs that design here too.
 
     Parameters
     ----------
@@ -31,24 +35,30 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     >>> hhg.statistics(hhg.KSampleSpec((2, 2), m_max=2), [1, 2, 3, 4], list("aabb")).round(3)
     array([0.375])
     """
-    options, sizes = RankOptions.of(keywords), check_spec(spec).group_sizes
-    fitted, ranked_shape = spec, None
-    if isinstance(spec, MarginSpec):
-        options.ties, options.strata = "exact", options.strata if spec.within_strata else None
-        if (
-            not options.has_design
-        ):  # The spec has what the statistics need of the strata, apart from the ranks.
-            fitted = replace(spec, x_counts=spec.totals[0].tolist(), y_counts=spec.totals[1].tolist())
-            ranked_shape = spec.table_shape if spec.within_strata else None
-    sample = Sample(x, y, options, grouped=sizes is not None, meant=sizes)
-    check_fits(spec, sample.n, sample.sizes, {}, "spec")
-    if ranked_shape and tuple(each.codes.max() + 1 for each in sample.grades) != ranked_shape:
-        raise InputError(
-            "this spec's atoms may follow the ranks within its strata; pass the test's strata too"
-        )
-    refuse_if_slow(spec, options.force)
-    codes = sample.tied({}, fitted, "spec").codes if sample.keeps_ties else sample.encode(spec.resolution)
-    return spec.score_pairs(codes, *FIRST_PAIR)[0]
+    options = RankOptions.of(keywords)
+    sizes = check_spec(spec).group_sizes
+    if isinstance(spec, ConditionalSpec):
+        options.ties = "exact"
+    if isinstance(spec, MarginSpec) and not spec.within_strata:
+        options.strata = None  # Its statistic pools them.
+    sample = read_sample(x, y, options, grouped=sizes is not None, meant=sizes)
+    check_fits(spec, sample.n, sample.y.sizes, {}, "spec")
+    fitted = spec if options.has_design else _without_design(spec, sample)
+    return sample.paired(Wanted({}, fitted, "spec", options.force)).statistics(spec)[0]
+
+
+def _without_design(spec: Spec, sample: Sample) -> Spec:
+    """What data must fit that come without the design of the spec's test."""
+    if isinstance(spec, MarginSpec):  # It has what the statistics need of the strata, apart from the ranks.
+        shape = tuple(each.grades.max() + 1 for each in (sample.x, sample.y))
+        if spec.within_strata and shape != spec.table_shape:
+            raise InputError(
+                "this spec's atoms may follow the ranks within its strata; pass the test's strata too"
+            )
+        return replace(spec, x_counts=spec.totals[0].tolist(), y_counts=spec.totals[1].tolist())
+    if isinstance(spec, ConditionalSpec):
+        raise InputError(f"{spec} is the spec of a test with a study design; pass that design here too")
+    return spec
 
 
 def simulate(spec: Spec, n_replicates: int, seed: int = 0, *, force: bool = False) -> Floats:

@@ -2,19 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
-from hhg._analyses.sample import Sample, groups_of, refuse_if_slow
 from hhg._data.groups import TWO_SAMPLES
+from hhg._engine.judge import constant_fields, found_fields, sample_fields
+from hhg._engine.sample import first_constant, read_sample
 from hhg._nulls.source import NullSource
 from hhg._options import OneTestOptions, takes
 from hhg_core.designs.design import Design
-from hhg_core.designs.stated import stated
 from hhg_core.errors import InputError, warn
 from hhg_core.result import Result
-from hhg_core.spec import FIRST_PAIR
-from hhg_core.table.null import result_fields
-from hhg_core.table.null_table import NullTable
 
 
 @takes(OneTestOptions)
@@ -90,42 +85,26 @@ def run_test(
     meant: tuple[int, ...] | None = None,
     design: Design | None = None,
 ) -> Result[Any]:
-    source, partition, given = NullSource(options), options.partition, options.given_spec
-    sample = Sample(
-        first,
-        second,
-        options,
-        grouped=grouped,
-        meant=meant or (given.group_sizes if given else None),
-        design=design,
-    )
-    if sample.keeps_ties:
-        _, codes, spec, _ = sample.tied(options.spec_keywords, given)
-        refuse_if_slow(spec, options.force)
-    else:
-        refuse_if_slow(spec := source.spec_for(sample.n, sample.sizes), options.force)
-        codes = sample.encode(spec.resolution)
-        sample.warn_of_ties(spec)
-    if sample.keeps_ties and sample.constant:
-        partition = None
+    source, wanted = NullSource(options), options.wanted
+    if meant is None and wanted.given:
+        meant = wanted.given.group_sizes
+    sample = read_sample(first, second, options, grouped=grouped, meant=meant, design=design)
+    paired = sample.paired(wanted)
+    ties = sample.ties(paired)
+    constant = first_constant(ties, paired)
+    partition = None if constant and paired.own else options.partition  # Its atoms have no partitions.
     if partition is not None:
-        spec.column_index(partition)  # A slip should not cost a build.
-    table = source.null_of(spec)
-    details: dict[str, Any] = {"ties": sample.ties, "n_dropped": sample.n_dropped}
-    details |= {
-        "seed": options.seed,
-        "tie_rule": options.ties,
-        "groups": sample.labels and groups_of(sample.labels),
-    }
-    details |= stated(sample.design, *(sample.grades if options.has_design else ()))
-    if sample.constant:
-        warn(f"{sample.constant[0]} is constant, so the p-value is 1")
-        lowest = table.values[:, -1] if isinstance(table, NullTable) else np.zeros(len(spec.columns))
-        details |= result_fields(table, lowest, options.combine, partition)
-        details |= {"pvalue": 1.0, "marginal_pvalues": np.ones(len(spec.columns))}
-        details["statistics"] = np.full(len(spec.columns), np.nan)
-        details["statistic"] = {"minp": 1.0, "fisher": 0.0, None: np.nan}[details["combine"]]
+        paired.spec.column_index(partition)  # A slip should not cost a build.
+    null = source.null_of(paired.spec)
+    if constant:
+        warn(f"{constant} is constant, so the p-value is 1")
+        found = constant_fields(null, options.combine, partition)
     else:
-        details |= result_fields(table, spec.score_pairs(codes, *FIRST_PAIR)[0], options.combine, partition)
-        details["cuts"] = sample.cuts(spec, codes, details["best_column"])
-    return Result(**details)
+        found = found_fields(sample, paired, null, options.combine, partition)
+    return Result(
+        **found,
+        **sample_fields(sample),
+        ties={each.name: ties[each.name].n_tied for each in sample.variables if each.is_ordered},
+        tie_rule=options.ties,
+        seed=options.seed,
+    )

@@ -46,7 +46,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.screen.options import ScreenOptions
-    from hhg._analyses.screen.output import Output
+    from hhg._analyses.screen.report.output import Output
     from hhg._analyses.screen.screen import Screen
     from hhg._data.files import read_data
     from hhg._data.files.joining import paired
@@ -70,8 +70,8 @@ def run(arguments: argparse.Namespace) -> None:
         options = dataclasses.replace(options, against=against)
     screen = Screen(data, options)
     if arguments.dry_run or output is None:
-        flags.print_text(screen.passes.describe())
+        flags.print_text(screen.plan.describe())
         return
     with flags.client_of(arguments) as options.client:
-        screen.to_file(output)
-    print(screen.summary(), file=sys.stderr if output.path is None else sys.stdout)
+        report = screen.to_file(output)
+    print(report.summary(), file=sys.stderr if output.path is None else sys.stdout)

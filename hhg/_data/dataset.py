@@ -8,7 +8,7 @@ import pandas as pd
 
 from hhg._data.containers import is_a, is_sparse
 from hhg._data.frames import as_frame, frame_of, transposed_frame
-from hhg._data.matrices import SparseFrame, is_anndata, labelled_matrix, of_anndata
+from hhg._data.matrices import SparseFrame, is_anndata, labelled_matrix, logged_to_base, of_anndata
 from hhg_core.errors import InputError
 
 
@@ -23,6 +23,8 @@ class Dataset:
     """Whether the container always has labels. If not, an index of 0, 1, 2 and so on only counts its rows."""
     excluded: Collection[Any] = ()
     """Variables that are not screened either."""
+    logged_to_base: float | None = None
+    """If the container records that its values are logarithms."""
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -56,7 +58,8 @@ def as_dataset(data: Any, *, in_rows: bool = False, layer: str | None = None) ->
             raise InputError(
                 "an AnnData says itself where its variables are; leave variables out, or pass .T"
             )
-        return Dataset(of_anndata(data, layer), getattr(data, "obs", None))
+        base = logged_to_base(data) if layer is None else None
+        return Dataset(of_anndata(data, layer), getattr(data, "obs", None), logged_to_base=base)
     if layer is not None:
         raise InputError(
             f"only an AnnData has layers, and the data are a {type(data).__name__}; leave layer out"

@@ -1,30 +1,34 @@
 """A study's design, from the vectors that state it: strata, covariates and clusters."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hhg._data.containers import is_a, is_sequence, split_columns
-from hhg._data.exchange import varies_within, warn_of_bins, warn_of_lone_rows
 from hhg._data.spelling import warn_of_mistyped
 from hhg._data.variables import Variable, as_labels, as_variable_or_labels
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import distinct
-from hhg_core.designs.clusters import Clusters, examples_of, first_stray
-from hhg_core.designs.design import Design, numbered
+from hhg_core.designs.clusters import Clusters
+from hhg_core.designs.design import Design
 from hhg_core.designs.runs import MOST_COVARIATES, Runs
-from hhg_core.designs.shifts import Shifts
-from hhg_core.designs.strata import within
-from hhg_core.errors import InputError
+from hhg_core.designs.series import Series
+from hhg_core.designs.strata import Free, Strata, within
+from hhg_core.display.text import listing
+from hhg_core.errors import InputError, warn
+from hhg_core.strata import combined, examples_of, first_stray
 
 ROLES = ("strata", "covariate", "clusters")
 """Each is an option, and the name of the variables that it gives."""
+USE_A_COVARIATE = "For a number such as depth or age, pass covariate= (--covariate), which needs no bins"
 _NOT_OF_CLUSTERS = {
     "strata": "A cluster must lie in one stratum. If its name is used again in another, pass both columns as "
     "clusters; if it spans the strata, as a donor does cell types, test each stratum by itself",
     "covariate": "Clusters are exchanged whole, so give each one value, such as its mean",
 }
+_SIZEABLE_CLUSTER = 5
 
 
 def split_vectors(data: Any, n: int, role: str) -> list[Any]:
@@ -67,41 +71,90 @@ def with_role(variables: Sequence[Variable], role: str) -> list[Variable]:
     return [variable for variable in variables if variable.name == role]
 
 
-def design_of(variables: Sequence[Variable], n: int, is_series: bool) -> Design:
-    """The variables must be complete."""
-    if not (n and (variables or is_series)):
-        return within(None, n)
-    strata, clusters = (_combined(with_role(variables, role)) for role in ("strata", "clusters"))
+class Stated(NamedTuple):
+    """What the options say of n complete observations."""
+
+    n: int
+    variables: Sequence[Variable]
+    strata: Array | None
+    covariates: list[Array]
+
+
+def _of_clusters(stated: Stated) -> Design:
+    naming = with_role(stated.variables, "clusters")
+    clusters = _combined(naming)
+    examples = examples_of(clusters)
+    for variable in stated.variables:
+        if (row := first_stray(variable.keys, clusters, examples)) is not None:
+            raise varies_within(variable.title, naming, row, _NOT_OF_CLUSTERS[variable.name])
+    _warn_of_lone_rows(naming, np.bincount(clusters), examples)
+    strata = None if stated.strata is None else stated.strata[examples]
+    covariates = [each[examples] for each in stated.covariates]
+    return Clusters(clusters, Runs(covariates, strata) if covariates else within(strata, len(examples)))
+
+
+DESIGNS: dict[str, tuple[type[Design], Callable[[Stated], Design]]] = {
+    "series": (Series, lambda stated: Series(stated.strata, stated.n)),
+    "clusters": (Clusters, _of_clusters),
+    "covariate": (Runs, lambda stated: Runs(stated.covariates, stated.strata)),
+    "strata": (Strata, lambda stated: Strata(stated.strata, stated.n)),
+}
+"""The first of these options that is given chooses the design."""
+
+
+def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str = "ranks") -> Design:
+    """The variables must be complete. `use` is one of `hhg_core.support.USES`."""
+    given = [variable.name for variable in variables]
+    if is_series:
+        given.append("series")
+    if not (n and given):
+        return Free(n)
+    option = next(option for option in DESIGNS if option in given)
+    kind, make = DESIGNS[option]
+    kind.support.check(option, given, use)
     covariates = [variable.keys for variable in with_role(variables, "covariate")]
     if len(covariates) > MOST_COVARIATES:
         raise InputError(
             f"{len(covariates)} covariates leave no near neighbours; pass at most {MOST_COVARIATES}, such as "
             "their first principal components, and categories as strata"
         )
-    if is_series:
-        return Shifts(*numbered(strata, n))
-    if clusters is None:
-        return Runs(covariates, strata) if covariates else within(strata, n)
-    examples = examples_of(clusters)
-    for variable in variables:
-        if (row := first_stray(variable.keys, clusters, examples)) is not None:
-            raise varies_within(
-                variable.title, with_role(variables, "clusters"), row, _NOT_OF_CLUSTERS[variable.name]
-            )
-    warn_of_lone_rows(with_role(variables, "clusters"), np.bincount(clusters), examples)
-    strata, covariates = None if strata is None else strata[examples], [each[examples] for each in covariates]
-    return Clusters(clusters, Runs(covariates, strata) if covariates else within(strata, len(examples)))
+    strata = _combined(with_role(variables, "strata")) if "strata" in given else None
+    return make(Stated(n, variables, strata, covariates))
 
 
-def _combined(labels: list[Variable]) -> Array | None:
+def _combined(labels: list[Variable]) -> Array:
     """Each observation's combination, numbered from 0."""
-    numbers = None
     for variable in labels:
         warn_of_mistyped(variable, variable.name)
         if is_a(variable.values[0], "pandas", "Interval"):
             warn_of_bins(variable.title)
-        numbers = distinct(variable.keys + (0 if numbers is None else numbers * (variable.keys.max() + 1)))[1]
-    return numbers
+    return functools.reduce(combined, (each.keys for each in labels[1:]), distinct(labels[0].keys)[1])
+
+
+def _name(clusters: Sequence[Variable], row: int) -> str:
+    return listing([each.values[row : row + 1].tolist()[0] for each in clusters])
+
+
+def varies_within(title: str, clusters: Sequence[Variable], row: int, advice: str) -> InputError:
+    return InputError(f"{title} varies within the cluster {_name(clusters, row)}. {advice}")
+
+
+def _warn_of_lone_rows(clusters: Sequence[Variable], sizes: Array, examples: Array) -> None:
+    """One slip in a donor's name, however unlike the name, makes a donor."""
+    lone = examples[sizes == 1].tolist()
+    if lone and np.median(sizes) >= _SIZEABLE_CLUSTER:
+        warn(
+            "a cluster of one observation counts as much as any other, and half have "
+            f"{np.median(sizes):,.0f} or more; correct or leave out "
+            f"{listing(lone, lambda row: _name(clusters, row), 3)} if that is not meant"
+        )
+
+
+def warn_of_bins(title: str) -> None:
+    warn(
+        f"bins of {title} leave some of its effect in each, which can make p-values far too small. "
+        f"{USE_A_COVARIATE}"
+    )
 
 
 def in_bins(variable: Variable, n_bins: int) -> Floats:

@@ -5,8 +5,7 @@ from typing import Any
 import pandas as pd
 
 from hhg._data.dataset import Dataset
-from hhg._data.design import in_bins
-from hhg._data.exchange import warn_of_bins
+from hhg._data.design import in_bins, warn_of_bins
 from hhg._data.files.columns import numbers_or_categories, numeric_column
 from hhg._data.names import name_and_bins
 from hhg._data.variables import as_variable

@@ -1,6 +1,7 @@
 """Telling group labels from a second sample, or from identifiers, that were passed in their place."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -48,3 +49,13 @@ def check_groups(labels: Variable, force: bool) -> None:
     kind = labels.values.dtype.kind
     if (kind in "iuf" and n_alone > 1) or (kind == "f" and (labels.values % 1 != 0).any()):
         warn(f"the numbers in {labels.title} were taken as the labels of {n_groups:,} groups. {advice}")
+
+
+def groups_of(labels: Variable) -> tuple[tuple[Any, int], ...]:
+    """Each group's label and size."""
+    sizes, members = np.bincount(labels.keys), np.empty(labels.keys.max() + 1, np.int64)
+    members[labels.keys] = np.arange(len(labels.keys))
+    named = labels.values[members[sizes > 0]]
+    return tuple(
+        zip(named if named.dtype.kind in "mM" else named.tolist(), sizes[sizes > 0].tolist(), strict=True)
+    )

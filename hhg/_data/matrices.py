@@ -1,6 +1,6 @@
 """A matrix whose columns are made dense one at a time, and the matrix of an AnnData."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,12 @@ def of_anndata(data: Any, layer: str | None) -> pd.DataFrame | SparseFrame:
     if matrix is None:
         raise InputError(f"the AnnData has no X; choose a layer (--layer) from {listing(choices) or 'none'}")
     return labelled_matrix(matrix, data.obs_names, told_apart(holder.var_names))
+
+
+def logged_to_base(data: Any) -> float | None:
+    """What scanpy notes when it takes the logarithm of an AnnData's X."""
+    noted = getattr(data, "uns", {}).get("log1p")
+    return (noted.get("base") or np.e) if isinstance(noted, Mapping) else None
 
 
 def told_apart(names: Any, identifiers: Any = None) -> pd.Index:

@@ -1,4 +1,4 @@
-"""The one choice of a null: given, listed, found, built in the cache, requested, or drawn on the spot."""
+"""The third step, once for each spec: its null is given, listed, found, built, requested, or drawn."""
 
 import contextlib
 import re
@@ -9,13 +9,12 @@ from typing import Any
 
 from hhg._nulls.repositories import admit_to_cache, build_in_cache, first_found, open_repository
 from hhg._options import TableOptions
-from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, admit
+from hhg_core.cost import MAX_INCIDENTAL_SECONDS
 from hhg_core.display.progress import progress_bar
 from hhg_core.errors import TableMismatch, warn
-from hhg_core.nulls.computed import MOST_LISTED, listed_null, turned_to
 from hhg_core.nulls.nulls import Nulls
-from hhg_core.registry import make_spec
-from hhg_core.spec import Spec, check_fits
+from hhg_core.nulls.recipes import Drawing, Listing, recipe_for
+from hhg_core.spec import Spec
 from hhg_core.table.null import Null
 from hhg_core.table.null_table import NullTable, miscount
 from hhg_core.tails.plan import TailPlan
@@ -61,16 +60,6 @@ class NullSource:
                 "leave n_replicates out, or build a larger table"
             )
 
-    def spec_for(
-        self, n: int, sizes: tuple[int, ...] | None, keywords: Mapping[str, Any] | None = None
-    ) -> Spec:
-        """The given table's spec, which must fit, or else that of the keywords."""
-        table, keywords = self._options.table, self._options.spec_keywords if keywords is None else keywords
-        if table is None:
-            return make_spec(n, sizes, **keywords)
-        check_fits(table.spec, n, sizes, keywords, "table")
-        return table.spec
-
     @property
     def replicates_to_make(self) -> int:
         is_requested = self._options.if_missing == "request"
@@ -78,75 +67,94 @@ class NullSource:
 
     def null_of(self, spec: Spec) -> Null:
         """The whole null of one test."""
-        options, count = self._options, self.replicates_to_make
-        is_kept = spec.is_shared or 16 * count * len(spec.columns) > _MOST_BYTES_ON_THE_SPOT
-        nulls = self.nulls([spec] * is_kept, [spec] * (not is_kept))
-        if spec in nulls.tables:
-            return nulls.tables[spec]
-        seconds = count * spec.cost.seconds + (nulls.tail.cost(spec).seconds if nulls.tail else 0)
-        job = Cost(seconds, spec.cost.memory), f"the null of {spec}", spec.cheaper_alternative
-        wait = admit(
-            *job, cores=options.working_cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS
-        )
-        is_quick = options.client is None and seconds < Threads.batch_seconds
+        is_large = 16 * self.replicates_to_make * len(spec.columns) > _MOST_BYTES_ON_THE_SPOT
+        nulls = self.resolve([spec]) if spec.is_shared or is_large else self.resolve([], [spec])
+        return nulls.tables.get(spec) or self._made(spec, nulls.recipe(spec))
 
-        def shown(work: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
-            with progress_bar(len(parts), "simulating", options.progress, "parts", wait) as bar:
-                for part in (map if is_quick else options.executor.map)(work, parts):
-                    bar.update()
-                    yield part
-
-        return nulls.of(spec, shown)
-
-    def nulls(self, kept: Collection[Spec], others: Collection[Spec] = (), count: int | None = None) -> Nulls:
-        """The nulls of these specs, with the tails that `min_pvalue` asks for.
+    def resolve(
+        self, kept: Collection[Spec], others: Collection[Spec] = (), count: int | None = None
+    ) -> Nulls:
+        """The nulls of these specs, each the right way round and with the tail that `min_pvalue` asks for.
 
         What is missing is treated as `if_missing` says. "build" makes tables of the `kept` specs in the
         cache, and leaves the `others` to be drawn on the spot, with `count` replicates by default.
         """
-        options, pinned = self._options, _pinned.get()
-        pins: dict[Spec, Any] = {}
-        if pinned is not None and not options.table:
-            asked = open_repository(options.repository).url, options.n_replicates, options.if_missing
-            pins = pinned.setdefault(asked, pins)
+        options, pins = self._options, self._pins()
         specs = list(dict.fromkeys([*kept, *others]))
-        tables = {spec: pins[spec] for spec in specs if spec in pins}
-        found = {spec: self.existing(spec) for spec in specs if spec not in tables}
-        self._warn_if_small([table for table in found.values() if table and not options.table])
-        tables.update({spec: table for spec, table in found.items() if table})
-        needed = kept if options.if_missing == "build" else specs
-        if missing := [spec for spec in dict.fromkeys(needed) if spec not in tables]:
-            tables.update(zip(missing, self._make(missing, len(specs)), strict=True))
+        tables: dict[Spec, Null] = {spec: pins[spec] for spec in specs if spec in pins}
+        absences: dict[Spec, TableNotFound] = {}
+        for spec in (spec for spec in specs if spec not in pins):
+            try:
+                found = self.existing(spec)
+                tables[spec] = self._made(spec, found) if isinstance(found, Listing) else found
+            except TableNotFound as absence:
+                absences[spec] = absence
+        self._warn_if_small([tables[spec] for spec in tables if spec not in pins and not options.table])
+        if options.if_missing == "raise" and absences:
+            raise self._lacking(absences, len(specs))
+        if missing := [spec for spec in absences if options.if_missing == "request" or spec in kept]:
+            tables.update(zip(missing, self._tabulated(missing), strict=True))
         tables = self.with_tails(tables, options.min_pvalue)
         pins.update({spec: table for spec, table in tables.items() if spec.is_shared})
+        ready = {spec: tables[spec].turned_to(spec) for spec in specs if spec in tables}
         count = options.n_replicates or count or LOCAL_REPLICATES
-        return Nulls(
-            tables={spec: turned_to(spec, tables[spec]) for spec in specs if spec in tables},
-            seed=options.seed,
-            count=count,
-            tail=TailPlan.beyond(count, options.min_pvalue, options.n_islands, options.seed),
-        )
+        tail = TailPlan.beyond(count, options.min_pvalue, options.n_islands, options.seed)
+        return Nulls(tables=ready, seed=options.seed, count=count, tail=tail)
 
-    def existing(self, spec: Spec) -> Any:
-        """The given table, else the listed null, else the largest stored table of either way round."""
+    def _pins(self) -> dict[Spec, Null]:
+        options, pinned = self._options, _pinned.get()
+        if pinned is None or options.table:
+            return {}
+        asked = open_repository(options.repository).url, options.n_replicates, options.if_missing
+        return pinned.setdefault(asked, {})
+
+    def existing(self, spec: Spec) -> Null | Listing:
+        """The given table, else the way to list the null, else the largest stored table of either way round.
+
+        Raises TableNotFound if there is none of these.
+        """
         options = self._options
         if options.table and options.table.spec in spec.ways_round:
             return options.table
-        if listed := listed_null(spec, MOST_LISTED):
-            return listed
+        if isinstance(recipe := recipe_for(spec, options.seed, self.replicates_to_make), Listing):
+            return recipe
+        absence = TableNotFound(f"there is no table of {spec}")
 
         def get(repository: Repository, is_cache: bool) -> NullTable | None:
+            nonlocal absence
             # A cache also holds the tables of quick trials, and a small null of one's own is quickly drawn.
             is_picky = is_cache or (options.if_missing == "build" and not spec.is_shared)
-            fewest, found = self.replicates_to_make if is_picky else options.n_replicates or 1, []
+            fewest = self.replicates_to_make if is_picky else options.n_replicates or 1
+            found = []
             for way in spec.ways_round:
                 try:
                     found.append(repository.get(way, fewest))
                 except TableNotFound as error:
-                    self._absence = error
+                    absence = error
             return max(found, key=lambda table: table.n_replicates, default=None)
 
-        return first_found(get, options)
+        if table := first_found(get, options):
+            return table
+        raise absence
+
+    def _made(self, spec: Spec, recipe: Listing | Drawing) -> Null:
+        """On the spot. It is refused or announced first, if it takes long."""
+        options, cost = self._options, recipe.cost
+        is_quick = cost.seconds < Threads.batch_seconds
+        if is_quick and isinstance(recipe, Listing):
+            return recipe.null()
+        wait = options.admit(
+            cost, f"the null of {spec}", spec.cheaper_alternative, max_seconds=MAX_INCIDENTAL_SECONDS
+        )
+        mapped = map if is_quick and options.client is None else options.executor.map
+
+        def shown(work: Callable[[Any], Any], parts: Sequence[Any]) -> Iterator[Any]:
+            with progress_bar(len(parts), "simulating", options.progress, "parts", wait) as bar:
+                for part in mapped(work, parts):
+                    bar.update()
+                    yield part
+
+        return recipe.null(shown)
 
     def stored_keys(self, sizes: range) -> set[str]:
         """Those of the specs of such an n that may have tables, which spares a request for each of many."""
@@ -157,7 +165,7 @@ class NullSource:
             warn(f"stored nulls given the ties were not looked for: {error}")
         return {key for key in keys if (n := re.search(r"-n(\d+)-", key)) and int(n[1]) in sizes}
 
-    def _warn_if_small(self, tables: list[NullTable]) -> None:
+    def _warn_if_small(self, tables: list[Null]) -> None:
         small = [table for table in tables if table.n_replicates < LOCAL_REPLICATES and not table.exact]
         if small and self._options.n_replicates is None:
             table = min(small, key=lambda table: table.n_replicates)
@@ -167,17 +175,19 @@ class NullSource:
                 f"a larger one, and n_replicates={table.n_replicates} accepts this"
             )
 
-    def _make(self, specs: Sequence[Spec], n_needed: int) -> list[NullTable]:
+    def _lacking(self, absences: dict[Spec, TableNotFound], n_needed: int) -> TableNotFound:
+        spec, absence = next(iter(absences.items()))
+        if n_needed == 1:
+            return absence
+        return TableNotFound(
+            f"{open_repository(self._options.repository).url} lacks {len(absences)} of the {n_needed} tables "
+            f"of this screen, such as {spec}; 'hhg screen --dry-run' lists them, and 'hhg build' makes them"
+        )
+
+    def _tabulated(self, specs: Sequence[Spec]) -> list[NullTable]:
         repository, count = open_repository(self._options.repository), self.replicates_to_make
         if self._options.if_missing == "request":
             return [request.wait() for request in [repository.request(spec, count) for spec in specs]]
-        if self._options.if_missing == "raise" and n_needed == 1:
-            raise self._absence
-        if self._options.if_missing == "raise":
-            raise TableNotFound(
-                f"{repository.url} lacks {len(specs)} of the {n_needed} tables of this screen, such as "
-                f"{specs[0]}; 'hhg screen --dry-run' lists them, and 'hhg build' makes them"
-            )
         from hhg_dask.builds.job import Job
 
         jobs = [Job.create(spec, count) for spec in specs]

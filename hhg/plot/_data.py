@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hhg._analyses.sample import Sample
 from hhg._data.design import ROLES
+from hhg._engine.sample import Sample, read_sample
 from hhg._options import RankOptions
 from hhg.plot._axes import DASHES, axes, colours, one_result, pvalue_text
 from hhg.plot._bands import Bands, distinct_texts
@@ -23,11 +23,6 @@ _MOST_POINTS = 3000
 _DEFAULT_SIZE = 4
 _RESIDUAL = "(observed − expected) / √expected"
 _BORDER = {"color": "0.45", "linewidth": 0.6}
-_DESIGNS = {
-    "strata": " within strata",
-    "covariate": " given the covariate",
-    "clusters": ", each cluster once",
-}
 
 
 def dependence(
@@ -182,7 +177,7 @@ def _tables(first: Bands, second: Bands, design: Design, *sizes: int | None) -> 
         shape = rows.max() + 1, columns.max() + 1
         return np.bincount(rows * shape[1] + columns, weights, shape[0] * shape[1]).reshape(shape)
 
-    strata = np.zeros_like(first.atoms) if design.strata is None else design.strata
+    strata = design.row_strata
     expected = cross(first.atoms, strata) / np.bincount(strata, weights) @ cross(strata, second.atoms)
     return cross(first.atoms, second.atoms), *sizes, expected
 
@@ -218,19 +213,19 @@ def _sample(
     if not options.has_design and (result is None or result.tie_rule != "exact"):
         # Categories of numbers are then numbers, as they are to the test.
         with contextlib.suppress(InputError):
-            return Sample(first, second, RankOptions(**read), grouped=grouped)
-    return Sample(first, second, options, grouped=grouped)
+            return read_sample(first, second, RankOptions(**read), grouped=grouped, use="plots")
+    return read_sample(first, second, options, grouped=grouped, use="plots")
 
 
 def _best_size(result: Result | None, sample: Sample) -> Any:
     if result is None:
         return None
-    check_fits(one_result(result).spec, sample.n, sample.sizes, {}, "result")
+    check_fits(one_result(result).spec, sample.n, sample.y.sizes, {}, "result")
     if np.min(result.partition or 2) < 2:  # A variable is constant.
         return None
     return result.partition
 
 
 def _title(partitions: str, result: Result | None, sample: Sample) -> str:
-    title = partitions + _DESIGNS.get(sample.design.name, "")
+    title = partitions + sample.design.plotted_as
     return title if result is None else f"{title}, {pvalue_text(result)}"

@@ -13,7 +13,7 @@ from hhg_core.arrays import Array, Floats
 from hhg_core.errors import InputError
 from hhg_core.options import check_int
 
-_MARKERS = {"higher": "^", "lower": "v", "wider": "D", "narrower": "s"}
+_MARKERS = {"higher": "^", "lower": "v", "wider": "D", "narrower": "s", "other": "X"}
 _TRENDS = {"rising": "^", "falling": "v", "little trend": "o"}
 _LEAST_TREND = 0.2
 _LABELS = {

@@ -1,27 +1,40 @@
 """Labels that belong to donors, schools or cages: only whole clusters exchange them."""
 
-from collections.abc import Iterable
-from typing import Any
+import math
 
 import numpy as np
 
 from hhg_core.arrays import Array
 from hhg_core.atoms import Grades, distinct
 from hhg_core.designs.design import Design
+from hhg_core.designs.units import NO_ESTIMATE, paired_by_unit, unit_fields
+from hhg_core.ksample.spec import default_m_max
+from hhg_core.pair import Paired
+from hhg_core.partitions.spec import PartitionSpec
+from hhg_core.partitions.weights import TABLE_LIMIT
+from hhg_core.strata import examples_of, first_stray
+from hhg_core.support import Support
+from hhg_core.wanted import Wanted
+
+_LEAST_TOTAL = 256
 
 
 class Clusters(Design):
-    """The clusters are the units of another design."""
+    """The clusters are the observations of another design."""
 
     name = "clusters"
+    support = Support(not_in={"information": NO_ESTIMATE})
+    plotted_as = ", each cluster once"
     keeps_counts = False
     clusters: Array
 
     def __init__(self, clusters: Array, units: Design) -> None:
-        super().__init__(units.sizes, None if units.strata is None else units.strata[clusters])
-        self.clusters, self._units, self.n, self.is_exact = clusters, units, len(clusters), units.is_exact
+        super().__init__(units.shuffle, None if units.strata is None else units.strata[clusters])
+        self.n = len(clusters)
         self.blocks = None if units.blocks is None else units.blocks[clusters]
-        self.unit_strata = units.unit_strata
+        self.is_exact = units.is_exact
+        self.clusters = clusters
+        self._units = units
         self._examples = examples_of(clusters)
 
     @property
@@ -32,17 +45,19 @@ class Clusters(Design):
         kept, clusters = distinct(self.clusters[rows])[:2] if len(rows) else (rows, rows)
         return Clusters(clusters, self._units.take(kept))
 
-    def drawn(self, labels: Array, seed: int, start: int, stop: int) -> Array:
-        return self._units.drawn(labels, seed, start, stop)
-
-    def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
-        return self._units.moved(states, seed, first, swaps)
-
-    def count(self, groups: Iterable[Any], limit: int) -> int | None:
-        return self._units.count(groups, limit)
-
-    def listed(self, labels: Array, start: int, stop: int) -> Array:
-        return self._units.listed(labels, start, stop)
+    def _paired(self, x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted) -> Paired:
+        """The label is y, unless that varies within a cluster."""
+        fields = unit_fields(x, y, base, wanted)
+        fields["labels_are_x"] = self.unit_that_varies(y.codes) is not None
+        label, other = (x, y) if fields["labels_are_x"] else (y, x)
+        labels = self._units.atoms(self.of_label(label), fields["n_atoms"])
+        atoms = self.atoms(other, fields["n_atoms"])
+        wanted.admit_margins(self.shuffle.n_units, int(atoms.max()) + 1, "clusters")
+        has_own_sizes = wanted.keywords.get("m_max") is not None or (wanted.given and not wanted.keywords)
+        if not (has_own_sizes or label.is_ordered):
+            most = min(fields["m_max"], default_m_max(np.bincount(labels).min()))
+            fields["m_max"] = max(fields["m_min"], most)
+        return paired_by_unit(self, _scaled(atoms, self.clusters, other.is_ordered), labels, fields, wanted)
 
     def of_units(self, values: Array) -> Array:
         return values[self._examples]
@@ -58,14 +73,16 @@ class Clusters(Design):
         return self._units
 
 
-def examples_of(clusters: Array) -> Array:
-    """One observation of each."""
-    examples = np.zeros(clusters.max(initial=-1) + 1, np.int64)
-    examples[clusters] = np.arange(len(clusters))
-    return examples
+def _scaled(atoms: Array, clusters: Array, is_ordered: bool) -> Array:
+    """Each cluster's counts by atom, scaled to one total so that each counts once.
 
-
-def first_stray(values: Array, clusters: Array, examples: Array) -> int | None:
-    """An observation whose value is not that of its cluster's example."""
-    differs = values != values[examples][clusters]
-    return int(differs.argmax()) if differs.any() else None
+    The kernels take whole numbers. The total is a multiple of every size if that is small enough for their
+    tables; otherwise each cluster's cumulated counts are rounded, which no rearrangement changes.
+    """
+    width = int(atoms.max()) + 1
+    counts = np.bincount(clusters * width + atoms, minlength=(clusters.max() + 1) * width).reshape(-1, width)
+    sizes = counts.sum(axis=1, keepdims=True)
+    total = min(math.lcm(*np.unique(sizes).tolist()), max(TABLE_LIMIT // len(sizes), _LEAST_TOTAL))
+    scaled = np.diff((2 * total * counts.cumsum(axis=1) + sizes) // (2 * sizes), axis=1, prepend=0)
+    scaled = scaled[:, scaled.any(axis=0)]
+    return scaled if is_ordered else scaled[:, np.argsort(scaled.sum(axis=0), kind="stable")]

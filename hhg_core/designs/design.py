@@ -1,28 +1,50 @@
-"""The protocol of a design. Specs, tails, analyses and the distance test know no more of one than this."""
+"""The protocol of a design. Tests, screens and plots know no more of one than this."""
 
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hhg_core.arrays import Array
 from hhg_core.atoms import Grades, atoms_of, distinct, midranks
+from hhg_core.conditional import STATISTIC
+from hhg_core.pair import Paired, Stratified
+from hhg_core.partitions.spec import PartitionSpec
+from hhg_core.shuffles.shuffle import Shuffle
+from hhg_core.strata import ranked_within
+from hhg_core.support import Support
+from hhg_core.wanted import Wanted
 
-_MOST_COUNTED, _COUNTED_ATOMS = 10**12, 100
+MOST_COUNTED, _COUNTED_ATOMS = 10**12, 100
+
+
+class Seen(NamedTuple):
+    """A variable, as the checks of a design see it."""
+
+    title: str
+    grades: Grades
+    design: "Design"
+    """That of the rows which it has."""
+    rows: Array | None = None
+    """Those rows, if it lacks any."""
+    order: Grades | None = None
+    """What puts its values in order, if the grades only tell them apart."""
 
 
 class Design(ABC):
-    """Rearranges the labels of its units, each within its stratum. Draw b depends on (seed, b) alone.
+    """How a study's observations are laid out in units and strata, and so how its labels may be shuffled.
 
-    A unit is an observation, unless there are `clusters`. A spec gives only the strata's `sizes`, and has
-    its units in that order.
+    A unit is an observation, unless there are `clusters`.
     """
 
     name: str
+    support = Support()
+    strata_are = "strata"
+    plotted_as = ""
+    """What a plot's title adds."""
     is_exact = True
     """Whether its null hypothesis makes all the arrangements just as likely, and not only nearly so."""
     keeps_counts = True
@@ -30,69 +52,75 @@ class Design(ABC):
     clusters: Array | None = None
     """Each observation's, numbered from 0."""
 
-    def __init__(self, sizes: Array, strata: Array | None = None) -> None:
-        self.sizes, self.n_units, self.strata = sizes, int(sizes.sum()), strata
-        self.n, self.blocks = self.n_units, strata
-        """`strata` and `blocks` hold each observation's, or are None. Ranks are taken within the blocks."""
-
-    @cached_property
-    def unit_strata(self) -> Array:
-        return np.arange(len(self.sizes)).repeat(self.sizes) if self.strata is None else self.strata
-
-    @property
-    def arrays(self) -> list[Array | None]:
-        """All that it was made from."""
-        return [self.strata]
+    def __init__(self, shuffle: Shuffle, strata: Array | None) -> None:
+        self.shuffle = shuffle
+        self.n = shuffle.n_units
+        self.strata = strata
+        """Each observation's, or None."""
+        self.blocks = strata
+        """Likewise. Ranks are taken within these."""
 
     @abstractmethod
     def take(self, rows: Array) -> "Design":
         """The design of these observations alone."""
 
     @abstractmethod
-    def drawn(self, labels: Array, seed: int, start: int, stop: int) -> Array:
-        """One int32 rearrangement for each of the replicates start..stop-1."""
+    def _paired(self, x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted) -> Paired:
+        """The pair's codes, and the spec that has the statistic of `base` under this design."""
 
-    @abstractmethod
-    def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
-        """Rearrangements after one step of a walk, which is as likely as its reverse."""
+    def pair(self, x: Grades, y: Grades, wanted: Wanted) -> Paired:
+        """A pair whose ties are kept. If just one variable is ordered, x must be."""
+        base = wanted.base_spec(self.n, None if y.is_ordered else sizes_of(y.codes))
+        paired = self._paired(x, y, base, wanted)
+        if self.strata is None or self.clusters is not None:
+            return paired
+        return paired._replace(stratified=Stratified(x, y, self.strata, base.n_atoms))
 
-    @abstractmethod
-    def count(self, groups: Iterable[Any], limit: int) -> int | None:
-        """How many equally likely arrangements there are; None if over `limit`.
+    @property
+    def row_strata(self) -> Array:
+        """As `strata`, but all in one if there are none."""
+        return np.zeros(self.n, np.int64) if self.strata is None else self.strata
 
-        For each stratum, `groups` has the sizes of its groups, or its number of different labels.
-        """
+    @property
+    def arrays(self) -> list[Array | None]:
+        """All that it was made from."""
+        return [self.strata]
 
-    @abstractmethod
-    def listed(self, labels: Array, start: int, stop: int) -> Array:
-        """Those arrangements, from start to stop-1."""
+    def doubts(self, xs: Sequence[Seen], ys: Sequence[Seen]) -> Iterator[str]:
+        """Warnings, if the level may fail for pairs of these variables."""
+        return iter(())
 
-    @cached_property
-    def members(self) -> list[Array]:
-        """The units of each stratum, in their order."""
-        return np.split(np.argsort(self.unit_strata, kind="stable"), self.sizes.cumsum()[:-1])
-
-    def count_for(self, labels: Array, limit: int) -> int | None:
-        return self.count((tuple(distinct(labels[each])[2].tolist()) for each in self.members), limit)
+    def why_nested(self, title: str) -> str:
+        """The refusal of a variable that has one value in each stratum."""
+        return (
+            f"the strata leave nothing to permute: they are nested in {title}, which has one value in each. "
+            "If they are donors, schools or cages, pass them as clusters= (--clusters) instead; merging or "
+            "dropping them would give false discoveries"
+        )
 
     def least_pvalue(self, label: Grades) -> float | None:
         """What no p-value against this label of the units can be below; None if that is minute."""
         codes = self.atoms(label, _COUNTED_ATOMS)
-        if not (count := self.count_for(codes, _MOST_COUNTED)):
+        if not (count := self.shuffle.count_for(codes, MOST_COUNTED)):
             return None
-        # Groups of like sizes can trade names, and an order can be reversed, without changing any statistic.
-        margins = self.margins(codes)
+        # An order can be reversed, and groups of like sizes can trade names, without changing any statistic.
         if label.is_ordered:
+            margins = self.shuffle.margins(codes)
             return min((1 + np.array_equal(margins, margins[:, ::-1])) / count, 1.0)
-        return math.prod(map(math.factorial, Counter(map(bytes, margins.T.copy())).values())) / count
+        by_group = np.lexsort((self.shuffle.strata, codes))
+        groups_strata = np.split(self.shuffle.strata[by_group], distinct(codes)[2].cumsum()[:-1])
+        return math.prod(map(math.factorial, Counter(map(bytes, groups_strata)).values())) / count
 
-    def has_long_memory(self, variable: Grades) -> bool:
-        """Whether it changes too slowly for the design's level to be trusted."""
-        return False
-
-    def leak(self, variable: Grades) -> float:
-        """Times another variable's: how many standard errors of correlation the design leaves in."""
-        return 0.0
+    def stated(self, labels: Iterable[Grades] = ()) -> dict[str, Any]:
+        """What a result says of it. Any of these variables that belongs to the units may be the label."""
+        own = [self.of_label(label) for label in labels if self.unit_that_varies(label.codes) is None]
+        return {
+            "design": self.name,
+            "n_units": self.shuffle.n_units,
+            "n_strata": None if self.strata is None else len(self.shuffle.sizes),
+            "level": "exact" if self.is_exact else "approximate",
+            "least_pvalue": max(filter(None, map(self.least_pvalue, own)), default=None),
+        }
 
     @property
     def units(self) -> "Design":
@@ -110,21 +138,8 @@ class Design(ABC):
         """An observation whose value is not that of all its unit, if there is one."""
         return None
 
-    def margins(self, codes: Array) -> Any:
-        """How many units of each stratum are in each atom."""
-        if len(self.sizes) == 1:
-            return np.bincount(codes)[None]
-        shape = len(self.sizes), int(codes.max()) + 1
-        return np.bincount(self.unit_strata * shape[1] + codes, minlength=math.prod(shape)).reshape(shape)
-
     def ranked(self, variable: Grades) -> Grades:
-        """The grades of (mid-rank in the block - 1/2) / the block's size."""
-        blocks = self.unit_strata if self.blocks is None else self.blocks
-        width = int(variable.codes.max()) + 1
-        (keys, cells, counts), sizes = distinct(blocks * width + variable.codes), np.bincount(blocks)
-        below = counts.cumsum() - counts - (sizes.cumsum() - sizes)[keys // width]
-        ranks = (2 * below + counts) / (2 * sizes[keys // width])
-        return Grades(np.unique(ranks, return_inverse=True)[1][cells], True)
+        return ranked_within(variable, self.shuffle.strata if self.blocks is None else self.blocks)
 
     def atoms(self, variable: Grades, n_atoms: int) -> Array:
         return variable.kept(n_atoms, lambda: atoms_of(self._graded(variable, n_atoms), n_atoms))
@@ -145,18 +160,14 @@ class Design(ABC):
         return variable if 2 * between <= np.square(centred).sum() * (1 + 1e-9) else ranks
 
 
-def numbered(strata: Array | None, n: int) -> tuple[Array, Array | None]:
-    """The arguments of a design of n units in these strata, whose numbers may have gaps."""
-    if strata is None or not n:
-        return np.array([n]), None
-    _, numbers, sizes = distinct(strata)
-    return sizes, numbers
+def sizes_of(labels: Array) -> tuple[int, ...]:
+    """Of the groups, ascending."""
+    return tuple(sorted(filter(None, np.bincount(labels).tolist())))
 
 
-def digits_of(numbers: Array, bases: Iterable[int]) -> list[Array]:
-    """Which of each stratum's own arrangements the arrangements with these numbers take."""
-    digits = []
-    for base in bases:
-        numbers, digit = np.divmod(numbers, base)
-        digits.append(digit)
-    return digits
+def statistic_of(base: PartitionSpec, x: Grades, y: Grades) -> dict[str, Any]:
+    """The fields that give a conditional spec the statistic of `base`."""
+    fields: dict[str, Any] = {name: getattr(base, name, False) for name in STATISTIC}
+    if y.is_ordered:
+        return fields | {"ordered": "both"}
+    return fields | {"ordered": "x" if x.is_ordered else "neither"}

@@ -1,16 +1,20 @@
 """Permutation among neighbours in up to three covariates. Runs of them are the strata."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import Grades, atoms_of, distinct, grades_of, midranks
-from hhg_core.designs.design import Design, numbered
+from hhg_core.designs.design import Design, Seen
 from hhg_core.designs.strata import Strata
 
 MOST_COVARIATES = 3
+_MOST_LEAK = 0.6  # In standard errors. Here the level is about 0.07.
+_MOST_EXAMINED = 200  # A few variables tell how well the runs do.
 
 
 def run_length(n: int, n_covariates: int) -> float:
@@ -23,18 +27,20 @@ class Runs(Strata):
     however short the runs were."""
 
     name = "covariate"
+    strata_are = "runs of like covariates"
+    plotted_as = " given the covariate"
 
     def __init__(self, covariates: Sequence[Array], blocks: Array | None) -> None:
         n, self._covariates = len(covariates[0]), covariates
         runs, graded = np.empty(n, np.int64), [grades_of(each, True).codes for each in covariates]
         # One with few values is split first, so that the others get the cuts that it cannot use.
         graded.sort(key=lambda codes: (codes.max(initial=0), np.bincount(codes).tolist()))
-        whole = Strata(*numbered(blocks, n))
+        whole = Strata(blocks, n)
         length, count = run_length(n, sum(codes.max(initial=0) >= 10 for codes in graded) or 1), 0
-        for members in whole.members if n else ():
+        for members in whole.shuffle.members if n else ():
             for rows, parts in _split(members, graded, length):
                 runs[rows], count = count + parts, count + parts.max() + 1
-        super().__init__(*numbered(runs, n))
+        super().__init__(runs, n)
         self.blocks = whole.strata
         self.is_exact = bool(n) and all(len(distinct(runs * n + codes)[0]) == count for codes in graded)
 
@@ -43,7 +49,8 @@ class Runs(Strata):
         return [self.blocks, *self._covariates]
 
     def _centred(self, values: Array) -> Floats:
-        return values - (np.bincount(self.unit_strata, values) / self.sizes)[self.unit_strata]
+        runs = self.shuffle.strata
+        return values - (np.bincount(runs, values) / self.shuffle.sizes)[runs]
 
     @cached_property
     def _within_runs(self) -> Floats:
@@ -51,11 +58,27 @@ class Runs(Strata):
             [self._centred(midranks(grades_of(each, True).codes)) for each in self._covariates]
         )
 
+    def why_nested(self, title: str) -> str:
+        return (
+            f"the covariate leaves nothing to permute: {title} hardly varies among its neighbours, so these "
+            "data cannot tell the two apart; leave out the covariate if it is no confounder"
+        )
+
+    def doubts(self, xs: Sequence[Seen], ys: Sequence[Seen]) -> Iterator[str]:
+        if not self.is_exact and _usual_leak(xs) * _usual_leak(ys) > _MOST_LEAK:
+            yield (
+                "the variables follow the covariates even among near neighbours, so p-values may be too "
+                "small. That takes more observations, or fewer covariates: combine them into one score"
+            )
+
     def leak(self, variable: Grades) -> float:
-        """From the share of its variance within the runs that the covariates explain there, beyond chance."""
+        """Times another variable's: how many standard errors of correlation the runs leave in.
+
+        It follows from the share of its variance within the runs that the covariates explain beyond chance.
+        """
         if self.is_exact:
             return 0.0
-        known, codes, free = self._within_runs, variable.codes, max(self.n - len(self.sizes), 1)
+        known, codes, free = self._within_runs, variable.codes, max(self.n - len(self.shuffle.sizes), 1)
         scores = (
             [midranks(codes)]
             if variable.is_ordered
@@ -69,6 +92,12 @@ class Runs(Strata):
         return Runs(
             [each[rows] for each in self._covariates], None if self.blocks is None else self.blocks[rows]
         )
+
+
+def _usual_leak(side: Sequence[Seen]) -> float:
+    examined = (side[place] for place in range(0, len(side), math.ceil(len(side) / _MOST_EXAMINED)))
+    leaks = [cast(Runs, seen.design).leak(seen.order or seen.grades) for seen in examined]
+    return float(np.quantile(leaks, 0.9))
 
 
 def _split(rows: Array, covariates: list[Array], length: float) -> Iterator[tuple[Array, Array]]:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hhg_core.atoms import Grades
-from hhg_core.designs.design import Design
 from hhg_core.display.text import Fields
 
 _UNITS = {"clusters": "clusters", "series": "rows in time order, shifted round"}
@@ -31,19 +29,3 @@ class StatesDesign:
         within = f" within {self.n_strata:,} {strata}" if self.n_strata else ""
         least = f"; no p-value is below {self.least_pvalue:.3g}" if self.least_pvalue else ""
         return [("design", f"{self.n_units:,} {units}{within} ({self.level} level{least})")]
-
-
-def stated(design: Design, *labels: Grades) -> dict[str, Any]:
-    """Those fields, where any of these variables that belongs to the units may be the label."""
-    bounds = [
-        design.least_pvalue(design.of_label(label))
-        for label in labels
-        if design.name != "free" and design.unit_that_varies(label.codes) is None
-    ]
-    return {
-        "design": design.name,
-        "n_units": design.n_units,
-        "n_strata": None if design.strata is None else len(design.sizes),
-        "level": "exact" if design.is_exact else "approximate",
-        "least_pvalue": max(filter(None, bounds), default=None),
-    }

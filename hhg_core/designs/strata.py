@@ -1,111 +1,105 @@
-"""Permutation within strata, and free permutation, which has one."""
+"""Observations that move within strata, or freely. Their null follows from the margins."""
 
-import math
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any, Protocol
+import functools
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hhg_core.arrays import Array, Floats
-from hhg_core.atoms import distinct
-from hhg_core.designs.design import Design, digits_of, numbered
-from hhg_core.sampling import arrangements, lane_tables, stratified_tables
-from hhg_core.sampling.listing import listed_tables
-from hhg_core.sampling.random_tables import random_tables, shuffled_tables
-from hhg_core.sampling.streams import shuffled, shuffled_within
-from hhg_core.sampling.walks import swapped_within
-
-_SHUFFLED_PER_DRAW = 32  # Which sampler runs is part of what a seed means: see streams.GENERATOR.
-NANOSECONDS_PER_SHUFFLED = 2
-Sampler = Callable[[int, int, int], Array]
-"""From (seed, start, stop) to the count tables of null replicates start..stop-1."""
-
-
-class Tabulated(Protocol):
-    """A pair of variables, as far as their count tables go."""
-
-    @property
-    def table_shape(self) -> tuple[int, int]: ...
-
-    @property
-    def margins(self) -> tuple[Array, Array]: ...
+from hhg_core.arrays import Array
+from hhg_core.atoms import Grades, atom_edges, atoms_of
+from hhg_core.designs.design import Design, statistic_of
+from hhg_core.errors import TableMismatch
+from hhg_core.margins.spec import Counts, MarginSpec
+from hhg_core.pair import Paired, remembered_spec
+from hhg_core.partitions.spec import PartitionSpec
+from hhg_core.shuffles.permutations import FreePermutations, Permutations
+from hhg_core.strata import numbered
+from hhg_core.wanted import Wanted
 
 
 class Strata(Design):
-    """It can also draw and list count tables, without arranging any labels."""
-
     name = "strata"
+    plotted_as = " within strata"
+
+    def __init__(self, strata: Array | None, n: int) -> None:
+        """The strata's numbers may have gaps."""
+        sizes, strata = numbered(strata, n)
+        super().__init__(Permutations(sizes, strata), strata)
 
     def take(self, rows: Array) -> Design:
-        return within(self.unit_strata[rows], len(rows))
+        return Strata(self.shuffle.strata[rows], len(rows))
 
-    def drawn(self, labels: Array, seed: int, start: int, stop: int) -> Array:
-        return shuffled_within(labels, self.unit_strata, seed, start, stop)
+    def _paired(self, x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted) -> Paired:
+        given = wanted.given
+        if not isinstance(given, MarginSpec):
+            paired = self._of_margins(x, y, base, wanted, within_strata=True)
+            wanted.check_is_given(paired.spec)
+            return paired
+        paired = self._of_margins(x, y, base, wanted, within_strata=given.within_strata)
+        if wanted.keywords and paired.spec not in given.ways_round:
+            raise TableMismatch(
+                f"the keywords ask for {paired.spec}, but the table is of {given}; leave one out"
+            )
+        for spec in given.ways_round if wanted.owner == "table" else [given]:
+            is_alike = spec.n == self.n and spec.ordered == statistic_of(base, x, y)["ordered"]
+            if is_alike and (codes := self._fitted(spec, x, y)) is not None:
+                return Paired(spec, codes, own=spec)
+        wanted.check_is_given(paired.spec)
+        return paired
 
-    def moved(self, states: Array, seed: int, first: int, swaps: float) -> Array:
-        return swapped_within(self.sizes.cumsum(), states, seed, first, swaps)
+    def _of_margins(
+        self, x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted, *, within_strata: bool
+    ) -> Paired:
+        atoms = self.atoms if within_strata else atoms_of
+        codes = np.array([atoms(x, base.n_atoms), atoms(y, base.n_atoms)])
+        if (n_strata := len(self.shuffle.sizes)) > 1:
+            wanted.admit_margins(n_strata, int(codes.max(axis=1).sum()) + 2, self.strata_are)
+        x_counts, y_counts = map(self.shuffle.margins, codes)
+        fields = statistic_of(base, x, y) | {"within_strata": within_strata}
+        own = remembered_spec(MarginSpec.of_checked(x_counts, y_counts, **fields))
+        # If no tie straddles a usual edge, the ordinary table serves.
+        equal = _equal_counts(base.n, base.n_atoms)
+        is_ordinary = x.is_ordered and own.x_counts == equal and (own.y_counts == equal or not y.is_ordered)
+        return Paired(base if is_ordinary else own, codes, own=own)
 
-    def count(self, groups: Iterable[Any], limit: int) -> int | None:
-        total = 1
-        for sizes in groups:
-            if (total := total * (arrangements.count(sizes, limit) or limit + 1)) > limit:
-                return None
-        return total
-
-    def listed(self, labels: Array, start: int, stop: int) -> Array:
-        rows = np.empty((stop - start, len(labels)), np.int32)
-        found = [distinct(labels[each]) for each in self.members]
-        groups = [tuple(counts.tolist()) for _, _, counts in found]
-        digits = digits_of(
-            np.arange(start, stop), (arrangements.count(sizes, 2**62) or 0 for sizes in groups)
-        )
-        for members, (values, _, _), sizes, digit in zip(self.members, found, groups, digits, strict=True):
-            rows[:, members] = values[arrangements.listed(sizes, digit)]
-        return rows
-
-    def sampler(self, pair: Tabulated) -> Sampler:
-        return stratified_tables.Sampler(*pair.margins).tables
-
-    def nanoseconds(self, pair: Tabulated) -> float:
-        return 4.0 * np.minimum(*stratified_tables.work_of(*pair.margins)).sum()
-
-    def weighted_tables(self, pair: Tabulated, limit: int) -> tuple[Array, Floats] | None:
-        """All the count tables and their probabilities; None if they are over `limit`."""
-        return listed_tables(*pair.margins, limit)
+    def _fitted(self, spec: MarginSpec, x: Grades, y: Grades) -> Array | None:
+        """The codes on the spec's atoms, by the variables' values or their ranks; None unless they fit it."""
+        choices = []
+        for variable, cuts in zip((x, y), spec.cuts, strict=True):
+            choices.append([atoms_of(variable, cuts.edges)])
+            if spec.within_strata and variable.is_ordered:
+                choices[-1].append(atoms_of(self.ranked(variable), cuts.edges))
+        for codes in itertools.product(*choices):
+            if all(map(np.array_equal, map(np.bincount, codes), spec.totals)):
+                x_counts, y_counts = (self.shuffle.margins(each).tolist() for each in codes)
+                if replace(spec, x_counts=x_counts, y_counts=y_counts) == spec:
+                    return np.stack(codes)
+        return None
 
 
 class Free(Strata):
     name = "free"
+    plotted_as = ""
 
     def __init__(self, n: int) -> None:
-        super().__init__(np.array([n]))
+        Design.__init__(self, FreePermutations(n), None)
 
     def take(self, rows: Array) -> Design:
         return Free(len(rows))
 
-    def drawn(self, labels: Array, seed: int, start: int, stop: int) -> Array:
-        return shuffled(labels, seed, start, stop)
-
-    def sampler(self, pair: Tabulated) -> Sampler:
-        draw = shuffled_tables if self.n <= draws_worth(pair.table_shape) else random_tables
-        return partial(draw, *(counts[0] for counts in pair.margins))
-
-    def nanoseconds(self, pair: Tabulated) -> float:
-        shape = pair.table_shape
-        spread, in_lanes = (self.n / math.prod(shape)) ** 0.5, lane_tables.suits(self.n, shape)
-        draws = draws_worth(shape) * (1 + spread / 50) * (0.35 if in_lanes else 1)
-        return NANOSECONDS_PER_SHUFFLED * (self.n if self.n <= draws_worth(shape) else draws)
-
-    def weighted_tables(self, pair: Tabulated, limit: int) -> None:
-        """Its stored tables and tails rest on arrangements."""
+    def stated(self, labels: Iterable[Grades] = ()) -> dict[str, Any]:
+        """Its least p-value is left to the null, which says when it is reached."""
+        return super().stated()
 
 
 def within(strata: Array | None, n: int) -> Design:
-    """The design of n observations in these strata, whose numbers may have gaps."""
-    return Free(n) if strata is None else Strata(*numbered(strata, n))
+    """The design of n observations in these strata, if any."""
+    return Free(n) if strata is None else Strata(strata, n)
 
 
-def draws_worth(shape: tuple[int, int]) -> int:
-    """How many observations can be shuffled in the time that drawing a count table takes."""
-    return _SHUFFLED_PER_DRAW * (shape[0] - 1) * (shape[1] - 1)
+@functools.lru_cache(maxsize=16)
+def _equal_counts(n: int, n_atoms: int) -> Counts:
+    return (tuple(np.diff(atom_edges(n, n_atoms)).tolist()),)

@@ -91,6 +91,10 @@ class IndependenceSpec(PartitionSpec):
         return Statistic(self.n, (self.n_atoms, self.n_atoms), "both", self.partition_sizes, *kind)
 
     @property
+    def can_keep_ties(self) -> bool:
+        return self.partitions == "adp"
+
+    @property
     def cheaper_alternative(self) -> str:
         if self.partitions == "ddp":
             return "use ADP on atoms (partitions='adp'), whose cost does not grow with n"

@@ -80,7 +80,14 @@ class Brief:
 
     def interpreted(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # Integers wrap around, as compiled ones do.
-            return _uncompiled(self.compiled)(*arguments)
+            return _as_compiled_returns(_uncompiled(self.compiled)(*arguments))
+
+
+def _as_compiled_returns(value: Any) -> Any:
+    """Python's numbers, where the source gives NumPy's."""
+    if isinstance(value, tuple):
+        return tuple(map(_as_compiled_returns, value))
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def brief_kernel(steps: Callable[..., float]) -> Callable[[Callable[..., Any]], Brief]:

@@ -48,6 +48,7 @@ class KSampleSpec(PartitionSpec):
     title = "a K-sample test"
     tests = ("ksample",)
     keywords = KEYWORDS
+    can_keep_ties = True
 
     sizes: tuple[int, ...]
     _: KW_ONLY

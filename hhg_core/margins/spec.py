@@ -9,7 +9,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import Grades, atoms_of
-from hhg_core.designs.strata import Strata
+from hhg_core.conditional import STATISTIC, ConditionalSpec
 from hhg_core.display.text import shortened_tuples
 from hhg_core.errors import InputError
 from hhg_core.independence import adp_max
@@ -17,14 +17,15 @@ from hhg_core.options import check_choice, check_flag, check_int, check_observat
 from hhg_core.partitions.spec import AGGREGATIONS, SCORES, TableSpec
 from hhg_core.partitions.statistic import Statistic
 from hhg_core.partitions.weights import Cuts
+from hhg_core.shuffles.permutations import Permutations
+from hhg_core.strata import ranked_within
 
 Counts = tuple[tuple[int, ...], ...]
 ORDERS = ("both", "x", "neither")
-STATISTIC = ("ordered", "m_min", "m_max", "square", "score", "aggregation")
 
 
 @dataclass(frozen=True)
-class MarginSpec(TableSpec):
+class MarginSpec(ConditionalSpec, TableSpec):
     """The null of a test with ``ties="exact"`` or `strata`: count tables with the data's own margins.
 
     Take one from such a test's ``result.spec``, to build, store or request a larger table of it.
@@ -50,7 +51,6 @@ class MarginSpec(TableSpec):
     """
 
     family = "margins"
-    tests = ()
 
     x_counts: Counts
     y_counts: Counts
@@ -173,18 +173,18 @@ class MarginSpec(TableSpec):
         return Statistic(self.n, self.totals, *kind, strata=self.margins if self.within_strata else None)
 
     @cached_property
-    def _design(self) -> Strata:  # type: ignore[override]
-        return Strata(self.margins[0].sum(axis=1))
+    def _shuffle(self) -> Permutations:  # type: ignore[override]
+        return Permutations(self.margins[0].sum(axis=1))
 
     @cached_property
     def is_shared(self) -> bool:
         """Whether these are the margins of untied data, ranked within their strata."""
         if not self.within_strata or self.ordered == "neither":
             return False
-        ranks = self._design.ranked(Grades(np.arange(self.n), True))
+        ranks = ranked_within(Grades(np.arange(self.n), True), self._shuffle.strata)
         axes = list(zip(self.cuts, self.margins, strict=True))[: 1 + (self.ordered == "both")]
         return all(
-            np.array_equal(self._design.margins(atoms_of(ranks, cuts.edges)), own) for cuts, own in axes
+            np.array_equal(self._shuffle.margins(atoms_of(ranks, cuts.edges)), own) for cuts, own in axes
         )
 
     def count_arrangements(self, limit: int) -> None:
@@ -212,7 +212,6 @@ class MarginSpec(TableSpec):
 
     @cached_property
     def is_upright(self) -> bool:
-        """Of a spec and its transpose, only the upright one computes. So both have the very same null."""
         x, y = ((len(totals), totals.tolist()) for totals in self.totals)
         if self.ordered == "x" or x != y:
             return self.ordered == "x" or x < y

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.designs.design import Design
 from hhg_core.multivariate.kernels import STATISTICS, DistanceKernel
+from hhg_core.shuffles.shuffle import Shuffle
 from hhg_core.table.ties import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 
 
@@ -23,13 +23,13 @@ def observe(kernel: DistanceKernel) -> tuple[Floats, Floats]:
 
 
 def permuted_statistics(
-    kernel: DistanceKernel, design: Design, seed: int | None, floor: Floats | None, span: range
+    kernel: DistanceKernel, shuffle: Shuffle, seed: int | None, floor: Floats | None, span: range
 ) -> Floats:
     """Without a seed, of the listed arrangements. With a `floor`, only fit to be compared with it."""
     if seed is None:
-        arrangements = design.listed(kernel.labels, span.start, span.stop)
+        arrangements = shuffle.listed(kernel.labels, span.start, span.stop)
     else:
-        arrangements = design.drawn(kernel.labels, seed, span.start, span.stop)
+        arrangements = shuffle.drawn(kernel.labels, seed, span.start, span.stop)
     return kernel.score(arrangements) if floor is None else kernel.score_against(arrangements, floor)
 
 

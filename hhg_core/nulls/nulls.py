@@ -1,12 +1,13 @@
 """The null of each spec of an analysis, and a row's way through the stages of one that is drawn."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from hhg_core.arrays import Floats
-from hhg_core.nulls.computed import MOST_LISTED, Rows, listed_null, null_rows, remembered, sampled_null
+from hhg_core.nulls.memory import remembered
+from hhg_core.nulls.recipes import MOST_LISTED, Drawing, Listing, Rows, recipe_for
 from hhg_core.nulls.stages import LAST_STAGE, Stages, doubling_stages, hopeless_above, stages
 from hhg_core.spec import Spec
 from hhg_core.table.null import Null
@@ -29,16 +30,17 @@ class Outcome(NamedTuple):
     standard_error: Any = 0.0
     from_tail: Any = False
     is_bound: bool = False
+    """Whether it was stopped though it passed its stage."""
     is_open: bool = False
-    """Whether it was stopped though it passed its stage; and whether it may yet be a discovery."""
+    """Whether it may then yet be a discovery."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nulls:
     """It opens no store, so that workers can use it."""
 
-    tables: Mapping[Spec, Any] = field(default_factory=dict)
-    """The nulls that were given, found, built or requested. Any other is listed or drawn on the spot."""
+    tables: Mapping[Spec, Null] = field(default_factory=dict)
+    """The nulls that are ready, each the right way round. Any other is made on the spot."""
     seed: int = 0
     count: int = LAST_STAGE
     tail: TailPlan | None = None
@@ -55,37 +57,49 @@ class Nulls:
     def stages(self) -> Stages:
         return doubling_stages(self.count, self.alpha) if self.alpha else stages(self.count)
 
-    def of(self, spec: Spec, map: Callable[..., Any] = map) -> Null:
-        """`map` may work in parallel. A shared null is the table that the cache would hold."""
-        known = self.tables.get(spec) or listed_null(spec, MOST_LISTED)
+    def recipe(self, spec: Spec) -> Listing | Drawing:
+        """For the whole null. That of a shared spec is the table that the cache would hold."""
         seed = 0 if spec.is_shared else self.seed
-        return known or sampled_null(spec, seed, self.count, self.tail and replace(self.tail, seed=seed), map)
+        return recipe_for(spec, seed, self.count, self.tail and replace(self.tail, seed=seed))
 
-    def outcome(self, spec: Spec, rows: Floats, combine: str, staged_as: Spec | None = None) -> Outcome:
-        """The lookup in the spec's null. If that has to be drawn, one row may stop at an earlier stage.
+    def recipe_at(self, spec: Spec, count: int) -> Listing | Drawing:
+        """For a stage, where listing must cost little more than drawing."""
+        fewest = _FEWEST_LISTED_WHEN_DOUBLING if self.alpha else _FEWEST_LISTED
+        most_listed = MOST_LISTED if count == self.count else min(max(count, fewest), MOST_LISTED)
+        return recipe_for(spec, self.seed, count, None, most_listed)
 
-        Those are of `staged_as`, which has the same law.
+    def of(self, spec: Spec) -> Null:
+        return self.tables.get(spec) or self.recipe(spec).null()
+
+    def outcome(self, spec: Spec, rows: Floats, combine: str, own: Spec | None = None) -> Outcome:
+        """The lookup of rows in the spec's null.
+
+        One row with a spec of its `own`, which has the same law, may stop at an early stage of that instead.
         """
-        if spec in self.tables or staged_as is None:
+        if own is None or spec in self.tables:
             return _looked_up(self.of(spec), rows, combine)
         # By default a screen draws more than a test, so all its stages are its own.
-        spec = staged_as if self.count == LAST_STAGE else spec
-        ceiling, drawn, is_hopeless = 1.0, None, False
-        fewest = _FEWEST_LISTED_WHEN_DOUBLING if self.alpha else _FEWEST_LISTED
+        return self._in_stages(own if self.count == LAST_STAGE else spec, own, rows, combine)
+
+    def _in_stages(self, spec: Spec, own: Spec, row: Floats, combine: str) -> Outcome:
+        ceiling, drawn = 1.0, None
         for count, threshold in self.stages():
-            if not threshold and (self.tail or spec.is_shared or listed_null(spec, MOST_LISTED)):
-                found = _looked_up(self.of(spec), rows, combine)
-            elif threshold and (listed := listed_null(staged_as, min(max(count, fewest), MOST_LISTED))):
-                found, threshold = _looked_up(listed, rows, combine), 0.0
-            else:
-                drawn = null_rows(staged_as, self.seed, count, drawn)
-                is_bounded = self.may_go_further and not threshold
-                found = _of_rows(staged_as, self.seed, drawn, rows, combine, is_bounded)
-                if self.alpha and threshold:
-                    bar = min(threshold, hopeless_above(count, 2 * self.until))
-                    if found.pvalue > bar and combine == "minp" and not spec.is_scalar:
-                        found = _refined(found, drawn, rows, bar)
-                    found, is_hopeless = found._replace(at_floor=False), found.pvalue > bar
+            is_whole = not threshold and (self.tail or spec.is_shared)
+            recipe = self.recipe(spec) if is_whole else self.recipe_at(own, count)
+            if is_whole or isinstance(recipe, Listing):
+                found = _looked_up(recipe.null(), row, combine)
+                break
+            drawn = recipe.rows(drawn)
+            found = _among_rows(recipe, drawn, row, combine, self.may_go_further and not threshold)
+            if not threshold:
+                break
+            is_hopeless = False
+            if self.alpha:
+                bar = min(threshold, hopeless_above(count, 2 * self.until))
+                if found.pvalue > bar and combine == "minp" and not spec.is_scalar:
+                    found = _refined(found, drawn, row, bar)
+                found = found._replace(at_floor=False)
+                is_hopeless = found.pvalue > bar
             if found.pvalue > threshold:
                 break
             if is_hopeless or threshold <= self.until:
@@ -94,15 +108,15 @@ class Nulls:
         return found._replace(pvalue=min(found.pvalue, ceiling))
 
 
-def _of_rows(spec: Spec, seed: int, rows: Rows, observed: Floats, combine: str, bound_floor: bool) -> Outcome:
-    count = len(rows.rows)
+def _among_rows(drawing: Drawing, null: Rows, observed: Floats, combine: str, bound_floor: bool) -> Outcome:
+    spec, count = drawing.spec, drawing.count
     if combine == "fisher" and not spec.is_scalar:
         table = remembered(
-            (spec.identity, seed, count, "fisher"),
-            lambda: NullTable.from_statistics(copy.copy(spec), rows.rows),
+            (spec.identity, drawing.seed, count, "fisher"),
+            lambda: NullTable.from_statistics(copy.copy(spec), null.rows),
         )
         return _looked_up(table, observed, combine)
-    statistic, pvalue, best, at_floor = pooled_minp(*rows, observed, bound_floor=bound_floor)
+    statistic, pvalue, best, at_floor = pooled_minp(*null, observed, bound_floor=bound_floor)
     error = (pvalue * (1 - pvalue) / count) ** 0.5
     return Outcome(observed[0] if spec.is_scalar else statistic, pvalue, best, at_floor, count, error)
 

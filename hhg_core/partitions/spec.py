@@ -8,13 +8,13 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
-from hhg_core.designs.strata import NANOSECONDS_PER_SHUFFLED, Sampler, Strata
 from hhg_core.errors import InputError
 from hhg_core.keywords import Keyword
 from hhg_core.options import check_choice, check_int
 from hhg_core.partitions.statistic import Statistic
 from hhg_core.sampling.walks import Walk, table_walk
-from hhg_core.spec import FIRST_PAIR, Spec
+from hhg_core.shuffles.permutations import NANOSECONDS_PER_SHUFFLED, Permutations, Sampler
+from hhg_core.spec import FIRST_PAIR, Outcomes, Spec
 
 SCORES = ("lr", "pearson")
 AGGREGATIONS = ("sum", "max")
@@ -28,9 +28,9 @@ KEYWORDS = (
 
 
 class TableSpec(Spec):
-    """A statistic of the count table, whose null tables come from its design."""
+    """A statistic of the count table, whose null tables come from its shuffle."""
 
-    _design: Strata
+    _shuffle: Permutations
 
     @property
     @abstractmethod
@@ -61,7 +61,7 @@ class TableSpec(Spec):
     @cached_property
     def cost(self) -> Cost:
         scoring, by_ranks = self.scoring_cost, self._statistic.takes_ranks
-        drawing = NANOSECONDS_PER_SHUFFLED * self.n if by_ranks else self._design.nanoseconds(self)
+        drawing = NANOSECONDS_PER_SHUFFLED * self.n if by_ranks else self._shuffle.nanoseconds(self)
         return Cost(scoring.seconds + 1e-9 * float(drawing), scoring.memory)
 
     def _score(self, inputs: Array, *, are_null: bool = False) -> Floats:
@@ -75,7 +75,7 @@ class TableSpec(Spec):
 
     @cached_property
     def _sampler(self) -> Sampler:
-        return self._design.sampler(self)
+        return self._shuffle.sampler(self)
 
     def sampled_rows(self, seed: int, start: int, stop: int) -> Floats:
         if self._statistic.takes_ranks:
@@ -86,9 +86,15 @@ class TableSpec(Spec):
 
         return self._in_batches(start, stop, self.table_shape[0] * self.table_shape[1], score)
 
+    def outcomes(self, limit: int) -> Outcomes | None:
+        if not (listed := self._shuffle.weighted_tables(self, limit)):
+            return None
+        tables, weights = listed
+        return Outcomes(weights, lambda start, stop: self._score(tables[start:stop]))
+
     def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
-        listed = self._design.weighted_tables(self, limit)
-        return listed and (self._score(listed[0]), listed[1])
+        outcomes = self.outcomes(limit)
+        return None if outcomes is None else outcomes.weighted_rows()
 
     def walk(self) -> Walk:
         x, y = self.margins

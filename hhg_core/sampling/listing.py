@@ -72,9 +72,11 @@ def listed_tables(x_counts: Array, y_counts: Array, limit: int) -> tuple[Array, 
     shape = x_counts.shape[1], y_counts.shape[1]
     limit, counts = min(limit, _MOST_CELLS // math.prod(shape)), []
     is_few = len(x_counts) > 1 and _count(x_counts.sum(axis=0), y_counts.sum(axis=0), limit) <= limit
+    combinations = 1
     for rows, columns in zip(x_counts, y_counts, strict=True):
         counts.append(_count(rows, columns, limit))
-        if not is_few and math.prod(counts) > limit:
+        combinations = min(combinations * counts[-1], limit + 1)
+        if not is_few and combinations > limit:
             return None
     tables, weights = _of_one_stratum(x_counts[0], y_counts[0], counts[0])
     budget = _PAIRS_PER_TABLE * limit

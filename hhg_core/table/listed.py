@@ -84,6 +84,9 @@ class ListedNull(Null):
         values, shares = self._law(combine) if column is None else self._columns[column]
         return np.exp(-values) if column is None and combine == "minp" else values, shares
 
+    def _in_columns(self, spec: Spec, columns: list[int]) -> "ListedNull":
+        return ListedNull(spec, self._rows[:, columns], self._weights)
+
     def summary(self) -> Summary:
         fields = [("spec", self.spec), ("table", self.origin), ("smallest p-value", f"{self.floor:.3g}")]
         return Summary("Exact null", fields)

@@ -33,6 +33,7 @@ class Null(Summarised, ABC):
     exact: bool
     seed: int | None = None
     name: str | None = None
+    tail: Any = None
 
     @property
     @abstractmethod
@@ -60,6 +61,19 @@ class Null(Summarised, ABC):
     @abstractmethod
     def curve(self, combine: str, column: int | None) -> tuple[Floats, Floats]:
         """Values of that statistic from the most extreme on, and the share of the null that reaches each."""
+
+    @abstractmethod
+    def _in_columns(self, spec: Spec, columns: list[int]) -> Self:
+        """As a null of this spec, whose columns are these of its own."""
+
+    def turned_to(self, spec: Spec) -> Self:
+        """As a null of this spec, which is its own or the transpose of that."""
+        transposable: Any = spec
+        return self if spec == self.spec else self._in_columns(spec, transposable.twin[1])
+
+    def with_tail(self, tail: Any) -> Self:
+        """An exact null needs and takes none."""
+        return self
 
     def lookup(self, statistics: ArrayLike, combine: str = "minp", *, partition: Any = None) -> Result[Self]:
         """P-values for one row of statistics, or arrays of them for a matrix of rows.

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -180,6 +180,16 @@ class NullTable(Null):
         table, name = copy.copy(self), self.name and self.name.partition("+")[0]
         vars(table).update(tail=tail, name=name and (f"{name}+{tail.plan.label}" if tail else name))
         return table
+
+    def _in_columns(self, spec: Spec, columns: list[int]) -> "NullTable":
+        tail = self.tail
+        if tail:
+            curves = [0, *(1 + column for column in columns)]
+            arrays = {name: getattr(tail, name)[:, curves] for name in ("estimates", "errors", "pvalues")}
+            arrays |= {"thresholds": tail.thresholds[:, columns], "peaks": tail.peaks[columns]}
+            tail = replace(tail, spec=spec, **arrays)
+        arrays = {"values": self.values[columns], "tail_rows": self.tail_rows[columns]}
+        return replace(self, spec=spec, tail=tail, **arrays)
 
     @property
     def min_pvalue(self) -> float:

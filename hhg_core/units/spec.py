@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
+from hhg_core.conditional import STATISTIC, ConditionalSpec
 from hhg_core.cost import Cost
-from hhg_core.designs.design import Design
-from hhg_core.designs.shifts import Shifts
-from hhg_core.designs.strata import Strata
 from hhg_core.errors import InputError
 from hhg_core.kernels.jit import kernel
-from hhg_core.margins.spec import STATISTIC, MarginSpec
+from hhg_core.margins.spec import MarginSpec
 from hhg_core.options import check_choice, check_flag, check_group_sizes, check_int, check_observations
-from hhg_core.spec import Spec
+from hhg_core.shuffles.permutations import Permutations
+from hhg_core.shuffles.shifts import Shifts
+from hhg_core.shuffles.shuffle import Shuffle
+from hhg_core.spec import Outcomes
 
-_DESIGNS = {"clusters": Strata, "series": Shifts}
+_SHUFFLES = {"clusters": Permutations, "series": Shifts}
 
 
 @kernel
@@ -34,14 +35,13 @@ def _add_units(
 
 
 @dataclass(frozen=True)
-class UnitSpec(Spec):
+class UnitSpec(ConditionalSpec):
     """The null of a test with `clusters` or `series`. It holds the data's atoms, so it fits no other data.
 
     In its codes, the left variable says which unit is meant, and the right one gives that unit's label.
     """
 
     family = "units"
-    tests = ()
 
     design: str
     strata: tuple[int, ...]
@@ -63,7 +63,7 @@ class UnitSpec(Spec):
     aggregation: str
 
     def __post_init__(self) -> None:
-        check_choice("design", self.design, _DESIGNS)
+        check_choice("design", self.design, _SHUFFLES)
         check_flag("labels_are_x", self.labels_are_x)
         check_int("n_atoms", self.n_atoms, 2, check_observations(self.n))
         try:
@@ -107,7 +107,7 @@ class UnitSpec(Spec):
 
     @cached_property
     def _margins(self) -> tuple[Array, Array]:
-        (units, atoms, counts), strata = self._entries, self._design.unit_strata
+        (units, atoms, counts), strata = self._entries, self._shuffle.strata
         own, other = (
             np.zeros((len(self.strata), each.max() + 1), np.int64) for each in (atoms, np.array(self.labels))
         )
@@ -122,8 +122,8 @@ class UnitSpec(Spec):
         return MarginSpec(*margins, within_strata=True, **{name: getattr(self, name) for name in STATISTIC})
 
     @cached_property
-    def _design(self) -> Design:
-        return _DESIGNS[self.design](np.array(self.strata))
+    def _shuffle(self) -> Shuffle:
+        return _SHUFFLES[self.design](np.array(self.strata))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -144,9 +144,6 @@ class UnitSpec(Spec):
     @property
     def can_vary(self) -> bool:
         return self._base.can_vary
-
-    is_shared = is_symmetric = False
-    is_upright = True
 
     def partition_of(self, column: int) -> Any:
         return self._base.partition_of(column)
@@ -176,11 +173,15 @@ class UnitSpec(Spec):
         return np.arange(len(self.labels)), np.array(self.labels)
 
     def count_arrangements(self, limit: int) -> int | None:
-        return self._design.count_for(np.array(self.labels), limit)
+        return self._shuffle.count_for(np.array(self.labels), limit)
 
     def _listed(self, labels: Array, start: int, stop: int) -> Array:
-        return self._design.listed(labels, start, stop)
+        return self._shuffle.listed(labels, start, stop)
+
+    def outcomes(self, limit: int) -> Outcomes | None:
+        count = self.count_arrangements(limit)
+        return Outcomes(np.full(count, 1 / count), self.listed_rows) if count else None
 
     def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
-        count = self.count_arrangements(limit)
-        return (self.listed_rows(0, count), np.full(count, 1 / count)) if count else None
+        outcomes = self.outcomes(limit)
+        return None if outcomes is None else outcomes.weighted_rows()

@@ -12,10 +12,10 @@ from hhg._data.points import as_points, as_square, check_distances, warn_if_dist
 from hhg._data.variables import Variable
 from hhg_core.arrays import Array, Floats
 from hhg_core.cost import Cost
-from hhg_core.designs.clusters import examples_of
 from hhg_core.errors import InputError, warn
 from hhg_core.multivariate.kernels import RankedDistances, rank_distances
 from hhg_core.options import check_choice
+from hhg_core.strata import examples_of
 
 Metric = str | Callable[[Floats, Floats], float]
 

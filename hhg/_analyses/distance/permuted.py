@@ -9,12 +9,10 @@ import numpy as np
 
 from hhg._analyses.distance.metrics import Metric, Space
 from hhg._analyses.distance.spaces import Observations, grouped, paired
-from hhg._analyses.sample import groups_of
+from hhg._data.groups import groups_of
 from hhg._options import WorkOptions, count, option, takes
 from hhg_core.atoms import Grades, distinct
-from hhg_core.cost import Cost, admit
-from hhg_core.designs.clusters import examples_of
-from hhg_core.designs.stated import stated
+from hhg_core.cost import Cost
 from hhg_core.display.progress import counted, progress_bar
 from hhg_core.errors import InputError
 from hhg_core.multivariate.kernels import (
@@ -29,6 +27,7 @@ from hhg_core.multivariate.kernels import (
 from hhg_core.multivariate.permutations import compare, observe, permuted_statistics
 from hhg_core.multivariate.result import ByStatistic, MultivariateResult
 from hhg_core.options import check_real
+from hhg_core.strata import examples_of
 from hhg_dask.executors.executor import spans
 
 
@@ -165,7 +164,7 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
     with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:
         kernel, is_turned = _kernel(observations, options)
         # Few arrangements are the rule for clusters and series, and a sample of them would blur the p-value.
-        n_listed = None if design.keeps_counts else design.count_for(kernel.labels, n_resamples)
+        n_listed = None if design.keeps_counts else design.shuffle.count_for(kernel.labels, n_resamples)
         bar.total = n_resamples = n_listed or n_resamples
         stop_after = None if n_listed else options.stop_after
         limits = (
@@ -175,10 +174,12 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
         )
         observed, floor = observe(kernel)
         seed = None if n_listed else options.seed
-        work = partial(permuted_statistics, kernel, design, seed, None if options.keep_permuted else floor)
+        work = partial(
+            permuted_statistics, kernel, design.shuffle, seed, None if options.keep_permuted else floor
+        )
         with closing(executor.map(work, spans(n_resamples, max(1, int(min(limits)))))) as batches:
             pvalues, permuted = compare(floor, counted(batches, bar), n_resamples, stop_after, bool(n_listed))
-    said = stated(design, *[Grades(groups.keys, False)] if groups else ())
+    said = design.stated([Grades(groups.keys, False)] if groups else ())
     if n_listed and not groups:
         said["least_pvalue"] = 1 / n_listed
     return MultivariateResult(
@@ -196,7 +197,7 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
             "min_expected_max": least[1],
             "tie_tolerance": options.tie_tolerance,
             "stop_after": options.stop_after,
-            **({} if options.strata is None else {"n_strata": len(design.sizes)}),
+            **({} if options.strata is None else {"n_strata": len(design.shuffle.sizes)}),
         },
         group_sizes=sizes,
         group_labels=names,
@@ -236,12 +237,10 @@ def _admit(spaces: list[Space], n: int, n_resamples: int, options: DistanceOptio
         Cost(0, 100 * n_resamples + 24 * n * n * options.keep_tables),
         *(space.cost(n) for space in spaces),
     ]
-    return admit(
+    return options.admit(
         Cost(sum(part.seconds for part in parts), sum(part.memory for part in parts)),
         f"the distance test on {n:,} observations with {n_resamples:,} permutations",
         f"use hhg.reference_point_{'ksample_' * groups}test, a subsample or fewer permutations",
-        cores=options.working_cores,
-        force=options.force,
     )
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from hhg._analyses.distance.metrics import Metric, Space
 from hhg._analyses.distance.reference_point_result import CORRECTIONS, ReferencePointResult
 from hhg._analyses.distance.spaces import grouped, paired
-from hhg._analyses.sample import groups_of
 from hhg._analyses.univariate import run_test
+from hhg._data.groups import groups_of
 from hhg._data.points import as_points
 from hhg._nulls.source import pinning_tables
 from hhg._options import OneTestOptions, takes

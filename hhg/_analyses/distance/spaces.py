@@ -3,15 +3,15 @@
 from typing import Any, NamedTuple
 
 from hhg._analyses.distance.metrics import Space, check_metric, check_metric_pair
-from hhg._data.design import design_of, design_variables, with_role
-from hhg._data.exchange import check_exchange, check_label, warn_of_approximation
+from hhg._data.design import design_of, design_variables
 from hhg._data.groups import TWO_SAMPLES, check_groups
 from hhg._data.pairing import complete_rows
 from hhg._data.variables import Variable, as_labels
+from hhg._engine.design_checks import check_design
 from hhg._options import DesignOptions
 from hhg_core.arrays import Array
 from hhg_core.atoms import Grades, grades_of
-from hhg_core.designs.design import Design
+from hhg_core.designs.design import Design, Seen
 
 
 class Observations(NamedTuple):
@@ -42,13 +42,14 @@ def _observations(spaces: list[Space], labels: list[Variable], options: DesignOp
     rows, groups = first.keys, second if labels else None
     if groups:
         check_groups(groups, options.force)
-    design = design_of(stating, len(rows), options.series)
+    design = design_of(stating, len(rows), options.series, "distances")
     if options.has_design and len(rows):
-        kept = [space.take(rows) for space in spaces]
-        alike = [space.rows._replace(keys=space.alike) for space in kept] + [second] * len(labels)
-        check_label(design, alike[::-1][: len(spaces)], with_role(stating, "clusters"))
-        check_exchange(design, alike[::-1], groups)
-        if not design.is_exact:
-            seen = [(space.name, grades_of(space.from_an_end, True), design) for space in kept]
-            warn_of_approximation(seen[:1], seen[1:] or [(second.title, Grades(second.keys, False), design)])
+        other, *others = (_seen(space.take(rows), design) for space in spaces)
+        label = Seen(groups.title, Grades(groups.keys, False), design) if groups else others[0]
+        check_design(design, stating, [label], [other], [label, other], is_grouped=bool(groups))
     return Observations(spaces, rows, n_dropped, groups, design)
+
+
+def _seen(space: Space, design: Design) -> Seen:
+    order = None if design.is_exact else grades_of(space.from_an_end, True)
+    return Seen(space.rows.title, Grades(space.alike, True), design, order=order)

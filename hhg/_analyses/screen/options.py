@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hhg._analyses.screen.abundance import SCALES
-from hhg._analyses.screen.adjustment import ADJUSTMENTS
+from hhg._analyses.screen.report.scales import SCALES
+from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS
 from hhg._options import TableOptions, check_alpha, option
 from hhg_core.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hhg._analyses.screen.options import ScreenOptions
-from hhg._analyses.screen.output import Output
+from hhg._analyses.screen.report.output import Output
 from hhg._analyses.screen.screen import Screen
 from hhg._options import takes
 

@@ -1,7 +1,5 @@
 """`independence_test` and `ksample_test`, as a user calls them."""
 
-import ast
-import inspect
 import json
 import warnings
 from decimal import Decimal
@@ -342,10 +340,3 @@ def test_results_and_tables_print_what_a_methods_section_needs(tmp_path):
 def test_every_public_name_exists_and_is_documented():
     for name in set(hhg.__all__) - {"__version__"}:
         assert getattr(hhg, name).__doc__, name
-
-
-def test_type_checkers_see_every_public_name():
-    tree = ast.parse(inspect.getsource(hhg))
-    (block,) = (node.body for node in tree.body if isinstance(node, ast.If))
-    seen = {alias.asname: line.module for line in block for alias in line.names}
-    assert seen == {**hhg._HOMES, **dict.fromkeys(hhg._SUBMODULES, "hhg")}

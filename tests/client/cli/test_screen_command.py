@@ -42,7 +42,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("name", ["out.csv", "out.tsv", "OUT.CSV.GZ", "out.parquet"])
 def test_streamed_files_hold_the_frame(frame, source, name, tmp_path, monkeypatch):
-    monkeypatch.setattr("hhg._analyses.screen.spool.ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("hhg._analyses.screen.rounds.spool.ROWS_AT_ONCE", 4)
     expected = hhg.pairwise(frame, **KEYWORDS)
     assert screen(source, "--output", tmp_path / name) == 0
     assert_same(read(tmp_path / name), expected)
@@ -105,7 +105,7 @@ def test_a_failure_while_writing_leaves_the_old_output(source, tmp_path, monkeyp
 
     (tmp_path / "out.csv").write_text("earlier results")
     assert screen(source, "--output", tmp_path / "first.csv") == 0
-    monkeypatch.setattr("hhg._analyses.screen.output.os.fsync", disk_full)
+    monkeypatch.setattr("hhg._analyses.screen.report.output.os.fsync", disk_full)
     assert screen(source, "--output", tmp_path / "out.csv") == 1
     assert "No space left" in capsys.readouterr().err
     assert (tmp_path / "out.csv").read_text() == "earlier results"

@@ -35,9 +35,9 @@ DESIGNS = [
 @pytest.fixture(params=["whole", "compact"], autouse=True)
 def store(request, monkeypatch):
     if request.param == "compact":
-        monkeypatch.setattr("hhg._analyses.screen.variables.MOST_DENSE_VALUES", 0)
+        monkeypatch.setattr("hhg._analyses.screen.prepare.variables.MOST_DENSE_VALUES", 0)
         monkeypatch.setattr("hhg._data.matrices._VALUES_AT_ONCE", 50)
-        monkeypatch.setattr("hhg._analyses.screen.pairs._BLOCK_VALUES", 150)
+        monkeypatch.setattr("hhg._analyses.screen.pairs.pairs._BLOCK_VALUES", 150)
 
 
 def in_halves(matrix):

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 import hhg
-from hhg._analyses.screen.choices import Choices
 from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.prepare.choices import Choices
 
 MATRIX = np.random.default_rng(0).poisson(1, (100, 6))
 NAMED = pd.DataFrame(MATRIX, columns=["Body Mass", "größe", *"abcd"])

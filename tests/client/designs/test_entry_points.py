@@ -13,9 +13,9 @@ import pytest
 from scipy import sparse, stats
 
 import hhg
-from hhg._analyses.screen import variables
+from hhg._analyses.screen.prepare import variables
 from hhg._cli.main import main
-from hhg_core.nulls import computed
+from hhg_core.nulls import memory
 from tests import naive
 from tests.tables import work_off
 
@@ -204,7 +204,7 @@ def test_a_paired_screen_lists_one_null(forget_nulls):
     forget_nulls()
     values = np.random.default_rng(3).normal(size=(40, 200)) + 50 * (np.arange(40) % 20)[:, None]
     found = hhg.pairwise(values, groups=np.arange(40) // 20, strata=np.arange(40) % 20)
-    assert len(computed._kept) == 1
+    assert len(memory._kept) == 1
     rising = (values[20:] > values[:20]).sum(axis=0)
     assert found.pvalue.tolist() == pytest.approx([stats.binomtest(each, 20).pvalue for each in rising])
 

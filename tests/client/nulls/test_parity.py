@@ -10,7 +10,7 @@ from distributed import get_task_stream
 
 import hhg
 from hhg._cli.main import main
-from hhg_core.nulls import computed
+from hhg_core.nulls import recipes
 from tests.tables import work_off
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
@@ -115,7 +115,7 @@ def test_a_null_that_can_be_listed_needs_no_table_whatever_the_replicates(n_repl
     data = pd.DataFrame({"x": rng.integers(3, size=42), "y": rng.choice(list("abc"), 42)})
     options = {"ties": "exact", "n_replicates": n_replicates, "if_missing": "raise"}
     data["x"] = np.where(data.y == "a", 2, data.x)
-    assert 2000 < assert_alike("groups", data, options)["n_replicates"] <= computed.MOST_LISTED
+    assert 2000 < assert_alike("groups", data, options)["n_replicates"] <= recipes.MOST_LISTED
 
 
 def test_a_table_for_other_data_is_refused_alike():

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import hhg
-from hhg_core.nulls import computed as nulls
+from hhg_core.nulls.recipes import recipe_for
 from hhg_core.sampling import stratified_tables
 from hhg_core.sampling.listing import listed_tables
 from hhg_core.sampling.streams import shuffled_within
@@ -88,7 +88,7 @@ def test_listed_pvalues_are_shares_of_that_law(name):
     spec, weights = hhg.MarginSpec(*margins), np.array(list(law.values()))
     rows = np.array([naive.given_ties(spec, np.reshape(table, spec.table_shape)) for table in law])
     marginal = np.einsum("b,abj->aj", weights, rows[None] >= rows[:, None] - 1e-12)
-    null = nulls.listed_null(spec, 10_000)
+    null = recipe_for(spec, 0, 1).null()
     assert_allclose(null.lookup(rows).marginal_pvalues, marginal)
     for combine, combined in (("minp", marginal.min(axis=1)), ("fisher", marginal.prod(axis=1))):
         expected = (combined[None] <= combined[:, None] * (1 + 1e-9)) @ weights

@@ -9,8 +9,8 @@ from scipy import stats
 
 import hhg
 from hhg_core.atoms import atoms_of, grades_of
-from hhg_core.margins.information import information_given_ties
-from hhg_core.partitions.information import miller_madow
+from hhg_core.information.bias import miller_madow
+from hhg_core.information.strata import information_within
 from tests import naive
 
 
@@ -95,7 +95,7 @@ def test_the_information_within_strata_matches_its_definition(ordered, corrected
                 for o, e in naive.merged_tables(table, *sizes)
             ]
             total += min(np.mean(terms), *(len(row) * stats.entropy(np.bincount(row)) for row in own))
-        found = information_given_ties(*map(grades_of, values, ordered), strata, 6, m, corrected)
+        found = information_within(*map(grades_of, values, ordered), strata, 6, m, corrected)
         assert found == pytest.approx(total / len(strata))
 
 

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 import hhg
-from hhg_core.nulls import computed as nulls
+from hhg_core.nulls import memory
 from hhg_core.nulls.nulls import Nulls
+from hhg_core.nulls.recipes import Drawing
 from hhg_core.nulls.stages import MEAN_REPLICATES, doubling_stages, stages
 from hhg_core.table.pooled import finer_minp, pooled_minp
 from tests import naive
@@ -41,13 +42,13 @@ def test_the_stages_hold_the_level_at_a_small_cost():
 
 
 def test_the_cache_is_bounded_and_shared_by_equal_margins(monkeypatch):
-    monkeypatch.setattr(nulls, "CACHE_BYTES", 200_000)
-    first = nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None)
-    assert nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None) is first
+    monkeypatch.setattr(memory, "CACHE_BYTES", 200_000)
+    first = Drawing(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None).rows()
+    assert Drawing(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None).rows() is first
     for seed in range(1, 30):
-        nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), seed, 1000, None)
-    assert 0 < sum(size for _, size in nulls._kept.values()) <= 200_000
-    assert nulls.null_rows(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None) is not first
+        Drawing(hhg.MarginSpec((60, 40), (30, 70)), seed, 1000, None).rows()
+    assert 0 < sum(size for _, size in memory._kept.values()) <= 200_000
+    assert Drawing(hhg.MarginSpec((60, 40), (30, 70)), 0, 1000, None).rows() is not first
 
 
 def test_doubling_stages_hold_the_level_wherever_they_are_stopped():

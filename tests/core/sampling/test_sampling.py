@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import hhg
-from hhg_core.designs.strata import draws_worth
 from hhg_core.sampling import hypergeometric, lane_tables, random_tables, streams
+from hhg_core.shuffles.permutations import draws_worth
 from hhg_core.spec import Spec
 from tests import naive
 

@@ -211,7 +211,7 @@ def crossed(labels, strata=STRATA):
 def small_walks():
     start = crossed(Y)
     table_walk = walks.table_walk(start.sum(axis=2, dtype=np.int64), start.sum(axis=1, dtype=np.int64), None)
-    design = within(STRATA, len(Y))
+    design = within(STRATA, len(Y)).shuffle
     label_walk = walks.Walk(len(Y), lambda seed, count: design.drawn(Y, seed, 0, count), design.moved, None)
     return {"labels": (label_walk, Y, crossed), "tables": (table_walk, start, np.array)}
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import hhg
-from hhg._analyses.screen import screen
+from hhg._analyses.screen.rounds import rounds, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 
@@ -88,10 +88,10 @@ class Interrupter:
     """Counts the pairs that the first pass scores, and interrupts it once."""
 
     def __init__(self, monkeypatch, after):
-        self.scored, self.after, self.plain = 0, after, screen.first_pass
-        monkeypatch.setattr(screen, "first_pass", self)
-        monkeypatch.setattr(screen, "RESUMED_FROM_SECONDS", 0)
-        monkeypatch.setattr(screen.Screen, "_batch_size", lambda *_: 10)
+        self.scored, self.after, self.plain = 0, after, run.first_pass
+        monkeypatch.setattr(run, "first_pass", self)
+        monkeypatch.setattr(rounds, "RESUMED_FROM_SECONDS", 0)
+        monkeypatch.setattr(run, "_batch_size", lambda *_: 10)
 
     def __call__(self, tester, pairs, span):
         if self.after is not None and span.start >= self.after:
@@ -130,7 +130,7 @@ def test_an_interrupted_deepening_keeps_the_first_pass(tmp_path, monkeypatch):
     data, options = noise_with_one_pair(60), {"adjust": "holm", "output": tmp_path / "out.csv", **QUICK}
     interrupter = Interrupter(monkeypatch, after=None)
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(screen, "second_pass", lambda *_: None + 1)
+        patch.setattr(run, "second_pass", lambda *_: None + 1)
         hhg.pairwise(data, **options)
     assert interrupter.rerun(data, **options) == 0
     assert discoveries(pd.read_csv(options["output"])) == [["v0", "v1"]]

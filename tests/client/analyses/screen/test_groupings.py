@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse, stats
 
 import hhg
-from hhg._analyses.screen import variables
+from hhg._analyses.screen.prepare import variables
 from hhg._cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import hhg
-from hhg._analyses.screen.adjustment import Adjustment, Tally
+from hhg._analyses.screen.rounds.adjustment import Adjustment, Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg_core.errors.HHGWarning")
 

@@ -10,8 +10,9 @@ import pytest
 
 import hhg
 from benchmarks.discoveries import rates
-from hhg._analyses.screen import pilot, screen
+from hhg._analyses.screen import screen
 from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.rounds import pilot, rounds, run
 from hhg._cli.main import main
 from hhg_core.display import progress
 from hhg_core.nulls.nulls import Nulls
@@ -81,9 +82,9 @@ def test_workers_files_and_an_interrupted_round_change_nothing(cluster_client, t
     wanted = hhg.pairwise(GENES, threads=1, **options)
     assert wanted.n_replicates.max() > 399
     pd.testing.assert_frame_equal(hhg.pairwise(GENES, client=cluster_client, **options), wanted)
-    monkeypatch.setattr(screen, "RESUMED_FROM_SECONDS", 0)
-    monkeypatch.setattr(screen.Screen, "_batch_size", lambda *_: 2)
-    plain, redone = screen.second_pass, []
+    monkeypatch.setattr(rounds, "RESUMED_FROM_SECONDS", 0)
+    monkeypatch.setattr(run, "_batch_size", lambda *_: 2)
+    plain, redone = run.second_pass, []
 
     def interrupted(tester, part):
         redone.append(part[1].sum())
@@ -91,10 +92,10 @@ def test_workers_files_and_an_interrupted_round_change_nothing(cluster_client, t
             raise KeyboardInterrupt
         return plain(tester, part)
 
-    monkeypatch.setattr(screen, "second_pass", interrupted)
+    monkeypatch.setattr(run, "second_pass", interrupted)
     with pytest.raises(KeyboardInterrupt):
         hhg.pairwise(GENES, output=output, threads=1, **options)
-    monkeypatch.setattr(screen, "first_pass", lambda *_: pytest.fail("the first round was done already"))
+    monkeypatch.setattr(run, "first_pass", lambda *_: pytest.fail("the first round was done already"))
     hhg.pairwise(GENES, output=output, threads=1, **options)
     assert os.listdir(tmp_path) == ["out.parquet"]
     columns = ["pvalue", "qvalue", "n_replicates", "is_bound", "auc", "mean"]
@@ -118,7 +119,7 @@ def test_the_pilot_sees_how_many_pairs_are_related(monkeypatch):
     monkeypatch.setattr(hhg.MarginSpec, "sampled_rows", counting)
     monkeypatch.setattr(pilot, "time", type("Clock", (), {"thread_time": lambda: drawn[0] * 1e-6}))
     monkeypatch.setattr(pilot, "_SECONDS_A_STAGE", 0)
-    monkeypatch.setattr("hhg._analyses.screen.passes._WORTH_A_PILOT", 0)
+    monkeypatch.setattr("hhg._analyses.screen.rounds.plan._WORTH_A_PILOT", 0)
     rng = np.random.default_rng(2)
     for seed, (n_related, resolve) in enumerate(
         [(0, "pvalues"), (6, "pvalues"), (16, "discoveries"), (7, "discoveries")]
@@ -130,12 +131,12 @@ def test_the_pilot_sees_how_many_pairs_are_related(monkeypatch):
                 {**SMALL, "resolve": resolve, "rng": 100 + seed, "n_replicates": 19_999, "threads": 1}
             ),
         )
-        assert 0.5 < planned.passes.cost.seconds / (planned.to_frame().n_replicates.sum() * 1e-6) < 2
+        assert 0.5 < planned.plan.cost.seconds / (planned.to_frame().n_replicates.sum() * 1e-6) < 2
 
 
 def test_a_trial_is_carried_on_to_the_stage_where_it_would_stop():
     trials = [pilot.Trial(1, 2, 199, 0.5), pilot.Trial(1, 20, 1999, 0.0), pilot.Trial(1, 3)]
-    assert pilot.seconds_of_tied(trials, Nulls(), 0) == pytest.approx(1 + (2 + 200 + 3) / 3, rel=1e-3)
+    assert pilot.seconds_of_own(trials, Nulls(), 0) == pytest.approx(1 + (2 + 200 + 3) / 3, rel=1e-3)
 
 
 def test_a_long_screen_points_to_it_once_and_logs_plain_lines(monkeypatch, capsys):
@@ -148,8 +149,8 @@ def test_a_long_screen_points_to_it_once_and_logs_plain_lines(monkeypatch, capsy
     assert not said(**SMALL) and capsys.readouterr().err == ""
     monkeypatch.setattr("hhg_core.cost.LONG_SECONDS", 0)
     assert len(said(**SMALL)) == 1 and not said(**RESOLVE)
-    monkeypatch.setattr(screen, "admit", lambda *_, **__: 0)  # An estimate that is far too low.
-    monkeypatch.setattr(screen, "_SECONDS_TO_JUDGE_THE_PACE", 0)
+    monkeypatch.setattr(ScreenOptions, "admit", lambda *_, **__: 0)  # An estimate that is far too low.
+    monkeypatch.setattr(run, "_SECONDS_TO_JUDGE_THE_PACE", 0)
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOG_LINES", 0)
     assert ["at this pace" in each for each in said(**SMALL)] == [True]
     lines = capsys.readouterr().err.splitlines(keepends=True)

@@ -1,0 +1,1 @@
+"""A screen's first step: which variables it has, each prepared once."""

@@ -1,0 +1,177 @@
+"""A data set's usable variables, each prepared once."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.pairs.pairs import Pairs
+from hhg._analyses.screen.prepare.choices import Choices
+from hhg._analyses.screen.prepare.grades import GradeRows, SparseGradeRows
+from hhg._analyses.screen.prepare.groupings import Groupings
+from hhg._analyses.screen.prepare.panel import Panel
+from hhg._analyses.screen.prepare.usable import as_target, describe_skipped, unusable, usable
+from hhg._analyses.screen.report.abundance import Abundance
+from hhg._data.dataset import Dataset
+from hhg._data.design import design_of
+from hhg._data.groups import check_groups
+from hhg._data.matrices import SparseFrame
+from hhg._data.pairing import missing_values
+from hhg._data.variables import Variable, as_labels
+from hhg._engine.prepare import TieSeed, prepare
+from hhg_core.arrays import Array
+from hhg_core.atoms import HEAVY_TIES
+from hhg_core.display.text import listing
+from hhg_core.errors import InputError, warn
+
+MOST_DENSE_VALUES = 2**23
+"""Of sparse data, more than this are never held dense."""
+
+
+class Variables:
+    """What is screened: the first set, and then the target, the second set or the groupings.
+
+    Columns are read one at a time, and only their grades are kept.
+    """
+
+    def __init__(self, data: Any, options: ScreenOptions) -> None:
+        self._options = options
+        choices = Choices(data, options)
+        _check_names(choices)
+        dataset, second = choices.dataset, choices.second
+        special = None if choices.special is None else self._as_special(choices.special, choices.role)
+        is_grouped = choices.role == "groups"
+        self._shared = np.ones(len(dataset), bool) if second is None else second.positions >= 0
+        self._rows = self._shared.copy()
+        """No pair can use the others."""
+        for required in (special if is_grouped else None, *choices.stating):
+            if required is not None and required.missing is not None:
+                self._rows &= ~required.missing
+        n = int(self._rows.sum())
+        self.special = None if special is None else self._kept(special)
+        """The target or the groups, if any."""
+        self.stating = [self._kept(each) for each in choices.stating]
+        """What states the design."""
+        self.design = design_of(self.stating, n, options.series)
+        self.groupings = Groupings(self.special, options) if self.special and is_grouped else None
+        self.abundance = None
+        if self.groupings and n:
+            self.abundance = Abundance(self.groupings, self.design, options.scale, dataset.logged_to_base)
+        self.skipped: dict[str, str] = {}
+        """Why each of the columns that are no variables was left out."""
+        self.heavily_tied: list[Any] = []
+        """The names of those whose ties matter, if they are broken at random."""
+        self._gappy: list[Variable] = []
+        sources = [dataset] if second is None else [dataset, second.dataset]
+        self._panel = Panel(_store_for(sources, len(self.groupings.tested) if self.groupings else 1, n))
+        self.pairs = self._read_all(choices, special)
+
+    def _read_all(self, choices: Choices, special: Variable | None) -> Pairs:
+        options, dataset, second = self._options, choices.dataset, choices.second
+        self._add_usable(dataset, dataset.screened(choices.taken))
+        first = range(len(self._panel))
+        self._add_usable(dataset, ((name, dataset[name]) for name in choices.second_names))
+        if second is not None:
+            self._add_usable(second.dataset, second.dataset.screened(), second.positions)
+        for variable in (special, *choices.stating):
+            if variable is not None:
+                self._note_gaps(variable)
+        if self._gappy and options.nan_policy == "raise":
+            tables = ", with one table for each sample size" if options.ties == "random" else ""
+            raise missing_values(self._gappy, f"them pair by pair{tables}")
+        if self.special is not None and choices.special is not None:
+            self._add_special(choices.special.name, self.special)
+        self._check_enough(len(first))
+        if self.abundance and self.abundance.check and (doubt := self.abundance.check.doubt()):
+            warn(doubt)
+        rest = range(len(first), len(self._panel))
+        xs, ys = (rest, first) if options.target is not None else (first, rest or first)
+        return Pairs(panel=self._panel, xs=xs, ys=ys, is_grouped=self.groupings is not None)
+
+    @property
+    def group_labels(self) -> list[Any]:
+        """Of the groups that are tested."""
+        return [self.groupings.labels[number] for number in self.groupings.tested] if self.groupings else []
+
+    def _as_special(self, column: pd.Series, role: str) -> Variable:
+        name = f"{role} {column.name!r}"
+        return (
+            as_labels(column, name)
+            if role == "groups"
+            else as_target(column, name, self._options.ties != "random")
+        )
+
+    def _kept(self, variable: Variable) -> Variable:
+        return variable if self._rows.all() else variable.take(self._rows)
+
+    def _note_gaps(self, variable: Variable) -> None:
+        if variable.missing is not None and variable.missing[self._shared].any():
+            # Of all but the first, the error needs only the name.
+            self._gappy.append(
+                Variable(variable.name, np.empty(0), None, np.empty(0)) if self._gappy else variable
+            )
+
+    def _add_usable(
+        self, dataset: Dataset, columns: Iterable[tuple[Any, pd.Series]], positions: Array | None = None
+    ) -> None:
+        """`positions` are the rows of a second data set that belong to ours."""
+        earlier = set(map(str, self._panel.names))
+        for name, variable in usable(dataset, columns, self._options.ties != "random", self.skipped):
+            self._note_gaps(variable := variable if positions is None else variable.take(positions))
+            variable = self._kept(variable)
+            if reason := unusable(variable):
+                self.skipped[str(name)] = reason
+            else:  # Breaking two variables' ties alike would relate them.
+                self._add(name, variable, "namesake" if str(name) in earlier else "variable")
+                if self.abundance:
+                    self.abundance.add(variable)
+
+    def _add(self, name: Any, variable: Variable, kind: str = "variable") -> None:
+        options = self._options
+        prepared = prepare(variable, options.ties, TieSeed(options.seed, f"{kind}:{name}"))
+        self._panel.append(name, prepared, is_grouping=kind == "grouping")
+        most = HEAVY_TIES / 2 if options.groups is None else HEAVY_TIES  # A pair loses by both variables.
+        if prepared.seed and prepared.is_ordered and prepared.ties().loss > most:
+            self.heavily_tied.append(name)
+
+    def _add_special(self, name: Any, variable: Variable) -> None:
+        if reason := unusable(variable):
+            raise InputError(f"{variable.name} cannot be tested ({reason}); choose another")
+        if not variable.is_ordered:
+            complete = variable if variable.missing is None else variable.take(~variable.missing)
+            check_groups(complete, self._options.force)
+        if self.groupings is None:
+            self._add(name, variable)
+            return
+        for keys in self.groupings.each():
+            missing = keys < 0 if keys.min() < 0 else None
+            self._add(name, variable._replace(keys=keys, missing=missing), "grouping")
+
+    def _check_enough(self, n_first: int) -> None:
+        count, has_two_sets = len(self._panel.names), self._options.against is not None
+        if count < 2 or not n_first or (has_two_sets and count == n_first):
+            why = f" ({describe_skipped(self.skipped)})" if self.skipped else ""
+            found = f"{n_first} against {count - n_first}" if has_two_sets else n_first
+            raise InputError(f"too few variables to screen: {found} with numbers that vary{why}")
+
+
+def _store_for(sources: list[Dataset], n_more: int, n: int) -> GradeRows:
+    most = sum(len(each.columns) for each in sources) + n_more
+    is_sparse = any(
+        isinstance(each.variables, SparseFrame)
+        or any(isinstance(dtype, pd.SparseDtype) for dtype in each.variables.dtypes)
+        for each in sources
+    )
+    return (SparseGradeRows if is_sparse and most * n > MOST_DENSE_VALUES else GradeRows)(most, n)
+
+
+def _check_names(choices: Choices) -> None:
+    taken, special = set(choices.taken), choices.special
+    first = [name for name in choices.dataset.variables.columns if name not in taken]
+    first += choices.second_names + ([] if special is None else [special.name])
+    for names in (first, () if choices.second is None else choices.second.dataset.variables.columns):
+        if repeated := [name for name, count in Counter(map(str, names)).items() if count > 1]:
+            raise InputError(f"several variables are named {listing(repeated)}; give each a name of its own")

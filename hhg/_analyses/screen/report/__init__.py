@@ -1,0 +1,1 @@
+"""Its last step: the columns that describe each relation, and the frame or file of the results."""

@@ -1,0 +1,131 @@
+"""Results to a CSV or Parquet file, which appears whole or not at all."""
+
+import contextlib
+import gzip
+import json
+import os
+import secrets
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from hhg._analyses.screen.rounds.spool import kept_until_done
+from hhg_core.errors import InputError
+
+_FORMATS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+class Output:
+    """A destination, checked before the work starts. "-" is CSV on standard output."""
+
+    def __init__(self, path: Any, *sources: str | None) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"output must be a file's path, not {type(path).__name__}")
+        self.path, self.suffix = None, ".csv"
+        if path == "-":
+            return
+        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self.suffix = next((suffix for suffix in _FORMATS if os.fspath(path).lower().endswith(suffix)), "")
+        if not self.suffix:
+            raise InputError(f"the output {path} must end in one of {', '.join(_FORMATS)}")
+        if not self.path.parent.is_dir():
+            raise InputError(f"the folder of the output {path} does not exist; make it first")
+        if self.path.exists() and not self.path.is_file():
+            raise InputError(f"the output {path} exists and is not a plain file; choose another name")
+        if not os.access(self.path if self.path.exists() else self.path.parent, os.W_OK):
+            raise InputError(f"the output {path} may not be written; choose another place")
+        if any(source is not None and _is_same_file(source, self.path) for source in sources):
+            raise InputError(f"the output {path} is the input, which would be lost; choose another name")
+
+    def labels(self, names: list[Any]) -> list[str]:
+        """The names as this format stores them."""
+        return [str(name) if self.suffix == ".parquet" else _inert(name) for name in names]
+
+    def scratch_file(self, kept_as: str | None) -> contextlib.AbstractContextManager[IO[bytes]]:
+        """One beside the output, since the system's temporary folder may be held in memory.
+
+        If it is `kept_as` something, it outlasts an interruption; otherwise it has no name.
+        """
+        if self.path and kept_as:
+            return kept_until_done(self.path.with_name(f".{self.path.name[:200]}.{kept_as}.hhg-resume"))
+        return tempfile.TemporaryFile(dir=self.path.parent if self.path else None)
+
+    def write(self, frames: Iterable[pd.DataFrame], details: dict[str, Any]) -> None:
+        """Write the frames one below another. Parquet also keeps the details, as pandas' `attrs`."""
+        with self._open() as stream:
+            if self.suffix == ".parquet":
+                _write_parquet(stream, frames, details)
+            elif self.suffix.endswith(".gz"):
+                with gzip.GzipFile("", "wb", 4, stream, mtime=0) as packed:
+                    _write_text(packed.write, frames, self.suffix)
+            else:
+                _write_text(stream.write, frames, self.suffix)
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        if self.path is None:
+            yield sys.stdout.buffer
+            return
+        partial = self.path.with_name(f".hhg-{secrets.token_hex(8)}.partial")
+        try:
+            with open(partial, "xb") as stream:
+                if self.path.exists():
+                    partial.chmod(self.path.stat().st_mode & 0o777)
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(partial, self.path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _is_same_file(source: str, path: Path) -> bool:
+    try:
+        return os.path.samestat(
+            os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source), path.stat()
+        )
+    except (AttributeError, OSError, ValueError):  # One of them is no file.
+        return False
+
+
+def _inert(name: Any) -> str:
+    """A spreadsheet would run a cell such as =A1 as a formula; a leading apostrophe keeps it text."""
+    text = str(name)
+    risky = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r", "\n"))
+    return f"'{text}" if risky and isinstance(name, str) else text
+
+
+def _write_text(write: Callable[[bytes], Any], frames: Iterable[pd.DataFrame], suffix: str) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    sep = "\t" if suffix.startswith(".tsv") else ","
+    for number, frame in enumerate(frames):
+        if number == 0:
+            write(f"{sep.join(frame.columns)}\n".encode())
+        # Arrow quotes all text, so that a spreadsheet that splits at semicolons finds no formula either.
+        text = pa.BufferOutputStream()
+        table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+        csv.write_csv(table, text, csv.WriteOptions(include_header=False, delimiter=sep))
+        write(text.getvalue().to_pybytes())
+
+
+def _write_parquet(stream: IO[bytes], frames: Iterable[pd.DataFrame], details: dict[str, Any]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with contextlib.ExitStack() as stack:
+        writer = None
+        for frame in frames:
+            table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+            if writer is None:
+                schema = table.schema.with_metadata(
+                    {**table.schema.metadata, "PANDAS_ATTRS": json.dumps(details)}
+                )
+                writer = stack.enter_context(pq.ParquetWriter(stream, schema))
+            writer.write_table(table)

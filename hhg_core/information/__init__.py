@@ -1,0 +1,1 @@
+"""The mutual information, as the mean over partitions of the histogram estimate."""
