@@ -20,7 +20,8 @@ _OFFICE, _TABLE, _STYLE = (
 _CALC = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
 _BYTES_A_CELL = 60
 _DAY = 86_400
-_ODS_ERROR = re.compile(r"#[^#\d]|\D+:\s?\d{3}$")  # #DIV/0! or Err:502, in any language.
+_ODS_ERROR = re.compile(r"#[^#\d\s]\D*(/0!)?|\D+:\s?[1-9]\d\d")  # #DIV/0! or Err:502, in any language.
+_ODS_DAYS_ZERO = [datetime.datetime(*day) for day in ((1899, 12, 30), (1900, 1, 1), (1904, 1, 1))]
 _ODS_DURATION = re.compile(r"(-?)P(?:0+Y)?(?:0+M)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?")
 _XLS_FORMULA, _XLS_CALCULATED_BY, _XLS_NO_RESULT = 0x06, 0x1C1, b"\3\0\0\0\0\0\xff\xff"
 
@@ -162,10 +163,21 @@ def _ods_value(cell: Any, number: int, is_strict: bool) -> Any:
     lines = list(map(extractText, _children(cell, "p")))
     if cell.getAttrNS(_CALC, "value-type") == "error":
         return None
-    if formula and kind != "string":  # Older programs store an error, or the result "", as a zero.
+    stored = _ods_stored(cell, kind)
+    # Older programs store an error, or the result "", as a zero. No other value can be one.
+    if formula and kind != "string" and (not stored or stored in _ODS_DAYS_ZERO):
         is_blank = not any(lines) and cell.getAttrNS(_OFFICE, "value") == "0" and (lines or '""' in formula)
-        if is_blank or _ODS_ERROR.match("".join(lines)):
+        if is_blank or _ODS_ERROR.fullmatch("".join(lines)):
             return None
+    if stored is not None:
+        return stored
+    if is_strict and formula and not (kind or lines):
+        raise _uncalculated(f"row {number}")
+    return "\n".join(lines) or cell.getAttrNS(_OFFICE, "string-value") or None
+
+
+def _ods_stored(cell: Any, kind: str | None) -> float | datetime.datetime | None:
+    """None for text."""
     if kind in ("float", "percentage", "currency"):
         text = cell.getAttrNS(_OFFICE, "value")
         return int(text) if text.lstrip("-").isdecimal() else float(text)
@@ -174,10 +186,8 @@ def _ods_value(cell: Any, number: int, is_strict: bool) -> Any:
     if kind == "time":
         return _ods_seconds(cell.getAttrNS(_OFFICE, "time-value"))
     if kind == "boolean":
-        return cell.getAttrNS(_OFFICE, "boolean-value") == "true"
-    if is_strict and formula and not (kind or lines):
-        raise _uncalculated(f"row {number}")
-    return "\n".join(lines) or cell.getAttrNS(_OFFICE, "string-value") or None
+        return bool(cell.getAttrNS(_OFFICE, "boolean-value") == "true")
+    return None
 
 
 def _ods_seconds(duration: str) -> float:

@@ -90,6 +90,22 @@ def test_ods_errors_that_are_stored_as_zero_are_missing(tmp_path, shown, formula
     assert ods_column(tmp_path / "data", shown, valuetype="float", value="0", formula=formula) == expected
 
 
+@pytest.mark.parametrize(
+    ("shown", "stored", "expected"),
+    [
+        ("Dose: 140", {"valuetype": "float", "value": "140"}, 140),
+        ("Err:502", {"valuetype": "float", "value": "502"}, 502),
+        ("# 7", {"valuetype": "float", "value": "7"}, 7),
+        ("#first", {"valuetype": "currency", "value": "1.5"}, 1.5),
+        ("Minutes: 120", {"valuetype": "time", "timevalue": "PT02H00M00S"}, 7200),
+        *((zero, {"valuetype": "float", "value": "0"}, 0) for zero in ("# 0", "#No. 0", "Dose: 000")),
+        *((error, {"valuetype": "float", "value": "0"}, None) for error in ("#¡DIV/0!", "#NV", "#ИМЯ?")),
+    ],
+)
+def test_an_ods_formulas_value_is_read_however_it_is_shown(tmp_path, shown, stored, expected):
+    assert ods_column(tmp_path / "data", shown, formula="of:=[.B2]", **stored) == expected
+
+
 def test_ods_errors_of_other_types_are_missing_and_text_is_text(tmp_path):
     path, formula = tmp_path / "data", {"formula": "of:=1/0"}
     assert ods_column(path, "#DIV/0!", "error", valuetype="string", stringvalue="", **formula) is None
