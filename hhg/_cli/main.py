@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import itertools
 import os
 import re
@@ -68,6 +69,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # As on standard error. An escape, unlike "?", keeps two labels apart.
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
