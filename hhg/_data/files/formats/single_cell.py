@@ -7,7 +7,7 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +18,7 @@ from hhg._data.files.opening.room import insist_on_room
 from hhg._data.matrices import labelled_matrix, told_apart
 from hhg._optional import require
 from hhg_core.display.text import listing
-from hhg_core.errors import InputError
+from hhg_core.errors import InputError, warn
 
 _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
 _BYTES_AN_ENTRY = 28  # As read, and once more by genes.
@@ -40,13 +40,12 @@ def read_h5ad(path: str | os.PathLike[str], layer: str | None) -> Dataset:
 
 
 def read_10x(source: str | os.PathLike[str]) -> Dataset:
-    """`source` is the folder, or the matrix in it. The three files' names may share a prefix, as at GEO."""
+    """`source` is the folder, or the matrix in it. The files' names may carry a sample's, as at GEO."""
     from scipy.io import mminfo, mmread
 
     path = _matrix_in(Path(source))
-    prefix = match[1] if (match := _MATRIX.fullmatch(path.name)) else ""
-    genes = _rows_of(path.parent, prefix, "features", "genes")
-    cells = pd.Index([row[0] for row in _rows_of(path.parent, prefix, "barcodes")], name="barcode")
+    genes = _rows_of(_list_for(path, "features", "genes"))
+    cells = pd.Index([row[0] for row in _rows_of(_list_for(path, "barcodes"))], name="barcode")
     with damage_reported("Matrix Market file"), _named_as_packed(path) as path:
         _check_characters(path)
         # By path: given a file that is closed before its own reader is, SciPy aborts the process.
@@ -106,12 +105,44 @@ def _matrix_in(source: Path) -> Path:
     return found.popitem()[1]
 
 
-def _rows_of(folder: Path, prefix: str, *stems: str) -> list[list[str]]:
-    paths = [folder / f"{prefix}{stem}.tsv{packing}" for stem in stems for packing in (".gz", "")]
-    if (path := next(filter(Path.is_file, paths), None)) is None:
-        raise InputError(
-            f"{paths[0].name} is not beside the matrix; keep the three files of a 10x folder together"
-        )
+def _list_for(matrix: Path, *words: str) -> Path:
+    """The list of genes or barcodes that is named like the matrix, or else the one that samples share."""
+    sample = _sample_of(matrix, "matrix")
+    lists = _lists_by_sample(matrix.parent, words)
+    if sample in lists:
+        return lists[sample]
+    if "" in lists:
+        shared = [lists[""]]
+    else:
+        with_a_matrix = {_sample_of(path, "matrix") for path in matrix.parent.glob("*.mtx*")}
+        shared = [path for owner, path in lists.items() if owner not in with_a_matrix]
+    wanted = f"{sample}_{words[0]}.tsv.gz".removeprefix("_")
+    if not shared:
+        raise InputError(f"{wanted} is not beside the matrix; keep the three files of a 10x folder together")
+    if len(shared) > 1:
+        names = listing([path.name for path in shared], most=3)
+        raise InputError(f"any of {names} may list its {words[0]}; name the right one {wanted}")
+    warn(f"{matrix.name} has no {words[0]} file of its own, so {shared[0].name} was used")
+    return shared[0]
+
+
+def _lists_by_sample(folder: Path, words: Sequence[str]) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for word in words:
+        for packing in (".gz", ""):
+            for path in sorted(folder.glob(f"*{word}*.tsv{packing}")):
+                if not path.name.startswith("."):  # macOS leaves such twins on other systems' disks.
+                    found.setdefault(_sample_of(path, word), path)
+    return found
+
+
+def _sample_of(path: Path, word: str) -> str:
+    """Of liver_barcodes.tsv.gz or barcodes_liver.tsv, it is "liver"."""
+    before, _, after = Path(path.name.removesuffix(".gz")).stem.rpartition(word)
+    return (before + after).strip("_.- ")
+
+
+def _rows_of(path: Path) -> list[list[str]]:
     with damage_reported(path.name), unpacking(path) as stream:
         lines = stream.read().decode("utf-8-sig").splitlines()
     return [[cell.strip(' "') for cell in line.split("\t")] for line in lines if line.strip()]

@@ -6,6 +6,7 @@ import h5py
 import pytest
 
 from hhg._data.files import read_data
+from hhg_core.errors import HHGWarning, InputError
 from tests.client.data.files.formats.writers import (
     write_10x,
     write_h5ad,
@@ -53,3 +54,41 @@ def test_a_matrix_is_unpacked_by_its_content_and_not_its_name(tmp_path, generati
     write_10x(tmp_path, generation)
     next(tmp_path.glob("matrix*")).rename(tmp_path / name)
     assert read_data(tmp_path)["CD3D"].tolist() == COUNTS["CD3D"].tolist()
+
+
+@pytest.mark.parametrize("shared", ["features.tsv.gz", "GSE1_features.tsv.gz", "GSE1_genes.tsv"])
+def test_samples_may_share_their_features(tmp_path, shared):
+    write_10x(tmp_path, 3, "liver_")
+    write_10x(tmp_path, 3, "lung_", ["a", "b", "c"])
+    (tmp_path / "liver_features.tsv.gz").rename(tmp_path / shared)
+    with pytest.warns(HHGWarning, match=f"so {shared} was used"):
+        assert read_data(tmp_path / "liver_matrix.mtx.gz")["LYZ"].tolist() == COUNTS["LYZ"].tolist()
+    assert read_data(tmp_path / "lung_matrix.mtx.gz").columns == ["a", "b", "c"]
+
+
+def test_features_are_not_taken_from_another_sample_nor_picked_among_several(tmp_path):
+    for prefix in ("liver_", "lung_"):
+        write_10x(tmp_path, 3, prefix)
+    (tmp_path / "liver_features.tsv.gz").unlink()
+    with pytest.raises(InputError, match="liver_features.tsv.gz is not beside"):
+        read_data(tmp_path / "liver_matrix.mtx.gz")
+    for species in ("human", "mouse"):
+        (tmp_path / f"{species}_features.tsv").write_text("a\nb\nc\n")
+    with pytest.raises(InputError, match="'human_features.tsv', 'mouse_features.tsv'.*liver_features"):
+        read_data(tmp_path / "liver_matrix.mtx.gz")
+
+
+@pytest.mark.filterwarnings("error::hhg.HHGWarning")
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("matrix_liver.mtx", "genes_liver.tsv", "barcodes_liver.tsv"),
+        ("liver.mtx", "liver_genes.tsv", "liver.barcodes.tsv"),
+    ],
+)
+def test_a_samples_name_may_stand_anywhere_in_its_files_names(tmp_path, names):
+    write_10x(tmp_path, 2)
+    for usual, name in zip(("matrix.mtx", "genes.tsv", "barcodes.tsv"), names, strict=True):
+        (tmp_path / usual).rename(tmp_path / name)
+    write_10x(tmp_path, 2, symbols=["a", "b", "c"])
+    assert read_data(tmp_path / names[0])["LYZ"].tolist() == COUNTS["LYZ"].tolist()
