@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhg._data.containers import is_a, is_one_dimensional, is_sequence, row_labels, split_columns, to_array
+from hhg._data.r_missing import r_missing
 from hhg._data.variables import ordered
 from hhg._data.vectors import Vector, read_vector
 from hhg_core.arrays import Array, Floats
@@ -25,6 +26,8 @@ def as_points(data: Any, name: str) -> tuple[Array, Any]:
             f"{name} has shape {values.shape}; it needs one row for each observation and at least one "
             "column, so flatten each observation"
         )
+    if (found := r_missing(points)) is not None:
+        points = np.where(found, np.nan, points)
     if (infinite := (np.abs(points) == np.inf).any(axis=1)).any():
         raise InputError(
             f"{name} is infinite in row {infinite.argmax()}, which has no distance to the others; "

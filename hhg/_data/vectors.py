@@ -16,6 +16,7 @@ from hhg._data.containers import (
     through_narwhals,
     to_array,
 )
+from hhg._data.r_missing import r_missing
 from hhg_core.arrays import Array
 from hhg_core.errors import InputError
 
@@ -98,6 +99,8 @@ def _of_array(array: Array, name: str, missing: Array | None = None) -> Vector:
         found = np.isnan(array)
     if found is not None:
         missing = found if missing is None else found | missing
+    if (found := r_missing(array, missing)) is not None:
+        missing = found if missing is None else found | missing
     return Vector(array, missing if missing is not None and np.count_nonzero(missing) else None)
 
 
@@ -108,7 +111,7 @@ def _is_missing(value: Any) -> bool:
         return bool(value != value)
     if isinstance(value, decimal.Decimal):
         return value.is_nan()
-    if value is None or value is np.ma.masked:
+    if value is None or value is np.ma.masked or is_a(value, "rpy2.rinterface_lib.sexp", "NACharacterType"):
         return True
     pandas: Any = sys.modules.get("pandas")
     return bool(pandas) and (value is pandas.NA or value is pandas.NaT)
