@@ -42,14 +42,16 @@ CONTAINERS = [
     lambda values: pa.array(values).dictionary_encode(),
     lambda values: pl.DataFrame({"a": values}),
 ]
+R_NA = -(2**31)  # It is a gap, and has tests of its own.
 INTEGERS = st.integers(-(2**63), 2**63 - 1) | st.integers(2**53 - 2, 2**53 + 2) | st.integers(0, 3)
+INTEGERS = INTEGERS.filter(lambda value: value != R_NA)
 ORDERED = [INTEGERS, st.floats(allow_nan=False).map(lambda value: value + 0.0), st.booleans()]
 TEXT = st.sampled_from(["", "nan", "None", "NA", "a", "A", "1", "é"])
 
 
 def gappy(*kinds):
     lists = st.one_of([st.lists(kind | st.none(), min_size=1, max_size=12) for kind in kinds])
-    return lists.filter(lambda values: any(value is not None for value in values))
+    return lists.filter(lambda values: R_NA not in values and any(value is not None for value in values))
 
 
 def compare(values):
