@@ -9,7 +9,7 @@ import numpy as np
 
 from hhg._data.vectors import Vector, read_vector
 from hhg_core.arrays import Array
-from hhg_core.errors import InputError
+from hhg_core.errors import InputError, warn
 
 _ORDERED_TYPES = (
     numbers.Real,
@@ -114,6 +114,11 @@ def _labels(vector: Vector, name: str) -> Variable:
             distinct.sort()
         except TypeError:
             distinct.sort(key=repr)
+        if any(isinstance(label, str) and label.startswith('{"ImportId":') for label in distinct):
+            warn(
+                'a label such as {"ImportId": ...} shows that the header of a Qualtrics export was read as '
+                "data; drop its rows of questions and IDs, as with pandas.read_csv(..., skiprows=[1, 2])"
+            )
         number = {label: index for index, label in enumerate(distinct)}
         keys = np.fromiter(map(number.__getitem__, present), np.int64, len(present))
     return Variable(
