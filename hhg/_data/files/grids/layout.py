@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from hhg._data.files.grids import extra_rows
 from hhg._data.files.grids.grid import Grid
 from hhg._data.files.values.cells import ROW_NAMES, MissingWords, looks_numeric
 from hhg_core.errors import InputError, warn
@@ -34,16 +35,25 @@ def find_table(grid: Grid, header_row: int | None, words: MissingWords, *, in_ro
         raise InputError(f"it has no values{where}")
     if header_row == 0:
         header = [str(position + 1) for position in range(_usual_width(grid))]
+    elif header_row is not None:
+        header, grid = extra_rows.split_header(grid, _position_of(grid, header_row))
     else:
-        position = (
-            _find_header(grid, words, in_rows) if header_row is None else _position_of(grid, header_row)
-        )
-        header, grid = grid.row(position), grid.select(slice(position + 1, None))
+        position = extra_rows.described_header(grid)
+        if position is None:
+            position = _find_header(grid, words, in_rows)
+        if position:
+            warn(
+                f"the column names were taken from row {grid.numbers[position]}, and the text above it was "
+                "skipped; --header-row names another row"
+            )
+        header, grid = extra_rows.split_header(grid, position)
     grid = _without_comments(grid)
     if not len(grid):
         raise InputError("it has column names but no rows of data; export the data again")
     if grid.sep is not None:
         header = _fit_header(header, grid)
+    if header_row is None and not in_rows:
+        extra_rows.warn_if_first_row_stands_apart(grid, words)
     return Body(grid, _name_columns(header, grid))
 
 
@@ -69,7 +79,7 @@ def _without_comments(grid: Grid) -> Grid:
 
 
 def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
-    """The position of the row of names. Whatever stands above it is announced."""
+    """The position of the row of names."""
     width = _usual_width(grid)
     # A preamble of comments can be longer than any sample.
     start = 0
@@ -117,11 +127,6 @@ def _find_header(grid: Grid, words: MissingWords, in_rows: bool) -> int:
         raise InputError(
             f"row {number} holds numbers where column names are expected; pass --header-row {number} if they "
             "are the names, or --header-row 0 if the file has none"
-        )
-    if start + at:
-        warn(
-            f"the column names were taken from row {number}, and the text above it was skipped; "
-            "--header-row names another row"
         )
     return start + at
 
