@@ -57,12 +57,15 @@ def read_from_arguments(
     The columns that its --groups, --strata and --clusters name keep their spelling.
     """
     from hhg._data.files import read_data
-    from hhg._data.files.joining import annotated
+    from hhg._data.files.joining import annotated, observation_names
 
     labels = [*(arguments.strata or ()), *(arguments.clusters or ()), arguments.groups, arguments.match]
     labels = [name for name in labels if name is not None]
     named = [*(name for name in named if name is not None), *(arguments.covariate or ()), *labels]
+    sheet = None
     if arguments.annotations is not None:
+        sheet = read_data(arguments.annotations, labels=labels, is_annotations=True)
+        options["listed"] = observation_names(sheet, arguments.match)
         options.pop("needed", None)  # Some are in the other file.
     elif arguments.match is not None and getattr(arguments, "against_file", None) is None:
         raise InputError("--match pairs the rows of two files, and there is one; leave it out")
@@ -82,10 +85,7 @@ def read_from_arguments(
         in_rows=None if arguments.variables is None else arguments.variables == "rows",
         **options,
     )
-    if arguments.annotations is None:
-        return data
-    sheet = read_data(arguments.annotations, labels=labels, is_annotations=True)
-    return annotated(data, sheet, arguments.match, arguments.annotations)
+    return data if sheet is None else annotated(data, sheet, arguments.match, arguments.annotations)
 
 
 def _rows(text: str) -> list[int]:

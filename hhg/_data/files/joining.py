@@ -7,6 +7,7 @@ import pandas as pd
 
 from hhg._data.dataset import Dataset
 from hhg._data.files.columns import is_ordered
+from hhg._data.files.formats import proteins
 from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES
 from hhg._data.groups import is_named_as_identifier
 from hhg._data.matching import Matched, positions_in
@@ -38,7 +39,8 @@ def paired(
         )
     if not our_names.isin(their_names).any():
         our_names, their_names = (
-            each.str.replace(_AROUND_A_SAMPLE, "", regex=True) for each in (our_names, their_names)
+            each.str.replace(_AROUND_A_SAMPLE, "", regex=True).map(proteins.sample_of)
+            for each in (our_names, their_names)
         )
     return ours, Matched(theirs, positions_in(their_names, our_names, name, by_label=True))
 
@@ -59,6 +61,11 @@ def annotated(
     added = columns.drop(columns=twice).reset_index(drop=True).reindex(positions).set_axis(dataset.index)
     earlier = [] if dataset.annotations is None else [dataset.annotations]
     return replace(dataset, annotations=pd.concat([*earlier, added], axis=1))
+
+
+def observation_names(data: pd.DataFrame | Dataset, match: str | None) -> frozenset[str]:
+    names = _with_names(data, match)[1]
+    return frozenset(() if names is None else names)
 
 
 def _with_names(data: pd.DataFrame | Dataset, match: str | None) -> tuple[Dataset, pd.Index | None]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from hhg._data.dataset import Dataset
 from hhg._data.files import joining
-from hhg._data.files.formats import expression
+from hhg._data.files.formats import expression, proteins
 from hhg._data.files.grids import layout, reshape
 from hhg._data.files.grids.delimited import split
 from hhg._data.files.grids.grid import Grid, PackedGrid
@@ -56,6 +56,8 @@ class Reading:
     """The variables that the command names."""
     needed: Collection[str] | None = None
     """If these are all that it needs, a large text file gives just those and its first three."""
+    listed: Collection[str] = ()
+    """The observations that a sample sheet names. They tell a sample from any other column."""
     is_annotations: bool = False
     """Whether only what describes the observations is wanted."""
 
@@ -97,8 +99,10 @@ def _read(source: str | os.PathLike[str], reading: Reading) -> pd.DataFrame | Da
 
         if kind in ("SPSS", "Stata"):
             frame = read_labelled(kind, content, reading.encoding, reading.na, reading.labels)
-            return arranged(frame, [], reading.exclude, bool(reading.in_rows))
-        return arranged(*read_arrow(kind, content), reading.exclude, bool(reading.in_rows))
+            index: list[str] = []
+        else:
+            frame, index = read_arrow(kind, content)
+        return arranged(frame, index, reading.exclude, bool(reading.in_rows), reading.listed)
     if kind != "text":
         from hhg._data.files.formats.workbook import read_sheet
 
@@ -140,10 +144,13 @@ def _of_grid(grid: Grid, reading: Reading) -> pd.DataFrame:
     body = reshape.without_columns(body, reading.exclude)
     if is_counts:
         body = expression.without_gene_fields(body, () if in_rows else reading.named)
+    if in_rows and (samples := proteins.sample_columns(list(body.names.values()), reading.listed)):
+        _, *others = body.names.values()
+        body = reshape.without_columns(body, set(others) - set(samples))
     if isinstance(grid, PackedGrid):
         with_only = reshape.with_only_rows if in_rows else reshape.with_only
         body = with_only(body, reading.needed or ())
-    body = reshape.transposed(body) if in_rows else body
+    body = reshape.transposed(body, reading.words, reading.listed) if in_rows else body
     return make_frame(body, reading.words, reading.decimal, reading.labels, may_have_totals=not is_counts)
 
 

@@ -10,6 +10,7 @@ from pyarrow import feather
 
 from hhg._data.containers import index_columns
 from hhg._data.files.columns import is_ordered
+from hhg._data.files.formats import proteins
 from hhg._data.files.grids.reshape import warn_of_annotations
 from hhg._data.files.opening.containers import damage_reported
 from hhg._data.files.values.cells import INDEX_COLUMNS, ROW_NAMES
@@ -30,7 +31,9 @@ def read_arrow(kind: str, content: bytes) -> tuple[pd.DataFrame, list[str]]:
     return frame_of(names, table.columns, pd.RangeIndex(table.num_rows)), index
 
 
-def arranged(frame: pd.DataFrame, index: list[str], exclude: Collection[str], in_rows: bool) -> pd.DataFrame:
+def arranged(
+    frame: pd.DataFrame, index: list[str], exclude: Collection[str], in_rows: bool, listed: Collection[str]
+) -> pd.DataFrame:
     if not len(frame):
         raise InputError("it has no rows of data; export the data again")
     frame.index = pd.RangeIndex(1, len(frame) + 1, name="row")
@@ -41,6 +44,9 @@ def arranged(frame: pd.DataFrame, index: list[str], exclude: Collection[str], in
         return frame
     # Without a named index, the names are the first column of text, wherever it is.
     texts = index + [name for name, column in frame.items() if not is_ordered(column) and name not in index]
+    if samples := proteins.sample_columns(list(frame.columns), listed):
+        texts = [name for name in texts if name in samples or name == texts[0]]
+        frame = frame[list(dict.fromkeys([*texts, *samples]))]
     warn_of_annotations(texts[1:])
     if not texts:
         return transposed_frame(frame)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from statistics import median_low
 
 import numpy as np
 import pyarrow as pa
@@ -9,10 +10,13 @@ import pyarrow.compute as pc
 
 from hhg._data.files.grids.grid import Grid
 from hhg._data.files.grids.layout import Body
-from hhg._data.files.values.cells import NUMBER, ROW_NAMES
+from hhg._data.files.values.cells import NUMBER, ROW_NAMES, MissingWords
 from hhg._data.names import find_name, name_and_bins
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError, warn
+
+_ANY_NUMBER = "|".join(NUMBER.values())
+_SAMPLE_ROWS = 200
 
 
 def without_columns(body: Body, names: Collection[str]) -> Body:
@@ -37,8 +41,11 @@ def with_only_rows(body: Body, names: Collection[str]) -> Body:
     return replace(body, grid=body.grid.select(np.array([name in wanted for name in known])))
 
 
-def transposed(body: Body) -> Body:
-    """The first column names the variables, and each other column with numbers is an observation."""
+def transposed(body: Body, words: MissingWords, listed: Collection[str]) -> Body:
+    """The first column names the variables, and each other column of numbers is an observation.
+
+    `listed` are the observations that a sample sheet names.
+    """
     first, *others = body.names
     names = body.grid.column(first)
     if pc.match_substring_regex(names, r"^[-+]?[0-9]*[.,][0-9]+$").true_count * 2 > len(names):
@@ -46,9 +53,8 @@ def transposed(body: Body) -> Body:
             f"with variables in rows the first column must name them, but {body.names[first]!r} holds "
             "measurements; add a column of names"
         )
-    pattern = "|".join(NUMBER.values())
     cells = {position: body.grid.column(position) for position in others}
-    numeric = [j for j in others if _has_match(cells[j][:20], pattern) or _has_match(cells[j], pattern)]
+    numeric = _observations(cells, {j for j in others if body.names[j] in listed}, words)
     if not numeric:
         raise InputError("no column after the first holds numbers; check --sep and --variables")
     warn_of_annotations([body.names[position] for position in sorted(set(others) - set(numeric))])
@@ -69,10 +75,29 @@ def transposed(body: Body) -> Body:
     return Body(grid, dict(enumerate([ROW_NAMES, *labels])), "column")
 
 
-def _has_match(cells: pa.Array, pattern: str) -> bool:
-    return pc.match_substring_regex(cells, pattern).true_count > 0
+def _observations(cells: dict[int, pa.Array], listed: set[int], words: MissingWords) -> list[int]:
+    """The columns of numbers. One of text with a stray number would spoil every variable but that one."""
+
+    def n_texts(column: pa.Array) -> int:
+        return len(column) - _n_numbers(column) - int(pc.is_in(column, words.arrays[1]).true_count)
+
+    samples = {j: column[:: max(1, len(column) // _SAMPLE_ROWS)] for j, column in cells.items()}
+    n_numbers = {j: _n_numbers(sample) for j, sample in samples.items()}
+    texts = {j: n_texts(samples[j]) for j in cells if n_numbers[j] or _n_numbers(cells[j])}
+    usual = median_low(texts.values()) if texts else 0  # Rows of groups are text in every observation.
+
+    def is_observation(position: int) -> bool:
+        if listed:
+            return position in listed or n_texts(cells[position]) <= usual
+        return texts[position] - usual <= n_numbers[position]
+
+    return list(filter(is_observation, texts))
+
+
+def _n_numbers(cells: pa.Array) -> int:
+    return int(pc.match_substring_regex(cells, _ANY_NUMBER).true_count)
 
 
 def warn_of_annotations(names: list[str]) -> None:
     if names:
-        warn(f"columns without numbers were left out: {listing(names, most=5)}")
+        warn(f"columns of text, or without numbers, were left out: {listing(names, most=5)}")
