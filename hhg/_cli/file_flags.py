@@ -2,7 +2,8 @@
 
 import argparse
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from hhg_core.errors import InputError
@@ -28,11 +29,20 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         help="a table of the observations, whose columns can be named but are not screened",
     )
     add(
+        "--annotations-option",
+        action="append",
+        metavar="FLAG=VALUE",
+        help="a flag for reading that table, such as sheet=2 or skip-rows=2; may be repeated",
+    )
+    add(
         "--match",
         metavar="COLUMN",
         help="the column that names the observations (default: the row names or first column)",
     )
-    add = parser.add_argument_group("reading FILE (detected unless given)").add_argument
+    _add_reading_flags(parser.add_argument_group("reading FILE (detected unless given)").add_argument)
+
+
+def _add_reading_flags(add: Callable[..., Any]) -> None:
     add(
         "--variables",
         choices=["columns", "rows"],
@@ -62,30 +72,68 @@ def read_from_arguments(
     labels = [*(arguments.strata or ()), *(arguments.clusters or ()), arguments.groups, arguments.match]
     labels = [name for name in labels if name is not None]
     named = [*(name for name in named if name is not None), *(arguments.covariate or ()), *labels]
-    sheet = None
-    if arguments.annotations is not None:
-        sheet = read_data(arguments.annotations, labels=labels, is_annotations=True)
+    sheet = read_second_file(
+        arguments.annotations,
+        "--annotations-option",
+        arguments.annotations_option,
+        labels=labels,
+        is_annotations=True,
+    )
+    if sheet is not None:
         options["listed"] = observation_names(sheet, arguments.match)
         options.pop("needed", None)  # Some are in the other file.
     elif arguments.match is not None and getattr(arguments, "against_file", None) is None:
         raise InputError("--match pairs the rows of two files, and there is one; leave it out")
-    data = read_data(
-        arguments.file,
-        sep=arguments.sep,
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
-        sheet=arguments.sheet,
-        layer=arguments.layer,
-        header_row=arguments.header_row,
-        skip_rows=arguments.skip_rows or (),
-        na=arguments.na or (),
-        not_na=arguments.not_na or (),
-        labels=labels,
-        named=named,
-        in_rows=None if arguments.variables is None else arguments.variables == "rows",
-        **options,
-    )
+    data = read_data(arguments.file, labels=labels, named=named, **_reading(arguments), **options)
     return data if sheet is None else annotated(data, sheet, arguments.match, arguments.annotations)
+
+
+def read_second_file(
+    path: str | None, flag: str, settings: list[str] | None, **options: Any
+) -> "pd.DataFrame | Dataset | None":
+    """None without a `path`. The `settings` that were given to `flag` override the `options`."""
+    from hhg._data.files import read_data
+
+    if path is None:
+        if settings:
+            raise InputError(f"{flag} says how to read a second file, and there is none; leave it out")
+        return None
+    options |= _reading(_parse_settings(flag, settings or []))
+
+    def with_way_out(message: object) -> str:
+        if "--" not in str(message):
+            return str(message)
+        return f"{message} (for this file, write --FLAG VALUE as {flag} FLAG=VALUE)"
+
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+        warnings.showwarning = lambda message, *rest: show(f"{path}: {with_way_out(message)}", *rest)
+        try:
+            return read_data(path, **options)
+        except InputError as error:
+            raise InputError(with_way_out(error)) from None
+
+
+def _parse_settings(flag: str, settings: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    _add_reading_flags(parser.add_argument)
+    try:
+        parsed, unknown = parser.parse_known_args([f"--{setting.lstrip('-')}" for setting in settings])
+    except argparse.ArgumentError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if unknown:
+        known = ", ".join(name.replace("_", "-") for name in vars(parsed))
+        raise InputError(f"{flag} takes FLAG=VALUE, not {unknown[0][2:]!r}; its flags are {known}")
+    return parsed
+
+
+def _reading(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options of `read_data` that the reading flags give."""
+    names = ("sep", "decimal", "encoding", "sheet", "layer", "header_row", "skip_rows", "na", "not_na")
+    given = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    if arguments.variables is not None:
+        given["in_rows"] = arguments.variables == "rows"
+    return given
 
 
 def _rows(text: str) -> list[int]:
