@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from hhg._cli import flags
-from hhg._cli.file_flags import read_from_arguments
+from hhg._cli.file_flags import read_from_arguments, read_second_file
 from hhg._cli.option_flags import add_analysis_flags, options_of
 from hhg_core.errors import InputError
 
@@ -39,6 +39,12 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="test each variable against each of this file, on the observations that both have",
     )
+    add(
+        "--against-option",
+        action="append",
+        metavar="FLAG=VALUE",
+        help="a flag for reading the --against-file, such as sheet=2; may be repeated",
+    )
     add("--dry-run", action="store_true", help="only list the tables that are needed, and the cost")
     flags.add_cluster_flags(parser)
     add_analysis_flags(parser, ScreenOptions)
@@ -48,7 +54,6 @@ def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.screen.options import ScreenOptions
     from hhg._analyses.screen.output import Output
     from hhg._analyses.screen.screen import Screen
-    from hhg._data.files import read_data
     from hhg._data.files.joining import paired
 
     if arguments.output is None and not arguments.dry_run:
@@ -62,11 +67,15 @@ def run(arguments: argparse.Namespace) -> None:
     data = read_from_arguments(
         arguments, [arguments.target, *(arguments.against or ())], exclude=arguments.exclude or ()
     )
-    if (path := arguments.against_file) is not None:
-        second = read_data(
-            path, in_rows=arguments.variables == "rows" or None, labels=[arguments.match or ""]
-        )
-        data, against = paired(data, second, arguments.match, path)
+    second = read_second_file(
+        arguments.against_file,
+        "--against-option",
+        arguments.against_option,
+        in_rows=arguments.variables == "rows" or None,
+        labels=[arguments.match or ""],
+    )
+    if second is not None:
+        data, against = paired(data, second, arguments.match, arguments.against_file)
         options = dataclasses.replace(options, against=against)
     screen = Screen(data, options)
     if arguments.dry_run or output is None:

@@ -51,3 +51,11 @@ def test_a_sheet_takes_flags_of_its_own_and_its_errors_say_how(run):
 )
 def test_a_second_files_flags_are_checked(run, line, message):
     assert message in run(line, 1)
+
+
+def test_a_second_set_of_variables_takes_flags_of_its_own(run):
+    COUNTS.add_prefix("other ").to_csv("second.csv")
+    COUNTS.add_prefix("other ").T.to_csv("turned.csv", sep=":")
+    flags = "--against-option variables=rows --against-option sep=:"
+    found = run(f"screen plain.csv --against-file turned.csv {flags}")
+    assert found == run("screen plain.csv --against-file second.csv")
