@@ -48,7 +48,7 @@ def n_describing(grid: Grid, header: int) -> int:
 
 
 def _describes(names: list[str], row: list[str], top: Grid) -> bool:
-    if row[0].startswith(_DIRECTIVES) or _has_import_ids(row):
+    if any(cell.startswith(_DIRECTIVES) for cell in row) or _has_import_ids(row):
         return True
     if _squeezed(names[0]) == "sampleid" and names[0].startswith(
         "#"

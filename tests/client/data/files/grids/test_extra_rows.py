@@ -25,6 +25,7 @@ HEADERS = {
     "Qualtrics without IDs": [["ResponseId", *NAMES[1:]], ["Response ID", *QUESTIONS[1:]]],
     "SurveyMonkey": [["Respondent ID", *NAMES[1:]], ["", "Response", "Response", "Open-Ended Response"]],
     "QIIME 2": [NAMES, ["#q2:types", "categorical", "", "numeric"], ["#q2:missing", "blank", "", ""]],
+    "QIIME 2, rearranged": [NAMES, ["categorical", "#q2:types", "", "numeric"]],
     "QIIME 1": [["#SampleID", *NAMES[1:]], ["#Samples of the first run"]],
     "Perseus": [NAMES, ["#!{Type}T", "C", "C", "N"]],
     "Single Cell Portal": [["NAME", *NAMES[1:]], ["TYPE", "group", "group", "numeric"]],
