@@ -144,9 +144,8 @@ def _of_grid(grid: Grid, reading: Reading) -> pd.DataFrame:
     body = reshape.without_columns(body, reading.exclude)
     if is_counts:
         body = expression.without_gene_fields(body, () if in_rows else reading.named)
-    if in_rows and (samples := proteins.sample_columns(list(body.names.values()), reading.listed)):
-        _, *others = body.names.values()
-        body = reshape.without_columns(body, set(others) - set(samples))
+    if in_rows:
+        body = proteins.with_only_samples(body, reading.listed)
     if isinstance(grid, PackedGrid):
         with_only = reshape.with_only_rows if in_rows else reshape.with_only
         body = with_only(body, reading.needed or ())

@@ -2,25 +2,30 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
+from hhg._data.files.grids.layout import Body
 from hhg_core.display.text import listing
 from hhg_core.errors import warn
 
-_IDENTIFIERS = {"Protein IDs", "Majority protein IDs", "Proteins", "Protein ID", "Accession", "Protein.Group"}
+
+def _pattern(words: str) -> re.Pattern[str]:
+    """R and its users turn the blanks of a name into points or underscores, and change its case."""
+    return re.compile(words.replace(" ", "[ ._]"), re.IGNORECASE)
+
+
+_IDENTIFIER = _pattern("(?:Majority )?Protein (?:IDs?|Group)|Proteins|Accession")
 _MEASURES = [  # The most corrected first. Each pattern captures the sample.
-    re.compile(pattern)
-    for pattern in (
-        r"LFQ intensity (.+)",  # MaxQuant.
-        r"Reporter intensity corrected (.+)",
-        r"Reporter intensity (?!count |corrected )(.+)",
-        r"iBAQ (?!peptides$)(.+)",
-        r"Intensity (?![LMH]$)(.+)",
-        r"(.+) MaxLFQ Intensity",  # FragPipe.
-        r"(.+)(?<!MaxLFQ)(?<!Unique)(?<!Total)(?<!Razor) Intensity",
-        r"Abundances \(Normalized\): (.+)",  # Proteome Discoverer.
-        r"Abundance: (.+)",
-        r"(?:.*[/\\])?(.+)\.(?:raw|mzML|d|wiff|dia)",  # DIA-NN names a sample by its file.
-    )
+    _pattern("LFQ intensity (.+)"),  # MaxQuant.
+    _pattern("Reporter intensity corrected (.+)"),
+    _pattern("Reporter intensity (?!count |corrected )(.+)"),
+    _pattern("iBAQ (?!peptides$)(.+)"),
+    _pattern("Intensity (?![LMH]$)(.+)"),
+    _pattern("(.+) MaxLFQ Intensity"),  # FragPipe.
+    _pattern("(.+)(?<!MaxLFQ)(?<!Unique)(?<!Total)(?<!Razor) Intensity"),
+    _pattern(r"Abundances [(.]?Normalized[):.]* (.+)"),  # Proteome Discoverer.
+    _pattern("Abundance[:.] (.+)"),
+    _pattern(r"(?:.*[/\\])?(.+)\.(?:raw|mzML|d|wiff|dia)"),  # DIA-NN names a sample by its file.
 ]
 
 
@@ -34,7 +39,7 @@ def sample_columns(names: Sequence[str], listed: Collection[str]) -> list[str] |
 
     None for any other kind of table.
     """
-    if _IDENTIFIERS.isdisjoint(names):
+    if not any(map(_IDENTIFIER.fullmatch, names)):
         return None
     measures = [list(filter(measure.fullmatch, names)) for measure in _MEASURES]
     measures = [columns for columns in measures if len(columns) > 1]
@@ -50,3 +55,15 @@ def sample_columns(names: Sequence[str], listed: Collection[str]) -> list[str] |
             "and the others left out; a sample sheet (--annotations) can list other columns"
         )
     return samples
+
+
+def with_only_samples(body: Body, listed: Collection[str]) -> Body:
+    """A table of proteins as its column of names and its samples. Any other table stays as it is."""
+    samples = sample_columns(list(body.names.values()), listed)
+    if samples is None:
+        return body
+    naming = next(iter(body.names))
+    if len(body.grid.column(naming).unique()) < len(body.grid):  # Such as Proteome Discoverer's "Checked".
+        naming = next(position for position, name in body.names.items() if _IDENTIFIER.fullmatch(name))
+    kept = {position: name for position, name in body.names.items() if name in samples}
+    return replace(body, names={naming: body.names[naming]} | kept)

@@ -24,6 +24,8 @@ def maxquant():
 TABLES = {
     "MaxQuant": maxquant(),
     "MaxQuant without LFQ": table("Protein IDs", "Intensity {}", "Peptides {}", Intensity=5),
+    "MaxQuant through R": maxquant().rename(columns=lambda name: name.replace(" ", ".")),
+    "MaxQuant with tidied names": table("protein_ids", "lfq_intensity_{}", "intensity_{}", score=2),
     "TMT": table("Protein IDs", *(f"Reporter intensity {kind}{{}}" for kind in ("corrected ", "", "count "))),
     "FragPipe": table("Protein ID", "{} MaxLFQ Intensity", "{} Intensity", "{} Spectral Count", Length=3),
     "Proteome Discoverer": table("Accession", "Abundances (Normalized): {}", "Abundance: {}", PSMs=3),
@@ -54,6 +56,13 @@ def test_a_sheet_chooses_the_measure_and_is_told_of_samples_that_it_lacks(run):
     assert run(line) == run("screen others.csv --groups disease")
     sheet[1:].to_csv("sheet.csv")
     assert "lacks 1 of the 24 observations: 'iBAQ GSM0'" in run(line, 1)
+
+
+def test_proteins_are_named_by_their_identifier_if_the_first_column_repeats(read):
+    frame = maxquant()
+    frame.insert(0, "Checked", False)
+    with pytest.warns(HHGWarning, match="taken for the samples"):
+        assert values(read(frame.to_csv(index=False), in_rows=True)) == values(COUNTS)
 
 
 def test_in_any_table_a_column_of_text_with_a_stray_number_is_no_sample(read):
