@@ -150,24 +150,23 @@ def standout(
 ) -> Standout:
     """The group whose ranks differ most surely from the rest's, in place or in spread; or `only` that one.
 
-    If the test's `pvalue` shows a difference, a shift or a spread is named only if it shows by itself too.
+    If the test's `pvalue` shows a difference, it is called a shift or a spread only if that shows too.
     """
     grades, rows = _compared(grades, groups, design)
     counts = np.bincount(grades, rows.weights)
     from_median = np.abs(2 * counts.cumsum() - counts - counts.sum()).round(9)
     spread = np.unique(from_median, return_inverse=True)[1][grades]
     effects, scores, evidence = np.stack([_against_rest(each, rows) for each in (grades, spread)], axis=1)
-    is_candidate = np.bincount(rows.groups) > 0
+    strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]]
+    strength[:, np.bincount(rows.groups) == 0] = -1
     if only is not None:
-        is_candidate &= np.arange(len(is_candidate)) == only
+        strength[:, np.arange(strength.shape[1]) != only] = -1
     # Of two groups, each is as far from the other: the higher or wider one is named.
-    strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]] * (1 + 1e-9 * (scores > 0))
-    is_shown = is_candidate & ((evidence >= _SCORE_AT_LEVEL) | (pvalue > _LEVEL))
-    is_other = not is_shown.any()
-    eligible = is_candidate & [[True], [False]] if is_other else is_shown
-    kind, group = np.unravel_index(np.where(eligible, strength, -1).argmax(), strength.shape)
+    kind, group = np.unravel_index((strength * (1 + 1e-9 * (scores > 0))).argmax(), strength.shape)
     effect = float(effects[kind, group])
-    direction = DIRECTIONS.index("other") if is_other else int(2 * kind + (effect < 0))
+    direction = int(2 * kind + (effect < 0))
+    if pvalue <= _LEVEL and evidence[kind, group] < _SCORE_AT_LEVEL:
+        direction = DIRECTIONS.index("other")
     return Standout(int(group), direction, effect, min(max((1 + float(effects[0, group])) / 2, 0.0), 1.0))
 
 

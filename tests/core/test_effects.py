@@ -22,7 +22,8 @@ def test_spearman_on_shared_rows_and_within_strata(seed):
     shared = (rows >= 0).all(axis=0)
     ranks = rankdata(rows[:, shared], axis=1)
     for stratum in range(3) if strata is not None else ():
-        ranks[:, strata[shared] == stratum] -= ranks[:, strata[shared] == stratum].mean(axis=1, keepdims=True)
+        own = strata[shared] == stratum
+        ranks[:, own] = (rankdata(ranks[:, own], axis=1) - 0.5) / own.sum() - 0.5
     is_untied = np.array([shared.all() and rows.max(axis=1).min() == n - 1])
     expected = spearmanr(*rows[:, shared]).statistic if strata is None else np.corrcoef(ranks)[0, 1]
     assert spearman(

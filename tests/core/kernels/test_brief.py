@@ -31,7 +31,9 @@ def test_every_brief_kernel_does_the_same_in_python(monkeypatch):
     def both_ways(self, *arguments):
         copies = copy.deepcopy(arguments)
         found = self.compiled(*arguments)
-        np.testing.assert_equal([self.interpreted(*copies), *copies], [found, *arguments])
+        interpreted = self.interpreted(*copies)
+        np.testing.assert_equal([interpreted, *copies], [found, *arguments])
+        assert type(interpreted) is type(found)  # NumPy's integers would reach results, and fail in JSON.
         called.add(self)
         return found
 
