@@ -42,13 +42,18 @@ def without_library(*words):
     return running([sys.executable, "-c", WITHOUT_LIBRARY, *words, *LOOPBACK], stderr=subprocess.DEVNULL)
 
 
+def kill(pid):
+    with contextlib.suppress(ProcessLookupError):  # Its nanny may have ended it first.
+        os.kill(pid, signal.SIGKILL)
+
+
 @contextlib.contextmanager
 def frozen(pid):
     os.kill(pid, signal.SIGSTOP)
     try:
         yield
     finally:
-        os.kill(pid, signal.SIGKILL)
+        kill(pid)
 
 
 def test_a_request_moves_on_from_a_frozen_worker(tmp_path, caplog):
@@ -72,7 +77,7 @@ def test_so_do_screens_and_permutations(tmp_path, caplog):
         try:
             assert list(Cluster(client).map(double_unless_frozen, range(9))) == list(range(0, 18, 2))
         finally:
-            os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)
+            kill(int((tmp_path / "pid").read_text()))
     assert "is silent; its tasks go to the others" in caplog.text
 
 
