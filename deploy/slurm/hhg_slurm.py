@@ -10,6 +10,7 @@ import functools
 import getpass
 import itertools
 import logging
+import os
 import re
 import shlex
 import shutil
@@ -19,10 +20,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import dask
 from dask.utils import parse_bytes
@@ -155,13 +156,37 @@ def say(message: str) -> None:
 
 
 def slurm(*command: str, script: str = "") -> str:
+    # A user's default filters, such as SQUEUE_PARTITION, would hide this run's jobs.
+    env = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
     try:
-        done = subprocess.run(command, input=script, capture_output=True, text=True, timeout=120)
+        done = subprocess.run(command, input=script, env=env, capture_output=True, text=True, timeout=120)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise Failure(str(error)) from None
     if done.returncode:
         raise Failure(" ".join(done.stderr.split()) or f"{command[0]} ended with status {done.returncode}")
     return done.stdout
+
+
+class JobId(NamedTuple):
+    """Each of a site's clusters numbers its own jobs, so the number alone may mean somebody else's."""
+
+    number: str
+    cluster: str | None
+    """None for the default one."""
+
+    def __str__(self) -> str:
+        return f"{self.number} on {self.cluster}" if self.cluster else self.number
+
+
+def cluster_flags(cluster: str | None) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def by_cluster(ids: Iterable[JobId]) -> dict[str | None, list[JobId]]:
+    groups: dict[str | None, list[JobId]] = {}
+    for id in ids:
+        groups.setdefault(id.cluster, []).append(id)
+    return groups
 
 
 @dataclass
@@ -180,7 +205,7 @@ class Jobs:
 
     def __init__(self, count: int, poll: int) -> None:
         self._count, self._poll = count, poll
-        self._jobs: dict[str, Job] = {}
+        self._jobs: dict[JobId, Job] = {}
         self._names = (f"hhg-{number}" for number in itertools.count())
         self._next_poll = time.monotonic() + min(poll, FIRST_POLL_SECONDS)
         self._was_accepted = self._is_refused = False
@@ -192,7 +217,8 @@ class Jobs:
             if job.worker in connected:
                 job.last_connected, job.pending_for = now, None
         if now >= self._next_poll:
-            self._ask_slurm(connected)
+            for cluster, ids in by_cluster(self._jobs).items():
+                self._ask_slurm(cluster, ids, connected)
             self._next_poll, self._is_refused = time.monotonic() + self._poll, False
         for id, job in list(self._jobs.items()):
             if job.last_connected and now - job.last_connected > LOST_SECONDS:
@@ -210,22 +236,25 @@ class Jobs:
         return sorted({job.pending_for for job in self._jobs.values() if job.pending_for})
 
     def cancel(self) -> None:
-        try:
-            if self._jobs:
-                slurm("scancel", "--quiet", *self._jobs)
-        except Failure as error:
-            say(f"cannot cancel the jobs ({error}); run: scancel {' '.join(self._jobs)}")
+        for cluster, ids in by_cluster(self._jobs).items():
+            words = [*cluster_flags(cluster), *(id.number for id in ids)]
+            try:
+                slurm("scancel", "--quiet", *words)
+            except Failure as error:
+                say(f"cannot cancel the jobs ({error}); run: scancel {shlex.join(words)}")
 
-    def _ask_slurm(self, connected: set[str]) -> None:
+    def _ask_slurm(self, cluster: str | None, ids: list[JobId], connected: set[str]) -> None:
+        flags = ["--noheader", "--all", "--format=%i %T %r", f"--user={getpass.getuser()}"]
         try:
-            text = slurm("squeue", "--noheader", "--all", "--format=%i %T %r", f"--user={getpass.getuser()}")
+            text = slurm("squeue", *cluster_flags(cluster), *flags)
         except Failure as error:
             say(f"Slurm does not say which jobs have ended: {error}")
             return
-        listed = {id: rest for id, _, rest in (line.partition(" ") for line in text.splitlines())}
-        for id, job in list(self._jobs.items()):
-            state, _, reason = listed.get(id, "").partition(" ")
-            if id not in listed and job.worker not in connected:
+        listed = {number: rest for number, _, rest in (line.partition(" ") for line in text.splitlines())}
+        for id in ids:
+            job = self._jobs[id]
+            state, _, reason = listed.get(id.number, "").partition(" ")
+            if id.number not in listed and job.worker not in connected:
                 say(f"job {id} has ended; submitting another")
                 del self._jobs[id]
             elif state != "PENDING" or reason == "None":
@@ -235,9 +264,9 @@ class Jobs:
                     say(f"job {id} is pending; Slurm's reason: {reason}")
                 job.pending_for = reason
 
-    def _cancel_lost(self, id: str) -> None:
+    def _cancel_lost(self, id: JobId) -> None:
         with contextlib.suppress(Failure):  # Then it is still ours, and is cancelled the next time.
-            slurm("scancel", "--quiet", id)
+            slurm("scancel", "--quiet", *cluster_flags(id.cluster), id.number)
             say(f"job {id} has lost its worker; submitting another")
             del self._jobs[id]
 
@@ -245,7 +274,7 @@ class Jobs:
         name = next(self._names)
         try:
             answer = slurm("sbatch", "--parsable", script=script_of(name))
-            if not (found := re.search(r"^\d+(?=;|$)", answer, re.MULTILINE)):
+            if not (found := re.search(r"^(\d+)(?:;(\S+))?$", answer, re.MULTILINE)):
                 raise Failure(f"sbatch gave no job ID, but {answer.strip()!r}")
         except Failure as error:
             if not self._was_accepted:
@@ -254,7 +283,8 @@ class Jobs:
             say(f"Slurm refused a job, which will be submitted again: {error}")
             self._is_refused = True
         else:
-            self._jobs[found[0]], self._was_accepted = Job(name), True
+            self._jobs[JobId(found[1], found[2])] = Job(name)
+            self._was_accepted = True
 
 
 def job_script(arguments: argparse.Namespace, run: Path, address: str, name: str) -> str:

@@ -110,6 +110,13 @@ def test_a_machine_without_slurm_is_named(script, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def install(commands, folder):
+    """Shell scripts that stand in for Slurm's programs."""
+    for name, body in commands.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o755)
+
+
 def test_a_job_that_dies_before_connecting_is_replaced_and_a_queued_one_is_not(tmp_path):
     """Slurm is three scripts here. Job 1 stays queued, and the others are gone at once."""
     commands = {
@@ -117,9 +124,7 @@ def test_a_job_that_dies_before_connecting_is_replaced_and_a_queued_one_is_not(t
         "squeue": "echo 1 PENDING PartitionTimeLimit",
         "scancel": f'echo "$@" >> {tmp_path}/cancelled',
     }
-    for name, body in commands.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
-        (tmp_path / name).chmod(0o755)
+    install(commands, tmp_path)
     flags = [*SIZE, "--jobs", "2", "--poll", "1", "--patience", "10", "--folder", tmp_path, "--", "serve"]
     command, path = [sys.executable, SCRIPT, *flags], f"{tmp_path}:{os.environ['PATH']}"
     ended = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
@@ -132,8 +137,33 @@ def test_a_job_that_dies_before_connecting_is_replaced_and_a_queued_one_is_not(t
     assert (tmp_path / "cancelled").read_text() == f"--quiet 1 {newest}\n"
 
 
+def test_jobs_are_sought_and_cancelled_on_their_own_clusters_whatever_the_users_filters(
+    tmp_path, monkeypatch, capsys
+):
+    commands = {
+        "sbatch": 'read -r name; case $name in hhg-0) echo "7;east" ;; *) echo "7;west" ;; esac',
+        "squeue": 'case $SQUEUE_PARTITION$1 in --clusters=*) echo CLUSTER:; echo 7 PENDING Priority ;; esac',
+        "scancel": f'[ "$2" = --clusters=west ] && echo "$@" $SCANCEL_STATE >> {tmp_path}/cancelled',
+    }
+    install(commands, tmp_path)
+    for name, value in {"PATH": tmp_path, "SQUEUE_PARTITION": "gpu", "SCANCEL_STATE": "RUNNING"}.items():
+        monkeypatch.setenv(name, str(value))
+    jobs = runpy.run_path(str(SCRIPT))["Jobs"](2, poll=0)
+    for _ in range(3):
+        jobs.tend(set(), str)
+    jobs.cancel()
+    assert capsys.readouterr().err.splitlines() == [
+        "job 7 on east is pending; Slurm's reason: Priority",
+        "cannot cancel the jobs (scancel ended with status 1); run: scancel --clusters=east 7",
+    ]
+    assert (tmp_path / "cancelled").read_text() == "--quiet --clusters=west 7\n"
+
+
 class ModelSlurm:
-    """The script's three commands and its clock. `live` maps each job's ID to its worker's name."""
+    """The script's three commands and its clock. `live` maps each job's ID to its worker's name.
+
+    Jobs go to three clusters in turn, which use the same numbers. The default one has no name.
+    """
 
     def __init__(self, failure):
         self.live, self.names, self.now, self.is_down, self._failure = {}, [], 1, False, failure
@@ -146,11 +176,15 @@ class ModelSlurm:
             raise self._failure("Unable to contact slurm controller")
         if command == "sbatch":
             self.names.append(script)
-            self.live[str(len(self.names))] = script
-            return f"{len(self.names)};cluster\n"
+            number, turn = divmod(len(self.names), 3)
+            cluster = ("", "east", "west")[turn]
+            self.live[str(number), cluster] = script
+            return f"{number};{cluster}\n" if cluster else f"{number}\n"
+        asked = next((word.partition("=")[2] for word in words if word.startswith("--clusters=")), "")
         if command == "scancel":
-            self.live = {id: name for id, name in self.live.items() if id not in words}
-        return "".join(f"{id} RUNNING None\n" for id in self.live)
+            for number in words:
+                self.live.pop((number, asked), None)
+        return "".join(f"{number} RUNNING None\n" for number, cluster in self.live if cluster == asked)
 
 
 @pytest.fixture
