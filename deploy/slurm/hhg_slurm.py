@@ -39,6 +39,14 @@ OWN_ADDRESS = (
     "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
     "s.connect((sys.argv[1], 9)); print(s.getsockname()[0])"
 )
+# In place of the user's settings of dask-jobqueue, which are meant for other work and would outdo our flags.
+OWN_SETTINGS = {
+    "jobqueue.slurm.interface": None,  # A worker refuses it beside --host.
+    "jobqueue.slurm.job-cpu": None,
+    "jobqueue.slurm.job-mem": None,
+    "jobqueue.slurm.log-directory": None,
+    "jobqueue.slurm.worker-command": "distributed.cli.dask_worker",
+}
 
 
 class Failure(Exception):
@@ -288,7 +296,14 @@ class Jobs:
 
 
 def job_script(arguments: argparse.Namespace, run: Path, address: str, name: str) -> str:
-    return SLURMJob(address, name=name, **job_options(arguments, run)).job_script()
+    with dask.config.set(OWN_SETTINGS):
+        return SLURMJob(address, name=name, **job_options(arguments, run)).job_script()
+
+
+def name_ignored_settings() -> None:
+    for key, value in OWN_SETTINGS.items():
+        if dask.config.get(key, value) != value:
+            say(f"ignoring the setting {key}; this script's flags decide the jobs' size, logs and network")
 
 
 async def keep_jobs(
@@ -341,6 +356,7 @@ async def run_on_cluster(arguments: argparse.Namespace, hhg: list[str], run: Pat
 
 def main() -> int:
     arguments = parse_arguments()
+    name_ignored_settings()
     if arguments.print_job_script:
         address = f"tls://{shlex.quote(arguments.host)}:PORT"
         print(job_script(arguments, arguments.folder / "hhg-slurm-RUN", address, "NAME"))

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from random import Random
 
+import dask
 import pytest
 
 from tests.deploy.containers import DEPLOY
@@ -72,6 +73,30 @@ def test_dask_accepts_the_worker_command_and_it_is_closed_to_others(script, tmp_
     assert [read[f"tls_{part}"] for part in ("ca_file", "cert", "key")] == [str(tls / name) for name in names]
     assert read["host"] == "127.0.0.1"
     assert (read["dashboard"], read["dashboard_address"], read["nthreads"]) == (False, "127.0.0.1:0", 16)
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        ("interface", "ib0"),
+        ("job-cpu", 2),
+        ("job-mem", "1G"),
+        ("log-directory", "."),
+        ("worker-command", "gpu"),
+    ],
+)
+def test_a_setting_of_dask_jobqueue_that_would_outdo_the_flags_is_named_and_ignored(script, setting, value):
+    _, plain = script("--print-job-script")
+    with dask.config.set({f"jobqueue.slurm.{setting}": value}):
+        status, text = script("--print-job-script")
+    assert status == 0 and text.startswith(plain)
+    assert text.removeprefix(plain).startswith(f"ignoring the setting jobqueue.slurm.{setting};")
+
+
+def test_the_sites_other_settings_of_dask_jobqueue_apply(script):
+    with dask.config.set({"jobqueue.slurm.local-directory": "/scratch", "jobqueue.slurm.queue": "cpu"}):
+        _, text = script("--print-job-script")
+    assert ["-p", "cpu"] in directives(text) and "/scratch" in worker_command(text)
 
 
 def test_text_stays_text_and_credentials_stay_out(script, tmp_path, monkeypatch):
@@ -142,7 +167,7 @@ def test_jobs_are_sought_and_cancelled_on_their_own_clusters_whatever_the_users_
 ):
     commands = {
         "sbatch": 'read -r name; case $name in hhg-0) echo "7;east" ;; *) echo "7;west" ;; esac',
-        "squeue": 'case $SQUEUE_PARTITION$1 in --clusters=*) echo CLUSTER:; echo 7 PENDING Priority ;; esac',
+        "squeue": "case $SQUEUE_PARTITION$1 in --clusters=*) echo CLUSTER:; echo 7 PENDING Priority ;; esac",
         "scancel": f'[ "$2" = --clusters=west ] && echo "$@" $SCANCEL_STATE >> {tmp_path}/cancelled',
     }
     install(commands, tmp_path)
