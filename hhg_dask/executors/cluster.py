@@ -20,7 +20,7 @@ from hhg_core.errors import InputError
 from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
 from hhg_dask.executors.executor import Graph, Result, in_order
 from hhg_dask.executors.sealing import call_if_fit, opener, sealed, sealed_tasks
-from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, reaching_scheduler
+from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, naming_refusal, reaching_scheduler
 from hhg_storage.stores.redaction import public_url
 
 _ASSUMED_CORES = 1000  # Of a cluster that has no workers yet, and does not say how far it grows.
@@ -46,6 +46,11 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         if not hasattr(client, "nthreads"):
             raise InputError(f"client must be a distributed.Client, not {type(client).__name__}")
+        if client.asynchronous:
+            raise InputError(
+                "client is asynchronous, and this call would block the event loop that it needs; make the "
+                "call through asyncio.to_thread, or use a Client without asynchronous=True"
+            )
         self._client, self._watch = client, Watch(client)
 
     @property
@@ -150,7 +155,8 @@ class Cluster:
         fetched = in_background(future.result)  # Even a finished task's worker may freeze before it answers.
         while not wait([fetched], timeout=1).done:
             self._look(stop)
-        return fetched.result()
+        with naming_refusal():
+            return fetched.result()
 
     def _look(self, stop: threading.Event | None) -> None:
         if stop and stop.is_set():

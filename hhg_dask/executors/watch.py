@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import pickle
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -38,9 +39,24 @@ def in_background(call: Callable[[], Any]) -> Future[Any]:
 
 
 @contextlib.contextmanager
-def reaching_scheduler() -> Iterator[None]:
+def naming_refusal() -> Iterator[None]:
+    """A site may forbid some requests to its scheduler. Only the wording marks Dask's error for that."""
     try:
         yield
+    except ValueError as error:
+        if blocked := re.search(r"'(\w+)' handler has been explicitly disallowed", str(error)):
+            raise ClusterError(
+                f"the Dask scheduler blocks the request '{blocked[1]}', which this work needs; have it taken "
+                "out of distributed.scheduler.blocked-handlers, or use another cluster"
+            ) from None
+        raise
+
+
+@contextlib.contextmanager
+def reaching_scheduler() -> Iterator[None]:
+    try:
+        with naming_refusal():
+            yield
     except OSError as error:
         cause = str(error) or "it is silent"
         raise ClusterError(f"the Dask scheduler does not answer ({cause}); check it and run again") from None
@@ -65,13 +81,19 @@ def _inspector() -> Callable[[], str | None]:
     return inspect
 
 
-def _worker_problem(client: Any, workers: list[str] | None = None) -> str | None:
-    """A worker that is dying or slow to answer is no obstacle: each task checks for itself too."""
+def _ask_workers(client: Any, question: Callable[..., Any], workers: list[str] | None) -> dict[str, Any]:
+    """The answers that can be had: a worker may be dying or slow, and a scheduler may forbid asking."""
     try:
-        asked = in_background(lambda: client.run(_inspector(), workers=workers, on_error="ignore"))
-        answers = asked.result(INSPECTION_SECONDS)
-    except (OSError, KeyError):
-        return None
+        with naming_refusal():
+            asked = in_background(lambda: client.run(question, workers=workers, on_error="ignore"))
+            return asked.result(INSPECTION_SECONDS)
+    except (OSError, KeyError, ClusterError):
+        return {}
+
+
+def _worker_problem(client: Any, workers: list[str] | None = None) -> str | None:
+    """A worker that does not answer is no obstacle: each task checks for itself too."""
+    answers = _ask_workers(client, _inspector(), workers)
     return next((f"worker {worker} {problem}" for worker, problem in answers.items() if problem), None)
 
 
