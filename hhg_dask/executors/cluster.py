@@ -11,6 +11,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, wait
+from functools import partial
 from operator import getitem
 from types import NoneType
 from typing import Any
@@ -20,7 +21,15 @@ from hhg_core.errors import InputError
 from hhg_dask.errors import BuildError, ClusterError, Stopped, UnfitWorker
 from hhg_dask.executors.executor import Graph, Result, in_order
 from hhg_dask.executors.sealing import call_if_fit, opener, sealed, sealed_tasks
-from hhg_dask.executors.watch import Watch, ask_scheduler, in_background, naming_refusal, reaching_scheduler
+from hhg_dask.executors.watch import (
+    Run,
+    Watch,
+    ask_scheduler,
+    in_background,
+    naming_lost_spill,
+    naming_refusal,
+    reaching_scheduler,
+)
 from hhg_storage.stores.redaction import public_url
 
 _ASSUMED_CORES = 1000  # Of a cluster that has no workers yet, and does not say how far it grows.
@@ -87,8 +96,8 @@ class Cluster:
         with reaching_scheduler():
             futures = self._client.get(sealed_tasks(graph.tasks), graph.wanted, sync=False, **order)
         try:
-            with self._watch.over(graph.tasks.__contains__):
-                return self._follow(graph, futures, stop)
+            with self._watch.over(graph.tasks.__contains__) as watched:
+                return self._follow(graph, futures, watched, stop)
         except ImportError as error:
             raise UnfitWorker(str(error)) from None
         except (KilledWorker, CancelledError) as error:
@@ -100,19 +109,19 @@ class Cluster:
             for future in futures:  # Not `cancel`, which trips the scheduler over tasks that need each other.
                 future.release()
 
-    def _follow(self, graph: Graph, futures: list[Any], stop: threading.Event) -> Any:
+    def _follow(self, graph: Graph, futures: list[Any], watched: Run, stop: threading.Event) -> Any:
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for future in futures:
             future.add_done_callback(ended.put)
         result, left = None, len(futures)
         while left:
-            self._look(stop)
+            self._look(watched, stop)
             try:
                 future = ended.get(timeout=0.2)
             except queue.Empty:
                 continue
             is_empty = future.status == "finished" and future.type is NoneType  # Which spares fetching it.
-            value = None if is_empty else self._result(future, stop)
+            value = None if is_empty else self._result(future, watched, stop)
             future.release()  # Or Dask would make it again after its worker's death.
             if future.key in graph.watched:
                 graph.watched[future.key](value)
@@ -141,8 +150,8 @@ class Cluster:
             return self._client.submit(run_sealed, parts, shared, key=f"batch-{run}{-rank:x}", priority=rank)
 
         try:
-            with self._watch.over(lambda key: run in str(key)):
-                yield from in_order(submit, items, self, self._result)
+            with self._watch.over(lambda key: run in str(key)) as watched:
+                yield from in_order(submit, items, self, partial(self._result, watched=watched))
         except (KilledWorker, CancelledError, ImportError, OSError) as error:
             raise ClusterError(
                 f"the cluster lost the work ({type(error).__name__}: {error}); check that its workers have "
@@ -151,18 +160,18 @@ class Cluster:
         finally:
             shared.release()
 
-    def _result(self, future: Any, stop: threading.Event | None = None) -> Any:
+    def _result(self, future: Any, watched: Run, stop: threading.Event | None = None) -> Any:
         fetched = in_background(future.result)  # Even a finished task's worker may freeze before it answers.
         while not wait([fetched], timeout=1).done:
-            self._look(stop)
-        with naming_refusal():
+            self._look(watched, stop)
+        with naming_refusal(), naming_lost_spill():
             return fetched.result()
 
-    def _look(self, stop: threading.Event | None) -> None:
+    def _look(self, watched: Run, stop: threading.Event | None) -> None:
         if stop and stop.is_set():
             raise Stopped("the build was stopped")
         self.insist_on_connection()
-        self._watch.look()
+        self._watch.look(watched)
 
     def insist_on_connection(self) -> None:
         if not self.is_connected:
