@@ -105,6 +105,14 @@ class Store:
         names: list[str] = self._attempt("list", lambda: self._backend.children(path), [])
         return sorted(name for name in names if not name.startswith("."))
 
+    def temporary_files_at_root(self) -> list[Entry]:
+        """Those of unfinished writes. A user's own files may lie there too, so the whole name must fit."""
+        if self.is_bucket:  # It needs none.
+            return []
+        names: list[str] = self._attempt("list", lambda: self._backend.children(""), [])
+        ours = (name for name in names if re.fullmatch(rf"{re.escape(TEMPORARY_PREFIX)}[0-9a-f]{{32}}", name))
+        return list(filter(None, map(self.stat, ours)))
+
     def stat(self, path: str) -> Entry | None:
         return self._attempt("read", lambda: self._backend.stat(path), None)
 

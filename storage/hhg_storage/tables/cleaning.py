@@ -34,6 +34,7 @@ def clean(store: Store, older_than: float, dry_run: bool) -> list[dict[str, Any]
         *_unpublished_groups(catalogue, tables),
         *_kept_without_table(catalogue, kept),
         *_temporary_files([*tables, *kept, *requests, *(e for e in staged if e.path.count("/") == 1)]),
+        *_temporary_files(store.temporary_files_at_root()),  # The index is written there.
     ]
     building = {build.series for build in builds if staging.shows_life(build.entries, now)}
     for path, entries, series, has_heartbeat in (*builds, *leftovers):

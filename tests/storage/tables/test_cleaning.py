@@ -75,6 +75,17 @@ def test_removing_a_table_spares_the_replicates_that_it_is_being_grown_from(repo
     assert (repo.list(), len(repo.replicates(SPEC))) == ([], 100)
 
 
+def test_clean_removes_a_half_written_index_and_no_file_of_the_users(tmp_path):
+    half, users = tmp_path / f".tmp-{'0' * 32}", tmp_path / ".tmp-notes"
+    for path in (half, users):
+        path.write_bytes(b"half")
+    assert [item["state"] for item in hhg.Repository(tmp_path).clean(0)] == ["live"]
+    for path in (half, users):
+        os.utime(path, (0, 0))
+    assert [item["path"] for item in hhg.Repository(tmp_path).clean()] == [half.name]
+    assert users.exists() and not half.exists()
+
+
 def test_clean_removes_old_temporary_files(tmp_path):
     repo = hhg.Repository(tmp_path)
     for folder in ("staging", "tables/x", "requests", "replicates/x"):
