@@ -4,16 +4,15 @@ import contextlib
 import gzip
 import json
 import os
-import secrets
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
-from hhg._analyses.screen.spool import kept_until_done
+from hhg._analyses.screen.spool import kept_until_done, resume_path, written_whole
 from hhg_core.errors import InputError
 
 _FORMATS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet")
@@ -52,12 +51,12 @@ class Output:
         If it is `kept_as` something, it outlasts an interruption; otherwise it has no name.
         """
         if self.path and kept_as:
-            return kept_until_done(self.path.with_name(f".{self.path.name[:200]}.{kept_as}.hhg-resume"))
+            return kept_until_done(resume_path(self.path, kept_as))
         return tempfile.TemporaryFile(dir=self.path.parent if self.path else None)
 
     def write(self, frames: Iterable[pd.DataFrame], details: dict[str, Any]) -> None:
         """Write the frames one below another. Parquet also keeps the details, as pandas' `attrs`."""
-        with self._open() as stream:
+        with written_whole(self.path) if self.path else contextlib.nullcontext(sys.stdout.buffer) as stream:
             if self.suffix == ".parquet":
                 _write_parquet(stream, frames, details)
             elif self.suffix.endswith(".gz"):
@@ -65,23 +64,6 @@ class Output:
                     _write_text(packed.write, frames, self.suffix)
             else:
                 _write_text(stream.write, frames, self.suffix)
-
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
-        if self.path is None:
-            yield sys.stdout.buffer
-            return
-        partial = self.path.with_name(f".hhg-{secrets.token_hex(8)}.partial")
-        try:
-            with open(partial, "xb") as stream:
-                if self.path.exists():
-                    partial.chmod(self.path.stat().st_mode & 0o777)
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            os.replace(partial, self.path)
-        finally:
-            partial.unlink(missing_ok=True)
 
 
 def _is_same_file(source: str, path: Path) -> bool:
