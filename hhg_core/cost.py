@@ -32,15 +32,20 @@ def refuse_if_excessive(
     alternative: str,
     *,
     cores: int = 1,
+    cores_note: str = "",
     force: bool = False,
     max_seconds: float = MAX_SECONDS,
 ) -> None:
-    """Raise TooExpensive if `job` needs too long on `cores` cores, or too much memory on each."""
+    """Raise TooExpensive if `job` needs too long on `cores` cores, or too much memory on each.
+
+    `cores_note` says how the cores were counted, where that may surprise.
+    """
     if force:
         return
     excesses = []
     if cost.seconds / cores > max_seconds:
-        excesses.append(f"take about {on_cores(cost, cores)}")
+        note = f" ({cores_note})" if cores_note else ""
+        excesses.append(f"take about {on_cores(cost, cores)}{note}")
     if cost.memory > MAX_BYTES:
         excesses.append(f"need about {format_bytes(cost.memory)} of memory")
     if excesses:
