@@ -179,10 +179,11 @@ def run_jobs(
 ) -> list[Built]:
     distinct = {job.name: job for job in jobs}
     cores = executor.most_cores
+    cores_note = executor.cores_note
     catalogue = catalogue_of(repository)
     lacking = [job for job in distinct.values() if not catalogue.is_published(job.name)]
     for job in lacking:
-        job.refuse_if_excessive(cores, force)
+        job.refuse_if_excessive(cores, force, cores_note=cores_note)
     if announce:
         _announce(lacking, sum(executor.threads_by_process()))
     stored: dict[str, int] = {}

@@ -142,11 +142,19 @@ class Job:
             return self.spec.listed_rows(start, stop)
         return self.spec.sampled_rows(self.seed, start, stop)
 
-    def refuse_if_excessive(self, cores: int, force: bool, max_seconds: float = MAX_SECONDS) -> None:
+    def refuse_if_excessive(
+        self, cores: int, force: bool, max_seconds: float = MAX_SECONDS, cores_note: str = ""
+    ) -> None:
         job = f"a table of {self.n_replicates:,} replicates for {self.spec}"
         # Step by step, since merely laying out an absurd job would exhaust memory.
         refuse_if_excessive(
-            self.cost, job, self.spec.cheaper_alternative, cores=cores, force=force, max_seconds=max_seconds
+            self.cost,
+            job,
+            self.spec.cheaper_alternative,
+            cores=cores,
+            cores_note=cores_note,
+            force=force,
+            max_seconds=max_seconds,
         )
         refuse_if_excessive(Cost(0, self.ranking_bytes), job, "use fewer replicates", force=force)
         refuse_if_excessive(Cost(0, 3 * self.table_bytes), job, "use the default compression", force=force)

@@ -45,11 +45,16 @@ class TailJob:
     def staging_bytes(self) -> int:
         return self.plan.n_islands * self.table_bytes * 3 // 4
 
-    def refuse_if_excessive(self, cores: int, force: bool, max_seconds: float = MAX_SECONDS) -> None:
+    def refuse_if_excessive(
+        self, cores: int, force: bool, max_seconds: float = MAX_SECONDS, cores_note: str = ""
+    ) -> None:
         job = f"a tail to 1e-{self.plan.digits} for {self.spec}"
         alternative = "raise min_pvalue, or use a cheaper statistic"
         useful = min(cores, self.plan.n_islands)
-        refuse_if_excessive(self.cost, job, alternative, cores=useful, force=force, max_seconds=max_seconds)
+        note = cores_note if useful < self.plan.n_islands else ""  # More cores than islands would not help.
+        refuse_if_excessive(
+            self.cost, job, alternative, cores=useful, cores_note=note, force=force, max_seconds=max_seconds
+        )
 
     def checkpoints(self, store: Store) -> Checkpoints:
         return Checkpoints(store, staging.folder_of(self.name))

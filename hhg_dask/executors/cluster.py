@@ -75,12 +75,23 @@ class Cluster:
         return max(sum(self.threads_by_process()), 1)
 
     @property
+    def _most_workers(self) -> float:
+        """0 if unknown. Only the process that made an adaptive cluster knows it; the scheduler does not."""
+        return getattr(getattr(self._client.cluster, "_adaptive", None), "maximum", 0)
+
+    @property
     def most_cores(self) -> int:
         threads = self.threads_by_process()
-        most_workers = getattr(getattr(self._client.cluster, "_adaptive", None), "maximum", 0)
+        most_workers = self._most_workers
         if not threads or most_workers > _ASSUMED_CORES:
             return max(sum(threads), _ASSUMED_CORES)
         return max(sum(threads), int(most_workers) * max(threads))
+
+    @property
+    def cores_note(self) -> str:
+        if self._most_workers or not self.threads_by_process():
+            return ""
+        return "counting only the workers connected now; force it if the cluster will grow"
 
     def check(self) -> None:
         self.insist_on_connection()

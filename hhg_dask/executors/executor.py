@@ -34,6 +34,10 @@ class Executor(Protocol):
     def most_cores(self) -> int:
         """What it may grow to, for judging whether a job is feasible."""
 
+    @property
+    def cores_note(self) -> str:
+        """For a refusal: why `most_cores` may be too few. Empty if it cannot be."""
+
     def threads_by_process(self) -> list[int]: ...
 
     def check(self) -> None:

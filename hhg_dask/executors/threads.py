@@ -17,6 +17,7 @@ _MOST_THREADS = 4096
 
 class Threads:
     batch_seconds = 0.1  # Short enough for Ctrl-C, and for an early stop to waste little.
+    cores_note = ""
 
     def __init__(self, count: int | None = None) -> None:
         self.cores = self.most_cores = (

@@ -8,6 +8,7 @@ from distributed import Client
 
 import hhg
 from tests.naive import assert_same_table
+from tests.servers import local_cluster
 from tests.tables import SPEC, reference
 
 X, Y = np.random.default_rng(0).normal(size=(2, 30))
@@ -39,6 +40,19 @@ def test_a_closed_client_is_named(cluster_client, tmp_path):
     client.close()
     with pytest.raises(hhg.ClusterError, match="scheduler is gone"):
         hhg.build_table(SPEC, 100, tmp_path, client=client)
+
+
+def test_a_refusal_says_when_it_could_not_count_on_a_cluster_to_grow(tmp_path):
+    def refusal(client):
+        with pytest.raises(hhg.TooExpensive) as raised:
+            hhg.build_table(hhg.IndependenceSpec(1000, n_atoms=300), 10**8, tmp_path, client=client)
+        return str(raised.value)
+
+    with local_cluster(1) as own, Client(own.scheduler.address, set_as_default=False) as by_address:
+        own.cluster.adapt(minimum=1, maximum=2)
+        assert "on 2 cores. Instead" in refusal(own)
+        assert "on one core (counting only the workers connected now; force it" in refusal(by_address)
+    assert "workers" not in refusal(None)
 
 
 def test_a_build_needs_no_broadcast(cluster_client, tmp_path, monkeypatch):
