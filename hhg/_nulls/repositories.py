@@ -54,12 +54,19 @@ def first_found(find: Callable[[Repository, bool], Any], options: TableOptions) 
 def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: TableOptions) -> str:
     """Refuse builds that are too long to start in passing, alone or together; else say how long they take."""
     cost, cores = Cost(sum(job.cost.seconds for job in jobs)), options.executor.most_cores
+    note = options.executor.cores_note
     if jobs[1:]:
         refuse_if_excessive(
-            cost, what, alternative, cores=cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS
+            cost,
+            what,
+            alternative,
+            cores=cores,
+            cores_note=note,
+            force=options.force,
+            max_seconds=MAX_INCIDENTAL_SECONDS,
         )
     for job in jobs:
-        job.refuse_if_excessive(cores, options.force, MAX_INCIDENTAL_SECONDS)
+        job.refuse_if_excessive(cores, options.force, MAX_INCIDENTAL_SECONDS, note)
     spec, is_listed = jobs[0].spec, getattr(jobs[0], "exact", False)
     compiling = compiling_seconds(lambda: spec.listed_rows(0, 1) if is_listed else spec.sampled_rows(0, 0, 1))
     once = ", with compiling that is done once" * (compiling > cost.seconds / cores / 5)

@@ -86,7 +86,11 @@ class NullSource:
         seconds = count * spec.cost.seconds + (nulls.tail.cost(spec).seconds if nulls.tail else 0)
         job = Cost(seconds, spec.cost.memory), f"the null of {spec}", spec.cheaper_alternative
         wait = admit(
-            *job, cores=options.working_cores, force=options.force, max_seconds=MAX_INCIDENTAL_SECONDS
+            *job,
+            cores=options.working_cores,
+            cores_note=options.executor.cores_note,
+            force=options.force,
+            max_seconds=MAX_INCIDENTAL_SECONDS,
         )
         is_quick = options.client is None and seconds < Threads.batch_seconds
 

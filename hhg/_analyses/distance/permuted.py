@@ -241,6 +241,7 @@ def _admit(spaces: list[Space], n: int, n_resamples: int, options: DistanceOptio
         f"the distance test on {n:,} observations with {n_resamples:,} permutations",
         f"use hhg.reference_point_{'ksample_' * groups}test, a subsample or fewer permutations",
         cores=options.working_cores,
+        cores_note=options.executor.cores_note,
         force=options.force,
     )
 

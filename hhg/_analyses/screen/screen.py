@@ -163,6 +163,7 @@ class Screen:
             f"screening {count:,} pairs",
             f"{passes.quicker}; or {_LESS}" if passes.quicker else _LESS,
             cores=options.working_cores,
+            cores_note=options.executor.cores_note,
             force=options.force,
         )
         self._quicker = passes.quicker if seconds <= cost.LONG_SECONDS else None
@@ -199,6 +200,7 @@ class Screen:
                 job,
                 alternative,
                 cores=options.working_cores,
+                cores_note=options.executor.cores_note,
                 force=options.force,
                 long_seconds=None if round else RESUMED_FROM_SECONDS,
             )

@@ -55,6 +55,14 @@ def test_a_refusal_says_when_it_could_not_count_on_a_cluster_to_grow(tmp_path):
     assert "workers" not in refusal(None)
 
 
+def test_so_does_an_analysis(cluster_client):
+    x, y = np.random.default_rng(0).normal(size=(2, 1000))
+    with pytest.raises(hhg.TooExpensive, match="counting only the workers connected now"):
+        hhg.multivariate_test(x, y, 10**9, client=cluster_client)
+    with pytest.raises(hhg.TooExpensive, match="counting only the workers connected now"):
+        hhg.independence_test(x, y, n_replicates=10**9, client=cluster_client)
+
+
 def test_a_build_needs_no_broadcast(cluster_client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster_client.cluster.scheduler, "blocked_handlers", ["broadcast"])
     assert_same_table(hhg.build_table(SPEC, 100, tmp_path, client=cluster_client), reference(100))
