@@ -202,7 +202,7 @@ class WorkOptions(DesignOptions):
         executor = self.executor
         # Threads beyond the cores add nothing.
         cores = executor.most_cores if self.client else min(executor.cores, Threads().cores)
-        return admit(cost, job, alternative, cores=cores, force=self.force, **limits)
+        return admit(cost, job, alternative, cores=cores, cores_note=executor.cores_note, force=self.force, **limits)
 
 
 def _check_table(name: str, table: Any) -> Null:
