@@ -1,0 +1,42 @@
+"""The model of a variable's mean: which blocks of terms are offered, in what order and at what levels."""
+
+from hhg._adjusting.algebra import NEGLIGIBLE
+from hhg._adjusting.regression import Regression
+from hhg._adjusting.splines import Spline, n_spline_terms
+from hhg._adjusting.terms import Terms
+from hhg_core.arrays import Floats
+
+_ROUNDS = 2
+_BEND_LEVEL = 0.01
+_TURN_LEVEL = 0.2
+_SPLINE_LEVEL = 0.02
+_PRODUCTS_LEVEL = 0.05
+_TOGETHER_LEVEL = 0.02
+
+
+def fit_mean(terms: Terms, target: Floats) -> Floats:
+    """The fitted values, with the strata's means."""
+    regression = Regression(terms, target)
+    for _ in range(_ROUNDS):
+        rank_before = regression.rank
+        _offer_bend(regression, terms)
+        regression.offer_each(terms.splines, _SPLINE_LEVEL)
+        regression.offer_each(terms.products, _PRODUCTS_LEVEL / max(terms.products.count, 1))
+        if regression.rank == rank_before:  # Another round would repeat this one.
+            break
+    regression.offer_together(terms.splines, _TOGETHER_LEVEL)
+    regression.offer_together(terms.products, _TOGETHER_LEVEL)
+    return regression.fitted()
+
+
+def _offer_bend(regression: Regression, terms: Terms) -> None:
+    """Offer a curve in the fitted values. Ranking a variable bends even a linear effect."""
+    if regression.unexplained >= (1 - NEGLIGIBLE) * regression.total and terms.strata.count == 1:
+        return  # The fitted values differ only by rounding.
+    fitted = regression.fitted()
+    spline = Spline(fitted, n_spline_terms(len(fitted)) + 1)
+    coefficients = regression.offer_own(spline.terms(fitted), _BEND_LEVEL)
+    if coefficients is not None:
+        # A bend changes which direction fits best. These terms are a Gauss-Newton step towards it.
+        slope = spline.slope(fitted, coefficients)
+        regression.offer_own(terms.linear * (slope - slope.mean()), _TURN_LEVEL)
