@@ -31,9 +31,9 @@ def fit_mean(terms: Terms, target: Floats) -> Floats:
 
 def _offer_bend(regression: Regression, terms: Terms) -> None:
     """Offer a curve in the fitted values. Ranking a variable bends even a linear effect."""
-    if regression.unexplained >= (1 - NEGLIGIBLE) * regression.total and terms.strata.count == 1:
-        return  # The fitted values differ only by rounding.
     fitted = regression.fitted()
+    if fitted.max() - fitted.min() <= NEGLIGIBLE * regression.total**0.5:
+        return  # They differ only by rounding.
     spline = Spline(fitted, n_spline_terms(len(fitted)) + 1)
     coefficients = regression.offer_own(spline.terms(fitted), _BEND_LEVEL)
     if coefficients is not None:

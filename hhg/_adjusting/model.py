@@ -107,9 +107,9 @@ class Model:
         residuals = (target - fitted).round(_DECIMALS)
         spread = fit_spread(self._terms, score, residuals)[self._first_equal]
         within = self._terms.strata.centred(target).round(_DECIMALS)
-        total = within @ within
-        explained = max(1 - (residuals @ residuals) / total, 0) if total else 0
-        return Fit(score, (residuals / spread).round(_DECIMALS), float(explained))
+        total = float(within @ within)
+        explained = max(1 - float(residuals @ residuals) / total, 0.0) if total else 0.0
+        return Fit(score, (residuals / spread).round(_DECIMALS), explained)
 
 
 def _copied(adjuster: Adjuster) -> Adjuster:

@@ -22,7 +22,7 @@ def fit_spread(terms: Terms, score: Floats, residuals: Floats) -> Floats:
     even = np.ones(len(residuals))
     sizes = np.abs(residuals)
     centred = terms.strata.centred(sizes)
-    total = centred @ centred
+    total = float(centred @ centred)
     if total <= NEGLIGIBLE * (sizes @ sizes):  # As in pairs, whose two residuals have one size.
         return even
     basis = _orthonormal_basis(terms, score)

@@ -124,7 +124,7 @@ def test_take_may_leave_no_adjuster():
         (ROW % 4, False, None),
         (ROW, False, None),
         (np.zeros(N), True, None),
-        (ROW == A.argmax(), True, None),
+        (A.argmax() == ROW, True, None),
     ],
 )
 def test_a_variable_that_is_an_adjuster_is_noticed(keys, is_ordered, title):
