@@ -25,6 +25,7 @@ from hhg_dask.executors import Cluster, Executor, Threads
 Function = TypeVar("Function", bound=Callable[..., Any])
 Check = Callable[[str, Any], Any]
 count = partial(check_int, minimum=1)
+NOT_ADJUST = "to adjust for variables such as age, pass them as adjust_for= (--adjust-for)"
 _REFERENCES = """References
 ----------
 Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and independence
@@ -123,23 +124,40 @@ class SampleOptions:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         for name in keywords.keys() - declared(cls).keys():
-            raise TypeError(f"got an unexpected keyword argument {name!r}")
+            hint = f"; {NOT_ADJUST}" if name == "adjust" else ""
+            raise TypeError(f"got an unexpected keyword argument {name!r}{hint}")
         return cls(**keywords)
 
 
 @dataclass(kw_only=True)
 class DesignOptions(SampleOptions):
+    adjust_for: Any = option(
+        None,
+        "vector, or several",
+        "Numbers and categories, such as age, sex and smoking, whose effect is modelled and taken out. In a "
+        "screen or a file they may be named, as may the next ones.",
+        metavar="COLUMN",
+    )
+    subjects: Any = option(
+        None,
+        "vector, or several",
+        "The patients, donors or animals, if each has several rows. The design follows from how the label "
+        "lies among them, and the result says which it is.",
+        metavar="COLUMN",
+    )
+    time: Any = option(
+        None, "vector", "With subjects: the number or the date of each row's visit.", metavar="COLUMN"
+    )
     strata: Any = option(
         None,
         "vector, or several",
-        "Batches, or the subjects of a paired study: observations are compared only within these. In a "
-        "screen or a file they may be named, as may the next ones.",
+        "Batches or sites: observations are compared only within these.",
         metavar="COLUMN",
     )
     covariate: Any = option(
         None,
         "vector, or up to three",
-        "A number such as depth or age: observations are compared only with their neighbours in it.",
+        "One number, such as depth: observations are compared only with their neighbours in it.",
         metavar="COLUMN",
     )
     clusters: Any = option(
@@ -162,14 +180,17 @@ class DesignOptions(SampleOptions):
 class RankOptions(DesignOptions):
     ties: str = option(
         "random",
-        ("random", "exact"),
+        ("random", "exact", "auto"),
         "Break ties at random, or keep them and use the null given them, which is more powerful on counts, "
-        "grades and flags and takes unordered categories too. A study design implies exact.",
+        "grades and flags and takes unordered categories too. auto breaks only those of a variable that has "
+        "few, so that it can share a table. adjust_for and subjects imply auto, and other designs exact.",
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.has_design:
+        if self.ties == "random" and (self.adjust_for is not None or self.subjects is not None):
+            self.ties = "auto"
+        elif self.ties == "random" and self.has_design:
             self.ties = "exact"
 
 
@@ -202,7 +223,9 @@ class WorkOptions(DesignOptions):
         executor = self.executor
         # Threads beyond the cores add nothing.
         cores = executor.most_cores if self.client else min(executor.cores, Threads().cores)
-        return admit(cost, job, alternative, cores=cores, cores_note=executor.cores_note, force=self.force, **limits)
+        return admit(
+            cost, job, alternative, cores=cores, cores_note=executor.cores_note, force=self.force, **limits
+        )
 
 
 def _check_table(name: str, table: Any) -> Null:
@@ -255,7 +278,7 @@ class TableOptions(WorkOptions, RankOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if isinstance(self.given_spec, ConditionalSpec):
+        if isinstance(self.given_spec, ConditionalSpec) and self.ties == "random":
             self.ties = "exact"
         if self.n_islands is not None:
             TailPlan.beyond(1, self.min_pvalue, self.n_islands)
@@ -274,6 +297,8 @@ class TableOptions(WorkOptions, RankOptions):
         if "n" in keywords or "sizes" in keywords:
             raise InputError("n and sizes come from the data; leave them out")
         own = declared(cls)
+        if "adjust" in keywords and "adjust" not in own:
+            raise InputError(f"a single test has no adjust; {NOT_ADJUST}")
         return cls(
             **{name: value for name, value in keywords.items() if name in own},
             spec_keywords={name: value for name, value in keywords.items() if name not in own},

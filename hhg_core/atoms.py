@@ -1,7 +1,7 @@
 """Atoms: the runs of ranks between which cuts may fall. If ties are kept, none straddles two."""
 
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from hhg_core.arrays import Array, Floats
 
 HEAVY_TIES = 0.03
 """Breaking ties at random matters once it costs this share of a rank statistic's signal."""
+FINE_TIES = 0.01
+"""A variable is fine if its ties hold at most this share, as rounded measurements' do; otherwise coarse."""
+Kept = TypeVar("Kept")
 
 
 class Grades(NamedTuple):
@@ -16,10 +19,10 @@ class Grades(NamedTuple):
 
     codes: Array
     is_ordered: bool
-    known: dict[Hashable, Array] | None = None
+    known: dict[Hashable, Any] | None = None
     """Where a variable of many pairs, all of one design, keeps what is worked out from it alone."""
 
-    def kept(self, name: Hashable, make: Callable[[], Array]) -> Array:
+    def kept(self, name: Hashable, make: Callable[[], Kept]) -> Kept:
         if self.known is None:
             return make()
         if name not in self.known:

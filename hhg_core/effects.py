@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import distinct
 from hhg_core.designs.design import Design
 from hhg_core.kernels.jit import helper, kernel
+from hhg_core.spec import FIRST_PAIR
 from hhg_core.strata import combined, examples_of
 
 DIRECTIONS = ("higher", "lower", "wider", "narrower", "other")
@@ -111,6 +113,22 @@ def spearman(grades: Array, left: Array, right: Array, are_untied: Array, design
     return out.clip(-1, 1)
 
 
+def spearman_of(x: Array, y: Array, design: Design) -> float:
+    """Of two complete variables."""
+    if not isinstance(design, AdjustedClusters):
+        return float(spearman(np.array([x, y], np.int32), *FIRST_PAIR, np.array([False]), design)[0])
+    clusters = design.clusters
+    weights = 1 / np.bincount(clusters)[clusters]
+    centred = []
+    for grades in (x, y):
+        counts = np.bincount(grades, weights)
+        ranks = (counts.cumsum() - counts / 2)[grades]
+        means = np.bincount(clusters, ranks * weights)
+        centred.append(ranks - (means - design.residuals(means))[clusters])
+    products = np.array(centred) * weights @ np.array(centred).T
+    return float(np.clip(products[0, 1] / np.sqrt(max(products[0, 0] * products[1, 1], 1e-300)), -1, 1))
+
+
 def _by_block(grades: Array, blocks: Array) -> Array:
     return np.where(grades < 0, -1, combined(blocks, grades.clip(0)))
 
@@ -132,6 +150,8 @@ class _Rows(NamedTuple):
     strata: Array | None
     clusters: Array | None
     weights: Floats | None
+    adjusted: AdjustedClusters | None
+    """Their design, if it is that. It must have just these rows."""
 
 
 class _AgainstRest(NamedTuple):
@@ -178,13 +198,14 @@ def _compared(grades: Array, groups: Array, design: Design) -> tuple[Array, _Row
         rows, counts = rows[examples_of(cells)], np.bincount(cells)
         clusters = design.clusters[rows]
         weights = counts / np.bincount(clusters, counts)[clusters]
-    strata = None if design.strata is None else design.strata[rows]
-    return grades[rows], _Rows(groups[rows], strata, clusters, weights)
+    strata = design.strata[rows] if design.strata is not None and design.is_described_by_stratum else None
+    adjusted = design if isinstance(design, AdjustedClusters) else None
+    return grades[rows], _Rows(groups[rows], strata, clusters, weights, adjusted)
 
 
 def _against_rest(grades: Array, rows: _Rows) -> _AgainstRest:
     """From the pairs of observations within strata, with van Elteren's weights."""
-    groups, strata, clusters, weights = rows
+    groups, strata, clusters, weights, adjusted = rows
     n_grades, n_groups = int(grades.max()) + 1, int(groups.max()) + 1
     if strata is None:
         keys, cells = np.arange(n_grades), grades
@@ -201,11 +222,29 @@ def _against_rest(grades: Array, rows: _Rows) -> _AgainstRest:
     members = np.bincount(places, weights, len(sizes) * n_groups).reshape(-1, n_groups)
     pairs = members * (sizes[:, None] - members)
 
-    def standardised(squares: Array) -> Floats:
-        return wins / np.sqrt(np.maximum(squares / np.maximum(sizes * (sizes - 1), 1) @ pairs, 1e-300))
+    def deviations(squares: Array) -> Floats:
+        """Of the wins, from each stratum's sum of squares."""
+        return np.sqrt(np.maximum(squares / np.maximum(sizes * (sizes - 1), 1) @ pairs, 1e-300))
 
-    evidence = scores = standardised(np.bincount(stratum, counts * lead**2))
+    as_if_single = deviations(np.bincount(stratum, counts * lead**2))
+    evidence = wins / as_if_single
     if clusters is not None:
         of_clusters = np.bincount(clusters, leads)
-        evidence = standardised(np.bincount(stratum[cells], leads * of_clusters[clusters], len(sizes)))
-    return _AgainstRest(wins / np.maximum(1 / (sizes + 1) @ pairs, 1e-300), scores, np.abs(evidence))
+        evidence = wins / deviations(np.bincount(stratum[cells], leads * of_clusters[clusters], len(sizes)))
+        if adjusted:
+            slopes, evidence = _regressed(of_clusters, groups[examples_of(clusters)], adjusted)
+            wins = slopes * (1 / np.maximum(sizes, 1) @ pairs)
+    effects = wins / np.maximum(1 / (sizes + 1) @ pairs, 1e-300)
+    return _AgainstRest(effects.clip(-1, 1), wins / as_if_single, np.abs(evidence))
+
+
+def _regressed(values: Array, groups: Array, design: AdjustedClusters) -> tuple[Floats, Floats]:
+    """The clusters' values on the adjusters and on membership of each group: its slope and standard score."""
+    members = design.residuals(1.0 * (groups[:, None] == np.arange(groups.max() + 1)))
+    values = design.residuals(values)
+    squares = np.maximum(np.square(members).sum(axis=0), 1e-12)
+    freedom = len(values) - len(design.shuffle.sizes) - design.n_adjusters
+    products = values @ members
+    return products / squares, products / np.sqrt(
+        np.maximum(squares * (values @ values) / max(freedom, 1), 1e-300)
+    )

@@ -59,20 +59,28 @@ class Result(StatesDesign, Summarised, Generic[Table]):
         For a `max` statistic, each variable's cut points in the best partition, in its own units.
     seed : int or None
         What broke the ties, or drew the null given them: as `rng`, it repeats the test.
-    tie_rule : {"random", "exact"}
+    tie_rule : {"random", "exact", "auto"}
     from_tail : bool
         Whether the p-value comes from the table's tail. It then includes two standard errors.
     is_least : bool
         Whether the null ends here, so that no smaller p-value exists. Of a tail: none that it could find.
     groups : tuple or None
         Each group's label and size.
-    design : {"free", "strata", "covariate", "clusters", "series"}
+    design : {"free", "strata", "covariate", "clusters", "series", "pairs", "trajectories"}
     n_units, n_strata : int
         How many observations or clusters are rearranged, and within how many strata or runs (or None).
     level : {"exact", "approximate"}
         Whether the design's null hypothesis guarantees the level.
     least_pvalue : float or None
         Where a design other than "free" has few arrangements: no p-value can be smaller.
+    subjects : str or None
+        With ``subjects=``: which design they led to, in plain words.
+    n_subjects, n_subjects_unused : int or None
+        How many were used, and how many more lacked the conditions or visits for that.
+    adjusted_for : tuple of str or None
+        The adjusters' names.
+    explained : mapping or None
+        For each variable, the share of its variance that they explain; with clusters, of the clusters' means.
     """
 
     statistic: Any
@@ -191,9 +199,11 @@ class Result(StatesDesign, Summarised, Generic[Table]):
         fields += self.design_lines()
         if tied := [f"{count:,} in {name}" for name, count in self.ties.items() if count]:
             seeded = "" if self.seed is None else f", seed {self.seed}"
-            rule = (
-                "kept, and the null given them" if self.tie_rule == "exact" else f"broken at random{seeded}"
-            )
+            rule = {
+                "exact": "kept, and the null given them",
+                "random": f"broken at random{seeded}",
+                "auto": f"kept if many, else broken at random{seeded}",
+            }[self.tie_rule]
             fields.append(("tied values", f"{', '.join(tied)} ({rule})"))
         title = "Test of independence" if self.spec.group_sizes is None else "Test of equal distributions"
         return Summary(title, [*fields, *source])

@@ -37,6 +37,6 @@ def check_keeps_ties(spec: Spec) -> None:
     if not spec.can_keep_ties:
         name = "DDP" if getattr(spec, "partitions", None) == "ddp" else spec.title
         raise InputError(
-            f"ties='exact' and study designs are for the ADP and K-sample statistics, not for {name}; use "
-            "those, or break ties at random"
+            "ties='exact', ties='auto' and study designs are for the ADP and K-sample statistics, not for "
+            f"{name}; use those, or break ties at random"
         )

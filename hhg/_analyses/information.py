@@ -25,7 +25,8 @@ def mutual_information(
 ) -> float:
     """The mutual information of `x` and `y`, or of `x` and `groups`, in nats.
 
-    With `strata` or a `covariate`, it is the information given those. It takes no `clusters` or `series`.
+    With `strata`, a `covariate` or `adjust_for`, it is the information given those. It takes no `clusters`,
+    `subjects` or `series`.
 
     Parameters
     ----------
@@ -57,14 +58,13 @@ def mutual_information(
     if m is None:
         coarsest = Wanted(asked | {"m_max": 2})
         spec_for = coarsest.ordinary_spec if options.ties == "random" else coarsest.base_spec
-        size = min(int(default_size(sample.n)), spec_for(sample.n, sample.y.sizes).resolution)
+        size = min(int(default_size(sample.n)), spec_for(sample.n, sample.sizes).resolution)
     else:
         size = m = check_int("m", m, 2)
     paired = sample.paired(Wanted(asked | {"m_min": size, "m_max": size}, force=options.force))
     if constant := first_constant(sample.ties(paired), paired):
         warn(f"{constant} is constant, so it carries no information")
         return 0.0
+    shared = sample.shared
     estimate = float(information(paired, m=m, corrected=miller_madow)[0])
-    return (
-        estimate if paired.own is None else min(estimate, most_information(sample.x.grades, sample.y.grades))
-    )
+    return estimate if shared is None else min(estimate, most_information(shared.x.codes, shared.y.codes))

@@ -37,12 +37,12 @@ def statistics(spec: Spec, x: Any, y: Any, **keywords: Any) -> Floats:
     """
     options = RankOptions.of(keywords)
     sizes = check_spec(spec).group_sizes
-    if isinstance(spec, ConditionalSpec):
+    if isinstance(spec, ConditionalSpec) and options.ties == "random":
         options.ties = "exact"
     if isinstance(spec, MarginSpec) and not spec.within_strata:
         options.strata = None  # Its statistic pools them.
     sample = read_sample(x, y, options, grouped=sizes is not None, meant=sizes)
-    check_fits(spec, sample.n, sample.y.sizes, {}, "spec")
+    check_fits(spec, sample.n, sample.sizes, {}, "spec")
     fitted = spec if options.has_design else _without_design(spec, sample)
     return sample.paired(Wanted({}, fitted, "spec", options.force)).statistics(spec)[0]
 

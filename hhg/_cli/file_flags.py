@@ -64,14 +64,17 @@ def read_from_arguments(
 ) -> "pd.DataFrame | Dataset":
     """The data of FILE, with any annotations. `named` are the variables that the command names, or None.
 
-    The columns that its --groups, --strata and --clusters name keep their spelling.
+    The columns that are named as labels, such as by --groups or --subjects, keep their spelling.
     """
+    from hhg._data.design import LABEL_ROLES, ROLES
     from hhg._data.files import read_data
     from hhg._data.files.joining import annotated, observation_names
 
-    labels = [*(arguments.strata or ()), *(arguments.clusters or ()), arguments.groups, arguments.match]
+    labels = [name for role in LABEL_ROLES for name in getattr(arguments, role) or ()]
+    labels += [arguments.groups, arguments.match, getattr(arguments, "by", None)]
     labels = [name for name in labels if name is not None]
-    named = [*(name for name in named if name is not None), *(arguments.covariate or ()), *labels]
+    named = [*named, *labels, *(name for role in ROLES for name in getattr(arguments, role) or ())]
+    named = list(dict.fromkeys(name for name in named if name is not None))
     sheet = read_second_file(
         arguments.annotations,
         "--annotations-option",

@@ -26,7 +26,7 @@ def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOpti
         value["metavar"] = None if option.choices else option.metavar or flag.upper()
         if option.kind == "bool":
             value = {"action": argparse.BooleanOptionalAction if default is None else "store_true"}
-        elif name in (*ROLES, "only_groups"):
+        elif name in (*ROLES, "only_groups", "reference"):
             value["action"] = "append"
         shown = "" if default in (None, False) else f" Default: {default}."
         parser.add_argument(

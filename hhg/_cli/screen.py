@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
         options = dataclasses.replace(options, against=against)
     screen = Screen(data, options)
     if arguments.dry_run or output is None:
-        flags.print_text(screen.plan.describe())
+        flags.print_text(screen.describe())
         return
     with flags.client_of(arguments) as options.client:
         report = screen.to_file(output)

@@ -30,7 +30,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.univariate import run_test
     from hhg._data.design import ROLES
-    from hhg._data.design_columns import design_column
+    from hhg._data.design_columns import Columns, add_design_column, with_bins_mended
     from hhg._data.files.columns import find_column, numbers_or_categories, numeric_column
     from hhg._options import OneTestOptions
 
@@ -39,9 +39,13 @@ def run(arguments: argparse.Namespace) -> None:
     needed = [arguments.x, arguments.groups if grouped else arguments.y, *itertools.chain(*stating.values())]
     frame = read_from_arguments(arguments, needed, needed=needed)
     options = options_of(arguments, OneTestOptions)
+    columns: Columns = {}
     for role, names in stating.items():
-        setattr(options, role, [design_column(frame, name, role)[1] for name in names])
-    column = numbers_or_categories if options.ties == "exact" else numeric_column
+        for name in names:
+            add_design_column(columns, frame, name, role)
+    for role, some in with_bins_mended(columns, options).items():
+        setattr(options, role, some)
+    column = numbers_or_categories if options.ties != "random" else numeric_column
     second = find_column(frame, arguments.groups) if grouped else column(frame, arguments.y)
     with flags.client_of(arguments) as options.client:
         result = run_test(column(frame, arguments.x), second, options, grouped=grouped)

@@ -16,17 +16,23 @@ from hhg_core.designs.design import Design
 from hhg_core.designs.runs import MOST_COVARIATES, Runs
 from hhg_core.designs.series import Series
 from hhg_core.designs.strata import Free, Strata, within
+from hhg_core.designs.units import NO_ESTIMATE
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError, warn
 from hhg_core.strata import combined, examples_of, first_stray
+from hhg_core.support import Support
 
-ROLES = ("strata", "covariate", "clusters")
+ROLES = ("strata", "covariate", "clusters", "subjects", "time", "adjust_for")
 """Each is an option, and the name of the variables that it gives."""
-USE_A_COVARIATE = "For a number such as depth or age, pass covariate= (--covariate), which needs no bins"
+LABEL_ROLES = ("strata", "clusters", "subjects")
+"""Those whose values are mere names, even if they are numbers."""
+NEEDS_NO_BINS = (
+    "Numbers such as age need no bins: pass them as adjust_for= (--adjust-for), or one as covariate="
+)
 _NOT_OF_CLUSTERS = {
     "strata": "A cluster must lie in one stratum. If its name is used again in another, pass both columns as "
     "clusters; if it spans the strata, as a donor does cell types, test each stratum by itself",
-    "covariate": "Clusters are exchanged whole, so give each one value, such as its mean",
+    "covariate": "Clusters are exchanged whole, so pass it as adjust_for= (--adjust-for), which takes its mean in each",
 }
 _SIZEABLE_CLUSTER = 5
 
@@ -47,24 +53,44 @@ def split_vectors(data: Any, n: int, role: str) -> list[Any]:
     return [data]
 
 
+def names_of(data: Any, count: int) -> list[Any]:
+    """Of the vectors that it is split into, as far as their container names them."""
+    if isinstance(data, Mapping):
+        return list(data)
+    frame = split_columns(data)
+    return frame.names if frame else [None] * count
+
+
 def in_role(vector: Any, role: str) -> Variable:
-    if role != "covariate":
+    if role in LABEL_ROLES:
         return as_labels(vector, role)
-    if not (variable := as_variable_or_labels(vector, role)).is_ordered:
+    variable = as_variable_or_labels(vector, role)
+    if role == "covariate" and not variable.is_ordered:
         raise InputError(
             f"a covariate needs an order, and {variable.title} has categories; pass it as strata"
         )
     return variable
 
 
+def in_roles(vectors: list[Any], names: list[Any], role: str) -> list[Variable]:
+    """A result names its adjusters, so those that have no name get their number."""
+    variables = []
+    for number, (vector, name) in enumerate(zip(vectors, names, strict=True), 1):
+        variable = in_role(vector, role)
+        name = variable.own_name if name is None else name
+        if name is None and role == "adjust_for":
+            name = f"adjuster {number}"
+        variables.append(variable._replace(own_name=name))
+    return variables
+
+
 def design_variables(options: Any, n: int) -> list[Variable]:
-    given = ((role, getattr(options, role)) for role in ROLES)
-    return [
-        in_role(each, role)
-        for role, data in given
-        if data is not None
-        for each in split_vectors(data, n, role)
-    ]
+    variables = []
+    for role in ROLES:
+        if (data := getattr(options, role)) is not None:
+            vectors = split_vectors(data, n, role)
+            variables += in_roles(vectors, names_of(data, len(vectors)), role)
+    return variables
 
 
 def with_role(variables: Sequence[Variable], role: str) -> list[Variable]:
@@ -82,9 +108,9 @@ class Stated(NamedTuple):
 
 def _of_clusters(stated: Stated) -> Design:
     naming = with_role(stated.variables, "clusters")
-    clusters = _combined(naming)
+    clusters = numbers_of(naming)
     examples = examples_of(clusters)
-    for variable in stated.variables:
+    for variable in (each for each in stated.variables if each.name in _NOT_OF_CLUSTERS):
         if (row := first_stray(variable.keys, clusters, examples)) is not None:
             raise varies_within(variable.title, naming, row, _NOT_OF_CLUSTERS[variable.name])
     _warn_of_lone_rows(naming, np.bincount(clusters), examples)
@@ -100,29 +126,56 @@ DESIGNS: dict[str, tuple[type[Design], Callable[[Stated], Design]]] = {
     "strata": (Strata, lambda stated: Strata(stated.strata, stated.n)),
 }
 """The first of these options that is given chooses the design."""
+_USE_ADJUSTERS = "pass the covariate as adjust_for too, which takes any number of variables"
+SUPPORT = {
+    "subjects": Support(
+        not_with={
+            "clusters": "it chooses the clusters itself; leave those out",
+            "covariate": "pass the covariate as adjust_for instead",
+            "series": "pass the order of their visits as time instead",
+        },
+        not_in={"information": NO_ESTIMATE},
+    ),
+    "time": Support(
+        not_in={"distances": "it knows nothing of a subject's course; screen the columns instead"}
+    ),
+    "adjust_for": Support(
+        not_with={
+            "covariate": _USE_ADJUSTERS,
+            "series": "subtract the trend or the season from each series first",
+        }
+    ),
+    **{option: kind.support for option, (kind, _) in DESIGNS.items()},
+}
+"""What each option declares."""
 
 
-def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str = "ranks") -> Design:
+def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) -> Design:
     """The variables must be complete. `use` is one of `hhg_core.support.USES`."""
     given = [variable.name for variable in variables]
     if is_series:
         given.append("series")
     if not (n and given):
         return Free(n)
-    option = next(option for option in DESIGNS if option in given)
-    kind, make = DESIGNS[option]
-    kind.support.check(option, given, use)
+    for option in (option for option in SUPPORT if option in given):
+        SUPPORT[option].check(option, given, use)
+    if "time" in given and "subjects" not in given:
+        raise InputError(
+            "time is that of a subject's visits, so it needs subjects= (--subjects). For one long series, "
+            "sort the rows and pass series=True; to take out a trend, pass it as adjust_for"
+        )
     covariates = [variable.keys for variable in with_role(variables, "covariate")]
     if len(covariates) > MOST_COVARIATES:
         raise InputError(
-            f"{len(covariates)} covariates leave no near neighbours; pass at most {MOST_COVARIATES}, such as "
-            "their first principal components, and categories as strata"
+            f"{len(covariates)} covariates leave no near neighbours; pass them as adjust_for= (--adjust-for), "
+            "which takes any number"
         )
-    strata = _combined(with_role(variables, "strata")) if "strata" in given else None
-    return make(Stated(n, variables, strata, covariates))
+    strata = numbers_of(with_role(variables, "strata")) if "strata" in given else None
+    makers = [make for option, (_, make) in DESIGNS.items() if option in given]
+    return makers[0](Stated(n, variables, strata, covariates)) if makers else Free(n)
 
 
-def _combined(labels: list[Variable]) -> Array:
+def numbers_of(labels: list[Variable]) -> Array:
     """Each observation's combination, numbered from 0."""
     for variable in labels:
         warn_of_mistyped(variable, variable.name)
@@ -131,12 +184,12 @@ def _combined(labels: list[Variable]) -> Array:
     return functools.reduce(combined, (each.keys for each in labels[1:]), distinct(labels[0].keys)[1])
 
 
-def _name(clusters: Sequence[Variable], row: int) -> str:
+def name_of(clusters: Sequence[Variable], row: int) -> str:
     return listing([each.values[row : row + 1].tolist()[0] for each in clusters])
 
 
 def varies_within(title: str, clusters: Sequence[Variable], row: int, advice: str) -> InputError:
-    return InputError(f"{title} varies within the cluster {_name(clusters, row)}. {advice}")
+    return InputError(f"{title} varies within the cluster {name_of(clusters, row)}. {advice}")
 
 
 def _warn_of_lone_rows(clusters: Sequence[Variable], sizes: Array, examples: Array) -> None:
@@ -146,14 +199,14 @@ def _warn_of_lone_rows(clusters: Sequence[Variable], sizes: Array, examples: Arr
         warn(
             "a cluster of one observation counts as much as any other, and half have "
             f"{np.median(sizes):,.0f} or more; correct or leave out "
-            f"{listing(lone, lambda row: _name(clusters, row), 3)} if that is not meant"
+            f"{listing(lone, lambda row: name_of(clusters, row), 3)} if that is not meant"
         )
 
 
 def warn_of_bins(title: str) -> None:
     warn(
         f"bins of {title} leave some of its effect in each, which can make p-values far too small. "
-        f"{USE_A_COVARIATE}"
+        f"{NEEDS_NO_BINS}"
     )
 
 

@@ -1,10 +1,10 @@
 """Whether a design fits the data and leaves anything to exchange; for tests, screens and distances alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hhg._data.design import USE_A_COVARIATE, varies_within, with_role
+from hhg._data.design import NEEDS_NO_BINS, varies_within, with_role
 from hhg._data.variables import Variable
 from hhg_core.arrays import Array
 from hhg_core.designs.design import Design, Seen
@@ -43,37 +43,35 @@ def _check_belonging(
     clusters: Sequence[Variable], labels: Sequence[Seen], others: Sequence[Seen], is_grouped: bool
 ) -> None:
     """Each pair needs a variable that belongs to the clusters."""
-    stray = _first_stray(labels)
-    if stray and (is_grouped or _first_stray(others)):
+    strays = _strays(labels)
+    stray = next(strays, None)
+    if stray and (is_grouped or next(strays if others is labels else _strays(others), None)):
         advice = (
-            "clusters= is for a label that belongs to a whole donor, school or cage. To compare observations "
-            "within each, pass them as strata= (--strata) instead"
+            "clusters= is for a label that belongs to a whole donor, school or cage. If they were measured "
+            "more than once, pass them as subjects= (--subjects) instead, with time= if there are visits"
         )
         raise varies_within(stray[0], clusters, stray[1], advice)
 
 
-def _first_stray(side: Sequence[Seen]) -> tuple[str, int] | None:
-    """The title of a variable that varies within a cluster, and a row where it does."""
+def _strays(side: Sequence[Seen]) -> Iterator[tuple[str, int]]:
+    """The title of each variable that varies within a cluster, and a row where it does."""
     for seen in side:
         if (row := seen.design.unit_that_varies(seen.grades.codes)) is not None:
-            return seen.title, row if seen.rows is None else seen.rows[row]
-    return None
+            yield seen.title, row if seen.rows is None else seen.rows[row]
 
 
 def _check_strata(design: Design, strata: Array, in_every_pair: Sequence[Seen]) -> None:
     sizes, n_units = design.shuffle.sizes, design.shuffle.n_units
     unit = "observation" if design.clusters is None else "cluster"
     if sizes.max() == 1:
-        raise InputError(
-            f"the strata leave nothing to permute: each holds a single {unit}. {USE_A_COVARIATE}"
-        )
+        raise InputError(f"the strata leave nothing to permute: each holds a single {unit}. {NEEDS_NO_BINS}")
     for seen in in_every_pair:
         if np.ptp(seen.grades.codes) and not _is_mixed(seen.grades.codes, strata).any():
             raise InputError(design.why_nested(seen.title))
     if (alone := np.count_nonzero(sizes == 1)) > _MOST_ALONE * n_units:
         warn(
             f"{alone:,} of {n_units:,} {unit}s are alone in their stratum, with nothing to exchange, so they "
-            f"add nothing to the test. {USE_A_COVARIATE}"
+            f"add nothing to the test. {NEEDS_NO_BINS}"
         )
     elif in_every_pair and not in_every_pair[0].grades.is_ordered:
         _check_overlap(design, strata, in_every_pair[0].grades.codes)

@@ -67,12 +67,19 @@ def constant_fields(null: Null, combine: str, partition: Any) -> dict[str, Any]:
 
 def sample_fields(sample: Sample) -> dict[str, Any]:
     """What it holds of the data."""
-    labels = sample.variables[1]
-    return {
+    labels, study, shared = sample.variables[1], sample.study, sample.shared
+    fields: dict[str, Any] = {
         "n_dropped": sample.n_dropped,
         "groups": None if labels.is_ordered else groups_of(labels),
-        **sample.design.stated(each.on() for each in (sample.x, sample.y)),
     }
+    if shared is None:
+        return fields | study.design.stated()
+    if study.adjusters:
+        both = zip(sample.variables, (sample.x.notes, sample.y.notes), strict=True)
+        fields["explained"] = {
+            each.name: notes.explained for each, notes in both if notes.explained is not None
+        }
+    return fields | study.stated(shared.layout, (shared.x, shared.y))
 
 
 def _cuts(sample: Sample, paired: Paired, column: int) -> dict[str, tuple[Any, ...]] | None:
@@ -81,6 +88,8 @@ def _cuts(sample: Sample, paired: Paired, column: int) -> dict[str, tuple[Any, .
         return None
     cut = [variable for variable in sample.variables if variable.is_ordered]
     by_value = (row[np.argsort(variable.keys)] for row, variable in zip(paired.codes, cut, strict=False))
+    if sample.x.notes.is_adjusted or sample.y.notes.is_adjusted or sample.design.name == "pairs":
+        return None  # Residuals and changes are not in the variables' own units.
     if sample.design.blocks is not None and any((np.diff(row) < 0).any() for row in by_value):
         return None  # Ranks within strata are cut at other values in each.
     return {variable.name: _in_own_units(variable, axis) for variable, axis in zip(cut, ranks, strict=True)}

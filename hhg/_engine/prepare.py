@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg._data.variables import Variable
-from hhg_core.arrays import Array
-from hhg_core.atoms import Grades, encode_groups, grades_of
+from hhg_core.arrays import Array, Floats
+from hhg_core.atoms import FINE_TIES, Grades, encode_groups, grades_of
 from hhg_core.sampling.encoding import Encoded, encode, tie_loss
 
 
@@ -26,6 +26,23 @@ class Ties(NamedTuple):
     """The share of the ranks' variance that lies within ties."""
 
 
+class Notes(NamedTuple):
+    """What a study needs of a variable besides its grades. The arrays have an entry for every row."""
+
+    is_fine: bool = False
+    """Whether it has so few ties that they are broken."""
+    is_adjusted: bool = False
+    """Whether its grades are those of its residuals; or with subjects, its `values` are the residuals."""
+    score: Array | None = None
+    """If it is coarse and adjusted for: the grades of its fitted values."""
+    values: Floats | None = None
+    """With subjects: those whose changes are tested."""
+    explained: float | None = None
+    """The share of it that the adjusters explain."""
+    seed: TieSeed | None = None
+    """With subjects: what breaks the ties of those changes."""
+
+
 class Prepared:
     """A variable that is ready for its pairs. Each thing is worked out when it is first needed."""
 
@@ -38,8 +55,15 @@ class Prepared:
         """What breaks its ties; None if they are kept."""
         self.present = present
         """Which rows have a value; None if all have one."""
-        self._known: dict[Any, Array] | None = None
+        self.notes = Notes()
+        self._known: dict[Any, Any] | None = None
         self._encoded: dict[int, Encoded] = {}
+
+    @classmethod
+    def of(cls, variable: Variable, seed: TieSeed | None) -> "Prepared":
+        return cls(
+            variable.keys, variable.is_ordered, seed, None if variable.missing is None else ~variable.missing
+        )
 
     @classmethod
     def of_grades(
@@ -54,13 +78,33 @@ class Prepared:
     @cached_property
     def grades(self) -> Array:
         """Numbers from 0 that ties share, and -1 where a value is missing."""
-        return self._spread(grades_of(self._present_keys, self.is_ordered).codes)
+        return self.spread(grades_of(self._present_keys, self.is_ordered).codes)
 
     def on(self, rows: Array | None = None) -> Grades:
         """Its grades in these rows, or in all, which must have values."""
         if rows is None:
             return Grades(self.grades, self.is_ordered, self._known)
         return Grades(self.grades[rows], self.is_ordered)
+
+    def on_own_rows(self) -> Grades:
+        return self.on(self.present)
+
+    def noting(self, notes: Notes) -> "Prepared":
+        self.notes = notes
+        return self
+
+    @property
+    def is_fine(self) -> bool:
+        return self.is_ordered and self.ties().loss <= FINE_TIES
+
+    def with_fine_ties_broken(self, seed: TieSeed | None) -> "Prepared":
+        """Itself, if it is coarse or there is no seed."""
+        if seed is None or not self.is_fine:
+            return self
+        grades = self.grades
+        if self.ties().n_tied:
+            grades = Prepared(grades, True, seed, self.present).ranks()
+        return Prepared.of_grades(grades, True, None, self.present is None).noting(Notes(is_fine=True))
 
     @cached_property
     def _groups(self) -> tuple[Array, tuple[int, ...]]:
@@ -77,13 +121,17 @@ class Prepared:
 
     def ranks(self) -> Array:
         """With all ties broken, so that any subset of the rows has its own atoms. -1 where it is missing."""
-        return self._spread(self.atoms(len(self._present_keys)))
+        return self.spread(self.atoms(len(self._present_keys)))
 
     def ties(self, n_atoms: int | None = None) -> Ties:
         """If it has been cut into `n_atoms`, that has counted them already, and it needs no grades."""
         if self.seed and self.is_ordered and n_atoms:
             return Ties(*self._broken(n_atoms)[1:])
-        counts = np.bincount(self.grades if self.present is None else self.grades[self.present])
+        return self._counted_ties
+
+    @cached_property
+    def _counted_ties(self) -> Ties:
+        counts = np.bincount(self.on_own_rows().codes)
         is_constant = np.count_nonzero(counts) == 1
         return Ties(int(counts[counts > 1].sum()), is_constant, 1.0 if is_constant else tie_loss(counts))
 
@@ -99,14 +147,10 @@ class Prepared:
     def _present_keys(self) -> Array:
         return self._keys if self.present is None else self._keys[self.present]
 
-    def _spread(self, codes: Array) -> Array:
+    def spread(self, values: Array) -> Array:
+        """For all the rows, from values for those that it has: -1 in the others."""
         if self.present is None:
-            return codes
-        spread = np.full(len(self.present), -1, np.int32)
-        spread[self.present] = codes
+            return values
+        spread = np.full(len(self.present), -1, values.dtype)
+        spread[self.present] = values
         return spread
-
-
-def prepare(variable: Variable, ties: str, seed: TieSeed) -> Prepared:
-    present = None if variable.missing is None else ~variable.missing
-    return Prepared(variable.keys, variable.is_ordered, seed if ties == "random" else None, present)

@@ -1,11 +1,16 @@
 """Where in the data a dependence or a difference lies."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from hhg_core.adjusted.design import AdjustedClusters
 
+from hhg._adjusting import normal_scores
 from hhg._data.design import ROLES
+from hhg._data.variables import Variable
+from hhg._engine.pair import tested_values
 from hhg._engine.sample import Sample, read_sample
 from hhg._options import RankOptions
 from hhg.plot._axes import DASHES, axes, colours, one_result, pvalue_text
@@ -21,6 +26,7 @@ from hhg_core.spec import check_fits
 _MOST_ATOMS = 40
 _MOST_POINTS = 3000
 _DEFAULT_SIZE = 4
+_LEAST_EXPECTED = 0.01  # A regression may fit less than nothing.
 _RESIDUAL = "(observed − expected) / √expected"
 _BORDER = {"color": "0.45", "linewidth": 0.6}
 
@@ -30,6 +36,9 @@ def dependence(
     y: Any,
     result: Result | None = None,
     *,
+    adjust_for: Any = None,
+    subjects: Any = None,
+    time: Any = None,
     strata: Any = None,
     covariate: Any = None,
     clusters: Any = None,
@@ -48,20 +57,23 @@ def dependence(
         As in `hhg.independence_test`. If one is unordered categories, it goes on the upright axis.
     result : Result, optional
         Their test, which gives the title its p-value and the partitions their size (else 4 x 4).
-    strata, covariate, clusters : vector, or several, optional
+    adjust_for, subjects, time, strata, covariate, clusters : vector, or several, optional
         As in the test. Chance is reckoned within strata or among neighbours, and each cluster counts once.
+        An adjusted variable is shown by its residuals, and one of subjects by its changes within them.
     nan_policy : {"raise", "omit"}
     ax : matplotlib.axes.Axes, optional
     """
+    design = {"adjust_for": adjust_for, "subjects": subjects, "time": time}
+    design |= {"strata": strata, "covariate": covariate, "clusters": clusters}
     sample = _sample(
         x,
         y,
         result,
-        {"strata": strata, "covariate": covariate, "clusters": clusters},
+        design,
         nan_policy,
         grouped=False,
     )
-    across, up = (Bands(variable, _MOST_ATOMS) for variable in sample.variables)
+    across, up = (Bands(variable, _MOST_ATOMS) for variable in _as_tested(sample))
     size = _best_size(result, sample) or _DEFAULT_SIZE
     sizes = size if isinstance(size, tuple) else (size, size)
     m, l = (
@@ -94,6 +106,9 @@ def groups(
     groups: Any,
     result: Result | None = None,
     *,
+    adjust_for: Any = None,
+    subjects: Any = None,
+    time: Any = None,
     strata: Any = None,
     covariate: Any = None,
     clusters: Any = None,
@@ -110,20 +125,22 @@ def groups(
         As in `hhg.ksample_test`.
     result : Result, optional
         Their test, which gives the title its p-value and the partitions their size (else 4).
-    strata, covariate, clusters : vector, or several, optional
+    adjust_for, subjects, time, strata, covariate, clusters : vector, or several, optional
         As for `dependence`.
     nan_policy : {"raise", "omit"}
     ax : matplotlib.axes.Axes, optional
     """
+    design = {"adjust_for": adjust_for, "subjects": subjects, "time": time}
+    design |= {"strata": strata, "covariate": covariate, "clusters": clusters}
     sample = _sample(
         values,
         groups,
         result,
-        {"strata": strata, "covariate": covariate, "clusters": clusters},
+        design,
         nan_policy,
         grouped=True,
     )
-    along, labels = (Bands(variable, 2 * _MOST_ATOMS) for variable in sample.variables)
+    along, labels = (Bands(variable, 2 * _MOST_ATOMS) for variable in _as_tested(sample))
     m = min(_best_size(result, sample) or _DEFAULT_SIZE, len(along.edges) - 1)
     residuals = mean_residuals(
         *_tables(along, labels, sample.design, m if along.variable.is_ordered else None, None)
@@ -177,9 +194,13 @@ def _tables(first: Bands, second: Bands, design: Design, *sizes: int | None) -> 
         shape = rows.max() + 1, columns.max() + 1
         return np.bincount(rows * shape[1] + columns, weights, shape[0] * shape[1]).reshape(shape)
 
+    counts = cross(first.atoms, second.atoms)
+    if isinstance(design, AdjustedClusters):
+        across, up = (design.residuals(cross(clusters, each.atoms)) for each in (first, second))
+        return counts, *sizes, np.maximum(counts - across.T @ up, _LEAST_EXPECTED * counts.mean())
     strata = design.row_strata
     expected = cross(first.atoms, strata) / np.bincount(strata, weights) @ cross(strata, second.atoms)
-    return cross(first.atoms, second.atoms), *sizes, expected
+    return counts, *sizes, expected
 
 
 def mean_residuals(counts: Floats, m: int | None, l: int | None, expected: Floats | None = None) -> Floats:
@@ -206,26 +227,51 @@ def _sample(
 ) -> Sample:
     read: dict[str, Any] = {"nan_policy": nan_policy, "force": True, **design}
     options = RankOptions(**read, ties="exact")
-    if result is not None and not options.has_design:
+    if result is not None and one_result(result).adjusted_for and options.adjust_for is None:
+        warn("the test was adjusted, so the plot shows more than it tested; pass adjust_for= here too")
+    elif result is not None and result.subjects and options.subjects is None:
+        warn("the test had subjects, so the plot shows more than it tested; pass subjects= here too")
+    elif result is not None and not options.has_design:
         has_strata = one_result(result).n_strata or len(getattr(result.spec, "x_counts", ())) > 1
         if had := result.design if result.design in ROLES else "strata" * bool(has_strata):
             warn(f"the test had {had}, so the plot shows more than it tested; pass {had}= here too")
-    if not options.has_design and (result is None or result.tie_rule != "exact"):
+    if not options.has_design and (result is None or result.tie_rule == "random"):
         # Categories of numbers are then numbers, as they are to the test.
         with contextlib.suppress(InputError):
             return read_sample(first, second, RankOptions(**read), grouped=grouped, use="plots")
     return read_sample(first, second, options, grouped=grouped, use="plots")
 
 
+def _as_tested(sample: Sample) -> Iterator[Variable]:
+    """The variables, or their residuals or changes. Residuals are in standard deviations."""
+    shared = sample.shared
+    for side, (variable, prepared) in enumerate(zip(sample.variables, (sample.x, sample.y), strict=True)):
+        has_changes = sample.design.name in ("pairs", "trajectories")
+        is_adjusted = prepared.notes.is_adjusted and sample.design.clusters is None
+        if shared is None or not variable.is_ordered or not (has_changes or is_adjusted):
+            yield variable
+            continue
+        values = (
+            tested_values(prepared, shared.layout)
+            if has_changes
+            else normal_scores((shared.x, shared.y)[side].codes)
+        )
+        name = variable.name if variable.own_name is None else variable.own_name
+        how = ["within subjects"] * has_changes + ["adjusted"] * is_adjusted
+        yield Variable(variable.name, values, None, values, own_name=f"{name}, {' and '.join(how)}")
+
+
 def _best_size(result: Result | None, sample: Sample) -> Any:
     if result is None:
         return None
-    check_fits(one_result(result).spec, sample.n, sample.y.sizes, {}, "result")
+    check_fits(one_result(result).spec, sample.n, sample.sizes, {}, "result")
     if np.min(result.partition or 2) < 2:  # A variable is constant.
         return None
     return result.partition
 
 
 def _title(partitions: str, result: Result | None, sample: Sample) -> str:
-    title = partitions + sample.design.plotted_as
+    title = partitions + (sample.design if sample.shared is None else sample.shared.layout.design).plotted_as
+    if sample.study.adjusters:
+        title += ", adjusted"
     return title if result is None else f"{title}, {pvalue_text(result)}"

@@ -112,6 +112,8 @@ def _cells(pairs: pd.DataFrame, value: str, alpha: float) -> tuple[pd.DataFrame,
             [trend > _LEAST_TREND, trend < -_LEAST_TREND, trend.notna()], list(_TRENDS), "related"
         )
         x, y = (y, x) if x.nunique() == 1 and not is_symmetric else (x, y)
+    if "by" in pairs and pairs["by"].nunique() > 1:
+        y, is_symmetric = pairs["by"].astype(str) + ": " + y.astype(str), False
     cells = known.assign(row=x, column=y, mark=marks, value=pairs[value].astype(float))
     cells = cells.assign(
         is_bound=pairs.reindex(columns=["at_floor", "is_bound"]).isin([True]).any(axis=1),

@@ -1,12 +1,13 @@
 """Labels that belong to donors, schools or cages: only whole clusters exchange them."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hhg_core.arrays import Array
 from hhg_core.atoms import Grades, distinct
-from hhg_core.designs.design import Design
+from hhg_core.designs.design import Design, Seen
 from hhg_core.designs.units import NO_ESTIMATE, paired_by_unit, unit_fields
 from hhg_core.ksample.spec import default_m_max
 from hhg_core.pair import Paired
@@ -58,6 +59,17 @@ class Clusters(Design):
             most = min(fields["m_max"], default_m_max(np.bincount(labels).min()))
             fields["m_max"] = max(fields["m_min"], most)
         return paired_by_unit(self, _scaled(atoms, self.clusters, other.is_ordered), labels, fields, wanted)
+
+    def why_nested(self, title: str) -> str:
+        return self._units.why_nested(title)
+
+    def doubts(self, xs: Sequence[Seen], ys: Sequence[Seen]) -> Iterator[str]:
+        if not self._units.is_exact:
+            yield (
+                "clusters exchange labels only with their neighbours in the covariate, which costs much power "
+                "if they are few, and lets p-values be too small if those are not alike. Instead, pass "
+                "adjust_for= (--adjust-for) in place of covariate="
+            )
 
     def of_units(self, values: Array) -> Array:
         return values[self._examples]

@@ -49,6 +49,8 @@ class Design(ABC):
     """Whether its null hypothesis makes all the arrangements just as likely, and not only nearly so."""
     keeps_counts = True
     """Whether the null follows from each stratum's counts. Otherwise it takes the units one by one."""
+    is_described_by_stratum = True
+    """Whether the information and the effect sizes are taken within each stratum."""
     clusters: Array | None = None
     """Each observation's, numbered from 0."""
 
@@ -72,7 +74,7 @@ class Design(ABC):
         """A pair whose ties are kept. If just one variable is ordered, x must be."""
         base = wanted.base_spec(self.n, None if y.is_ordered else sizes_of(y.codes))
         paired = self._paired(x, y, base, wanted)
-        if self.strata is None or self.clusters is not None:
+        if self.strata is None or self.clusters is not None or not self.is_described_by_stratum:
             return paired
         return paired._replace(stratified=Stratified(x, y, self.strata, base.n_atoms))
 
@@ -94,8 +96,8 @@ class Design(ABC):
         """The refusal of a variable that has one value in each stratum."""
         return (
             f"the strata leave nothing to permute: they are nested in {title}, which has one value in each. "
-            "If they are donors, schools or cages, pass them as clusters= (--clusters) instead; merging or "
-            "dropping them would give false discoveries"
+            "If they are donors, schools or cages, pass them as subjects= or clusters= (--clusters) instead; "
+            "merging or dropping them would give false discoveries"
         )
 
     def least_pvalue(self, label: Grades) -> float | None:

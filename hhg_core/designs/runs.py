@@ -14,6 +14,8 @@ from hhg_core.designs.strata import Strata
 
 MOST_COVARIATES = 3
 _MOST_LEAK = 0.6  # In standard errors. Here the level is about 0.07.
+_MOST_LEFT = 0.02
+_ADJUST = "pass adjust_for= (--adjust-for) in place of covariate=, which models its effect"
 _MOST_EXAMINED = 200  # A few variables tell how well the runs do.
 
 
@@ -60,16 +62,32 @@ class Runs(Strata):
 
     def why_nested(self, title: str) -> str:
         return (
-            f"the covariate leaves nothing to permute: {title} hardly varies among its neighbours, so these "
-            "data cannot tell the two apart; leave out the covariate if it is no confounder"
+            f"the covariate leaves nothing to permute: {title} hardly varies among its neighbours. If the "
+            f"two are not one and the same, {_ADJUST}"
         )
 
     def doubts(self, xs: Sequence[Seen], ys: Sequence[Seen]) -> Iterator[str]:
-        if not self.is_exact and _usual_leak(xs) * _usual_leak(ys) > _MOST_LEAK:
+        if self.is_exact:
+            return
+        if len(self._covariates) > 1:
             yield (
-                "the variables follow the covariates even among near neighbours, so p-values may be too "
-                "small. That takes more observations, or fewer covariates: combine them into one score"
+                "with several covariates, near neighbours are not alike, so p-values may be too small; and the "
+                f"order in which they are listed can sway the result. Instead, {_ADJUST}"
             )
+        elif self.blocks is not None and self._share_left() > _MOST_LEFT:
+            yield (
+                "the strata have broken up the covariate's runs, so neighbours in them are not alike, and "
+                f"p-values may be too small. Instead, {_ADJUST}"
+            )
+        elif _usual_leak(xs) * _usual_leak(ys) > _MOST_LEAK:
+            yield (
+                "the variables follow the covariate even among near neighbours, so p-values may be too small. "
+                f"Instead, {_ADJUST}"
+            )
+
+    def _share_left(self) -> float:
+        """Of the variance of the covariate's ranks, within the runs."""
+        return float(np.square(self._within_runs).mean() / (self.n**2 / 12))
 
     def leak(self, variable: Grades) -> float:
         """Times another variable's: how many standard errors of correlation the runs leave in.

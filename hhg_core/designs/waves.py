@@ -1,5 +1,6 @@
 """What the spectrum of a series shows of the drifts and seasons that shifts do not allow for."""
 
+import itertools
 import math
 from collections import defaultdict
 
@@ -14,14 +15,15 @@ _FEWEST_CYCLES = 3  # Slower waves are a drift.
 
 
 class Waves:
-    """The periodograms of a variable's ranks, one for each stratum. Entry j is that of j + 1 cycles."""
+    """The periodograms of a variable's ranks, one for each stratum. Entry j is that of j / 2 cycles."""
 
     def __init__(self, variable: Grades, strata: list[Array]) -> None:
         self._is_ordered = variable.is_ordered
         ranks = midranks(variable.codes)
         self._by_length: dict[int, list[Floats]] = defaultdict(list)
         for rows in strata:
-            self._by_length[len(rows)].append(np.abs(np.fft.rfft(ranks[rows])[1:]) ** 2)
+            centred = ranks[rows] - ranks[rows].mean()
+            self._by_length[len(rows)].append(np.abs(np.fft.rfft(centred, 2 * len(rows))) ** 2)
 
     def has_long_memory(self) -> bool:
         """Whether the slowest waves hold most of the variance, or dwarf the next ones."""
@@ -29,7 +31,7 @@ class Waves:
             return False
         power = np.zeros(13)
         for periodograms in self._by_length.values():
-            waves = np.sum(periodograms, axis=0)
+            waves = np.sum(periodograms, axis=0)[2::2]
             power += np.bincount(np.minimum(np.arange(len(waves)), 12), waves, 13)
         return bool(
             power[:3].sum() > _SLOW_SHARE * power.sum() or power[:2].mean() > _SLOW_RATIO * power[2:12].mean()
@@ -37,15 +39,16 @@ class Waves:
 
     def season(self, level: float) -> float | None:
         """The period, in rows, of a wave that stands out from its neighbours at this level, if any does."""
-        for length, periodograms in self._by_length.items():
-            power = np.sum(periodograms, axis=0)
+        # A season that does not fit the length a whole number of times shows best among the half cycles.
+        for (length, periodograms), first in itertools.product(self._by_length.items(), (2, 3)):
+            power = np.sum(periodograms, axis=0)[first::2]
             if len(power) < _FEWEST_CYCLES + 2:
                 continue
             ratios, counts = _against_neighbours(power)
             peak = int(ratios.argmax())
             chance = _chance_of_ratio(ratios[peak], int(counts[peak]), len(periodograms))
-            if chance * len(power) * len(self._by_length) < level:
-                return length / (peak + 1)
+            if chance * length * len(self._by_length) < level:
+                return length / (peak + first / 2)
         return None
 
 

@@ -178,11 +178,20 @@ class MarginSpec(ConditionalSpec, TableSpec):
 
     @cached_property
     def is_shared(self) -> bool:
-        """Whether these are the margins of untied data, ranked within their strata."""
+        """Whether these are the margins of untied data: ranked within their strata, or as aligned pairs."""
         if not self.within_strata or self.ordered == "neither":
             return False
-        ranks = ranked_within(Grades(np.arange(self.n), True), self._shuffle.strata)
-        axes = list(zip(self.cuts, self.margins, strict=True))[: 1 + (self.ordered == "both")]
+        rows = np.arange(self.n)
+        if self._are_margins_of(ranked_within(Grades(rows, True), self._shuffle.strata)):
+            return True
+        if self.ordered != "x" or self.table_shape[1] != 2 or (self.margins[1] != 1).any():
+            return False
+        mirrored = np.where(rows % 2, self.n - 1 - rows // 2, rows // 2)
+        untied = self._shuffle.margins(atoms_of(Grades(mirrored, True), self.cuts[0].edges))
+        return sorted(map(tuple, untied.tolist())) == list(self.x_counts)
+
+    def _are_margins_of(self, ranks: Grades) -> bool:
+        axes = list(zip(self.cuts, self.margins, strict=True))[: 2 if self.ordered == "both" else 1]
         return all(
             np.array_equal(self._shuffle.margins(atoms_of(ranks, cuts.edges)), own) for cuts, own in axes
         )

@@ -26,6 +26,8 @@ _NORMS = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
 _OTHERS = ("seuclidean", "mahalanobis", "cosine", "correlation", "braycurtis", "canberra", "jensenshannon")
 _NAMES = (*_NORMS, *_ALIASES, *_OTHERS, "hamming", "jaccard")
 _SHIFTABLE = (*_NORMS, "seuclidean", "mahalanobis", "correlation", "hamming")
+CENTRED_METRICS = (*_NORMS, "seuclidean", "mahalanobis")
+"""Those that keep their meaning when each coordinate is centred or adjusted."""
 _EPSILON = float(np.finfo(np.float64).eps)
 _LARGE = 2**31  # Smaller whole numbers lose nothing in floats' arithmetic.
 _ROUNDING_TOLERANCE = 1e-12
@@ -121,7 +123,7 @@ class Space:
         """
         if strata is None or not strata.any():
             return self
-        if self.metric not in (*_NORMS, "seuclidean", "mahalanobis"):
+        if self.metric not in CENTRED_METRICS:
             warn(
                 f"strata cannot be centred under the {self.metric_name} metric. The test keeps its level, "
                 f"but if they differ much in {self.name} it can miss an effect within them"

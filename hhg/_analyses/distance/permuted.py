@@ -13,6 +13,7 @@ from hhg._data.groups import groups_of
 from hhg._options import WorkOptions, count, option, takes
 from hhg_core.atoms import Grades, distinct
 from hhg_core.cost import Cost
+from hhg_core.designs.design import Design
 from hhg_core.display.progress import counted, progress_bar
 from hhg_core.errors import InputError
 from hhg_core.multivariate.kernels import (
@@ -158,9 +159,9 @@ def multivariate_ksample_test(
 
 
 def _test(observations: Observations, n_resamples: int, options: DistanceOptions) -> MultivariateResult:
-    (spaces, rows, n_dropped, groups, design), executor = observations, options.executor
+    (spaces, rows, n_dropped, groups, design, noted), executor = observations, options.executor
     names, sizes = zip(*groups_of(groups), strict=True) if groups else (None, None)
-    seconds, least = _admit(spaces, len(rows), n_resamples, options), options.min_expected
+    seconds, least = _admit(spaces, design, n_resamples, options), options.min_expected
     with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:
         kernel, is_turned = _kernel(observations, options)
         # Few arrangements are the rule for clusters and series, and a sample of them would blur the p-value.
@@ -182,6 +183,7 @@ def _test(observations: Observations, n_resamples: int, options: DistanceOptions
     said = design.stated([Grades(groups.keys, False)] if groups else ())
     if n_listed and not groups:
         said["least_pvalue"] = 1 / n_listed
+    said |= noted
     return MultivariateResult(
         statistics=_by_statistic(observed.tolist()),
         pvalues=_by_statistic(pvalues.tolist()),
@@ -228,12 +230,12 @@ def _kernel(observations: Observations, options: DistanceOptions) -> tuple[Dista
     return ClusterKernel(ranked, labels, between, design.clusters, least), is_turned
 
 
-def _admit(spaces: list[Space], n: int, n_resamples: int, options: DistanceOptions) -> float:
-    if n < MIN_N:
+def _admit(spaces: list[Space], design: Design, n_resamples: int, options: DistanceOptions) -> float:
+    if (n := design.n) < MIN_N:
         raise InputError(f"the distance test needs at least {MIN_N} complete observations, not {n}")
     groups = len(spaces) == 1
     parts = [
-        permutation_cost(n, groups=groups, clusters=options.clusters is not None).times(n_resamples + 1),
+        permutation_cost(n, groups=groups, clusters=design.clusters is not None).times(n_resamples + 1),
         Cost(0, 100 * n_resamples + 24 * n * n * options.keep_tables),
         *(space.cost(n) for space in spaces),
     ]

@@ -78,8 +78,8 @@ def reference_point_test(
     (2000, 0.01)
     """
     check_choice("correction", correction, CORRECTIONS)
-    options, count = OneTestOptions.of(keywords), _count(n_points, points)
-    spaces, rows, n_dropped, _, design = paired(x, y, metric, options, precomputed=False)
+    options, count = OneTestOptions.of(keywords), _count(n_points, points, options)
+    spaces, rows, n_dropped, _, design, noted = paired(x, y, metric, options, precomputed=False)
     spaces = [space.take(rows) for space in spaces]
     if points is None:
         if design.keeps_counts:
@@ -105,7 +105,7 @@ def reference_point_test(
                 f"points has {len(centres[0])} rows in x but {len(centres[1])} in y; pair them up"
             )
     samples = zip(*map(_distances, spaces, centres), strict=True)
-    return _combined(_test_each(samples, options, None, design), tuple(shown), correction, n_dropped)
+    return _combined(_test_each(samples, options, None, design), noted, tuple(shown), correction, n_dropped)
 
 
 @takes(OneTestOptions)
@@ -154,8 +154,8 @@ def reference_point_ksample_test(
     0.01
     """
     check_choice("correction", correction, CORRECTIONS)
-    options, count = OneTestOptions.of(keywords), _count(n_points, points)
-    (space,), rows, n_dropped, labels, design = grouped(x, groups, metric, options, precomputed=False)
+    options, count = OneTestOptions.of(keywords), _count(n_points, points, options)
+    (space,), rows, n_dropped, labels, design, noted = grouped(x, groups, metric, options, precomputed=False)
     assert labels is not None
     space = space.take(rows)
     if points is None:
@@ -168,17 +168,21 @@ def reference_point_ksample_test(
     samples = ((distances, labels.keys) for distances in _distances(space, centres))
     results = _test_each(samples, options, encode_groups(labels.keys)[1], design)
     results = tuple(replace(result, groups=groups_of(labels)) for result in results)
-    return _combined(results, (shown,), correction, n_dropped)
+    return _combined(results, noted, (shown,), correction, n_dropped)
 
 
-def _combined(results: tuple[Result[Any], ...], *fields: Any) -> ReferencePointResult:
-    design = results[0].design_as_dict()
+def _combined(results: tuple[Result[Any], ...], noted: dict[str, Any], *fields: Any) -> ReferencePointResult:
+    design = results[0].design_as_dict() | noted
     if design["least_pvalue"] and fields[1] == "bonferroni":
         design["least_pvalue"] = min(design["least_pvalue"] * len(results), 1.0)
     return ReferencePointResult(results, *fields, **design)
 
 
-def _count(n_points: Any, points: Any) -> int:
+def _count(n_points: Any, points: Any, options: OneTestOptions) -> int:
+    if points is not None and options.adjust_for is not None:
+        raise InputError(
+            "adjust_for changes the coordinates, so points of your own have no place; leave them out"
+        )
     if n_points is not None and points is not None:
         raise InputError("give n_points, to draw reference points from the sample, or points, but not both")
     return check_int("n_points", _DEFAULT_POINTS if n_points is None else n_points, 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 from hhg._analyses.screen.report.scales import SCALES
 from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS
-from hhg._options import TableOptions, check_alpha, option
+from hhg._options import NOT_ADJUST, TableOptions, check_alpha, option
 from hhg_core.errors import InputError
 
 
@@ -20,9 +20,15 @@ class ScreenOptions(TableOptions):
     one_vs_rest: bool = option(False, "bool", "With groups: test each group against all the others together.")
     reference: Any = option(
         None,
-        "label",
-        "With groups: test each of the others against this one, such as the controls.",
+        "label, or several",
+        "With groups: test each of the others against this one, such as the controls. Several are pooled.",
         metavar="LABEL",
+    )
+    by: Any = option(
+        None,
+        "name or vector",
+        "Repeat the screen within each label of this, such as a cell type. One adjustment covers them all.",
+        metavar="NAME",
     )
     only_groups: Any = option(
         None,
@@ -69,6 +75,11 @@ class ScreenOptions(TableOptions):
     )
 
     def __post_init__(self) -> None:
+        if not (isinstance(self.adjust, str) and self.adjust in ADJUSTMENTS):
+            raise InputError(
+                f"adjust must be one of {', '.join(map(repr, ADJUSTMENTS))}, and says how q-values allow for "
+                f"the number of tests; {NOT_ADJUST}"
+            )
         super().__post_init__()
         if self.target is not None and self.groups is not None:
             raise InputError("a screen has a target or groups, not both; leave one out")

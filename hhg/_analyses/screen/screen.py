@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,7 @@ import pandas as pd
 
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.pairs.records import RECORD
-from hhg._analyses.screen.pairs.tiles import Tiles
-from hhg._analyses.screen.prepare.design import checked_design
-from hhg._analyses.screen.prepare.usable import describe_skipped
-from hhg._analyses.screen.prepare.variables import Variables
+from hhg._analyses.screen.prepare.parts import Part, parts_of
 from hhg._analyses.screen.report.effects import Effects
 from hhg._analyses.screen.report.output import Output
 from hhg._analyses.screen.report.report import Report
@@ -33,21 +31,30 @@ class Screen:
 
     def __init__(self, data: Any, options: ScreenOptions) -> None:
         self._options = options
-        self._variables = variables = Variables(data, options)
-        self._stated = checked_design(variables, options)
-        tiles = Tiles(variables.pairs, variables.design, options.wanted, options.ties)
-        is_one_by_one = bool(variables.groupings and variables.groupings.is_one_by_one)
-        self.plan = Plan(tiles, Effects(variables.pairs, variables.design, is_one_by_one), options)
-        if options.ties == "random" and (tied := variables.heavily_tied):
+        self._parts, self._left_out = parts_of(data, options)
+        self.plans = list(map(self._plan, self._parts))
+        tied = list(dict.fromkeys(name for part in self._parts for name in part.variables.heavily_tied))
+        if tied:
             who_has = f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}"
-            warn_of_heavy_ties(next(iter(self.plan.specs)), who_has)
-        if skipped := variables.skipped:
-            count = "1 variable was" if len(skipped) == 1 else f"{len(skipped):,} variables were"
-            warn(f"{count} left out. {describe_skipped(skipped)}")
+            warn_of_heavy_ties(next(iter(self.plans[0].specs)), who_has)
+
+    def _plan(self, part: Part) -> Plan:
+        variables = part.variables
+        is_one_by_one = bool(variables.groupings and variables.groupings.is_one_by_one)
+        effects = Effects(variables.pairs, variables.study, is_one_by_one)
+        return Plan(part.tiles, effects, self._options, variables.n_barely_tied)
+
+    def describe(self) -> str:
+        """The tables and the costs, for a dry run."""
+        if self._options.by is None:
+            return self.plans[0].describe()
+        both = zip(self._parts, self.plans, strict=True)
+        return "\n\n".join(f"{part.label}\n{plan.describe()}" for part, plan in both)
 
     def to_frame(self) -> pd.DataFrame:
         report = self._run(lambda *_: Spool())
-        (frame,) = report.frames([np.concatenate(list(report.results.records))], list)
+        frames = list(report.frames(list, whole=True))
+        frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
         frame.attrs = report.details()
         return frame
 
@@ -60,31 +67,42 @@ class Screen:
                 nonlocal is_long
                 is_long |= seconds > rounds.RESUMED_FROM_SECONDS
                 file = files.enter_context(output.scratch_file(name if is_long else None))
-                return FileSpool(file, self._digest(identity))
+                return FileSpool(file, hashlib.sha256(self._digest + _as_bytes(identity)).digest())
 
             report = self._run(open_spool)
-            output.write(report.frames(report.results.records, output.labels), report.details())
+            output.write(report.frames(output.labels), report.details())
         return report
 
     def _run(self, open_spool: OpenSpool) -> Report:
-        results = run_rounds(self.plan, open_spool)
-        report = Report(
-            self._options, self._variables, self._stated, results, self.plan.origins(results.nulls)
-        )
+        results = run_rounds(self.plans, open_spool)
+        origins = [plan.origins(each.nulls) for plan, each in zip(self.plans, results, strict=True)]
+        tables = list(dict.fromkeys(origin for some in origins for origin in some))
+        report = Report(self._options, self._parts, results, tables, self._left_out)
         for notice in report.notices():
             warn(notice)
         return report
 
-    def _digest(self, identity: Any) -> bytes:
-        """Of all that a round's records depend on."""
-        options, pairs = self._options, self._variables.pairs
+    @cached_property
+    def _digest(self) -> bytes:
+        """Of all that any round's records depend on."""
+        options = self._options
         settings = [options.combine, options.seed, options.ties, options.n_replicates, options.min_pvalue]
-        statistic = [dict(options.spec_keywords), self._stated]
-        shape = [pairs.panel.names, pairs.panel.is_ordered.tolist(), options.pairing, pairs.xs, pairs.n]
-        described = [__version__, RECORD.itemsize, identity, settings, statistic, shape]
-        digest = hashlib.sha256(json.dumps(described, default=str).encode())
-        pairs.panel.grades.add_to(digest)
-        given = [options.table.values] if isinstance(options.table, NullTable) else []
-        for array in (*self._variables.design.arrays, *given):
+        described = [__version__, RECORD.itemsize, settings, dict(options.spec_keywords), options.pairing]
+        digest = hashlib.sha256(_as_bytes(described))
+        arrays = [options.table.values if isinstance(options.table, NullTable) else None]
+        for part in self._parts:
+            pairs, study = part.variables.pairs, part.variables.study
+            digest.update(
+                _as_bytes(
+                    [part.stated, pairs.panel.names, pairs.panel.is_ordered.tolist(), pairs.xs, pairs.n]
+                )
+            )
+            pairs.panel.add_to(digest)
+            arrays += [*study.arrays, study.conditions]
+        for array in arrays:
             digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
         return digest.digest()
+
+
+def _as_bytes(values: Any) -> bytes:
+    return json.dumps(values, default=str).encode()

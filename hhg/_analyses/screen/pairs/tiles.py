@@ -1,7 +1,7 @@
 """A screen's pairs in tiles. Those without ties or a design share a spec, and are scored many at once."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg._analyses.screen.pairs.pairs import Pairs, Shape, n_and_sizes
-from hhg._engine.pair import goes_second, on_equal_atoms, shared_rows
+from hhg._engine.pair import common_rows, goes_second, on_equal_atoms, share
+from hhg._engine.study import Study
 from hhg_core.arrays import Array
 from hhg_core.atoms import atom_edges, encode_groups
 from hhg_core.conditional import ConditionalSpec
-from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, TableMismatch
 from hhg_core.pair import Paired
 from hhg_core.spec import Spec
+from hhg_core.support import check_keeps_ties
 from hhg_core.wanted import Wanted
 
 _AS_GIVEN, _TURNED = np.array([False]), np.array([True])
@@ -40,18 +41,18 @@ class Tiles:
     a seed draws. Broken ties depend on the variables' names, so those decide; otherwise the values do.
     """
 
-    def __init__(self, pairs: Pairs, design: Design, wanted: Wanted, ties: str) -> None:
-        self.pairs, self._panel, self._design = pairs, pairs.panel, design
+    def __init__(self, pairs: Pairs, study: Study, wanted: Wanted, ties: str) -> None:
+        self.pairs, self._panel, self._study = pairs, pairs.panel, study
         self._breaks_ties = ties == "random"
-        self.is_ranked = np.full(len(self._panel), self._breaks_ties)
-        """The variables whose pairs have an ordinary spec."""
-        whole = n_and_sizes(pairs.whole_shapes[0])
-        if not self._breaks_ties:  # Faults in the keywords are errors; small samples are not.
-            replace(wanted, given=None).base_spec(*whole)
-            if design.name == "free" and not isinstance(wanted.given, ConditionalSpec):
-                self.is_ranked = self._panel.is_untied
+        self.is_ranked = self._ranked_variables(wanted)
+        """Those whose pairs have an ordinary spec."""
+        spec_for = Wanted.ordinary_spec if self._breaks_ties else Wanted.base_spec
+        if not wanted.given:  # Faults in the keywords are errors; small samples are not.
+            spec_for(wanted, *n_and_sizes(pairs.whole_shapes[0]))
+        elif not self._breaks_ties:
+            check_keeps_ties(wanted.given)
         shapes = pairs.shapes(self.is_ranked)
-        self._by_shape = _specs_by_shape(pairs, shapes, wanted) if shapes else {}
+        self._by_shape = _specs_by_shape(pairs, shapes, wanted, spec_for) if shapes else {}
         self.ordinary = Counter({spec: shapes[shape] for shape, spec in self._by_shape.items()})
         """Those specs, and how many pairs each serves."""
         self.n_own = pairs.count - shapes.total()
@@ -66,6 +67,13 @@ class Tiles:
         is_kept = shapes and self._panel.grades.is_dense  # Or sparse data would become dense.
         self._all_ranks = self._panel.ranks_of(range(len(self._panel))) if is_kept else None
         self._all_codes: dict[int, Array] = {}
+
+    def _ranked_variables(self, wanted: Wanted) -> Array:
+        panel, study = self._panel, self._study
+        if self._breaks_ties or not study.is_free or isinstance(wanted.given, ConditionalSpec):
+            return np.full(len(panel), self._breaks_ties)
+        is_untied = panel.is_untied | panel.is_fine
+        return is_untied & panel.is_adjusted if study.adjusters else is_untied
 
     def are_ranked(self, x: Array, y: Array) -> Array:
         return self.is_ranked[x] & self.is_ranked[y]
@@ -92,18 +100,26 @@ class Tiles:
         first, second = self._panel[x], self._panel[y]
         is_turned = goes_second(first, second)
         # A null that takes the units one by one has no transpose. Only all pairs have an arbitrary order.
-        is_arbitrary = self.pairs.xs == self.pairs.ys and not (self._design.keeps_counts or self.wanted.given)
+        is_arbitrary = self.pairs.xs == self.pairs.ys and not (self._study.keeps_counts or self.wanted.given)
         if is_arbitrary and first.is_ordered == second.is_ordered:
             is_turned = self._panel.name_order[x] > self._panel.name_order[y]
-        shared = shared_rows(*((second, first) if is_turned else (first, second)), self._design)
-        untested = Tile(slice(position, position + 1), n := shared.design.n)
-        if n < 2 or (n < self._design.n and not (np.ptp(shared.x.codes) and np.ptp(shared.y.codes))):
+        if is_turned:
+            first, second = second, first
+        rows = common_rows(first, second)
+        untested = Tile(slice(position, position + 1), self.pairs.n if rows is None else len(rows))
+        if rows is not None and (
+            len(rows) < 2 or not (np.ptp(first.grades[rows]) and np.ptp(second.grades[rows]))
+        ):
             return untested
         try:
+            shared = share(first, second, self._study, rows)
+            n = shared.design.n
             paired = shared.paired(self.wanted.lowered_to(n))
         except TableMismatch:
             raise
-        except InputError:  # Too few rows for these keywords.
+        except InputError:  # Gaps have left too few rows, or too few subjects, for this test.
+            if rows is None and (self._study.subjects or self._study.adjusters):
+                raise
             return untested
         if paired.own is None or not paired.own.can_vary:
             return untested
@@ -157,7 +173,9 @@ class Tiles:
         return np.vstack([side[varies] for side in sides]), varies
 
 
-def _specs_by_shape(pairs: Pairs, shapes: Counter[Shape], wanted: Wanted) -> dict[Shape, Spec]:
+def _specs_by_shape(
+    pairs: Pairs, shapes: Counter[Shape], wanted: Wanted, spec_for: Callable[..., Spec]
+) -> dict[Shape, Spec]:
     """A spec for each shape that can be tested."""
     if wanted.given and len(shapes) > 1:
         drop = "" if pairs.panel.is_complete.all() else ", or drop the rows with missing values first"
@@ -166,13 +184,12 @@ def _specs_by_shape(pairs: Pairs, shapes: Counter[Shape], wanted: Wanted) -> dic
             f"table out{drop}"
         )
     if wanted.given:
-        return {shape: wanted.ordinary_spec(*n_and_sizes(shape)) for shape in shapes}
-    wanted.ordinary_spec(*n_and_sizes(pairs.whole_shapes[0]))  # Raises any fault in the keywords.
+        return {shape: spec_for(wanted, *n_and_sizes(shape)) for shape in shapes}
     specs = {}
     for shape in sorted(shapes, key=n_and_sizes, reverse=True):
         n, sizes = n_and_sizes(shape)
         with suppress(InputError):
-            specs[shape] = wanted.lowered_to(n).ordinary_spec(n, sizes)
+            specs[shape] = spec_for(wanted.lowered_to(n), n, sizes)
     if not specs:
         raise InputError("no pair has enough complete rows for this test; check the missing values")
     return specs

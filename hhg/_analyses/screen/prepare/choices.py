@@ -10,11 +10,12 @@ import pandas as pd
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._data.containers import is_sequence, is_sparse
 from hhg._data.dataset import as_dataset
-from hhg._data.design import ROLES, in_role, split_vectors
-from hhg._data.design_columns import design_column
+from hhg._data.design import ROLES, in_roles, names_of, split_vectors
+from hhg._data.design_columns import Columns, add_design_column, with_bins_mended
 from hhg._data.matching import Matched, along_rows, matched
 from hhg._data.matrices import is_anndata
 from hhg._data.names import find_name, folded
+from hhg._data.variables import Variable, as_labels
 from hhg_core.errors import InputError
 
 
@@ -25,16 +26,13 @@ class Choices:
         self._widths = {len(name) for name in self.dataset.columns if isinstance(name, tuple)}
         self.taken: list[Any] = []
         """The names of the columns that have a role, and so are not screened."""
-        self.stating = [
-            in_role(self._stating(part, role), role)
-            for role in ROLES
-            for part in self._parts(getattr(options, role), role)
-        ]
+        self.stating = self._stating(options)
         """The variables that state the design."""
+        self.by = None if options.by is None else as_labels(self._named_or_given(options.by, "by"), "by")
         self.role, choice = (
             ("target", options.target) if options.groups is None else ("groups", options.groups)
         )
-        self.special = None if choice is None else self._named_or_given(choice)
+        self.special = None if choice is None else self._named_or_given(choice, self.role)
         self.second: Matched | None = None
         self.second_names: list[Any] = []
         """The second set, if it is columns of the same data."""
@@ -81,12 +79,19 @@ class Choices:
             return list(choice)  # Names beside vectors.
         return split_vectors(choice, len(self.dataset), role)
 
-    def _stating(self, part: Any, role: str) -> pd.Series:
-        if not self._is_name(part):
-            return self._given(part, role)[0]
-        name, column = design_column(self.dataset, part, role)
-        self.taken.append(name)
-        return column
+    def _stating(self, options: ScreenOptions) -> list[Variable]:
+        columns: Columns = {}
+        for role in ROLES:
+            choice = getattr(options, role)
+            parts = self._parts(choice, role)
+            for part, name in zip(parts, names_of(choice, len(parts)), strict=True):
+                if self._is_name(part):
+                    self.taken.append(add_design_column(columns, self.dataset, part, role))
+                else:
+                    column = self._given(part, role)[0]
+                    columns.setdefault(role, []).append(column if name is None else column.rename(name))
+        mended = with_bins_mended(columns, options)
+        return [each for role, some in mended.items() for each in in_roles(some, [None] * len(some), role)]
 
     def _given(self, vector: Any, role: str) -> tuple[pd.Series, bool]:
         """The vector along the rows, and whether it is one of the data's own columns."""
@@ -98,13 +103,13 @@ class Choices:
         self.taken += [column.name] * is_own
         return column, is_own
 
-    def _named_or_given(self, choice: Any) -> pd.Series:
+    def _named_or_given(self, choice: Any, role: str) -> pd.Series:
         if len(names := self._names(choice) or ()) == 1:
             return self.dataset[self._take(*names)]
-        column, is_own = self._given(choice, self.role)
+        column, is_own = self._given(choice, role)
         # The name seeds the breaking of ties, so the same values in any other container count as a list.
         is_named = is_own or (isinstance(choice, pd.Series) and column.name is not None)
-        return column if is_named else column.rename(self.role)
+        return column if is_named else column.rename(role)
 
     def _take(self, name: Any) -> Any:
         self.taken.append(find_name(self.dataset.columns, name, "variable"))

@@ -10,6 +10,7 @@ from hhg._analyses.screen.prepare.panel import Panel
 from hhg._analyses.screen.prepare.variables import Variables
 from hhg._analyses.screen.rounds.adjustment import reach_notice
 from hhg._engine.design_checks import check_design
+from hhg._engine.pair import common_rows, goes_second, share
 from hhg_core.atoms import Grades, grades_of
 from hhg_core.designs.design import Design, Seen
 from hhg_core.errors import warn
@@ -17,10 +18,19 @@ from hhg_core.errors import warn
 
 def checked_design(variables: Variables, options: ScreenOptions) -> dict[str, Any]:
     """What the results state of it."""
-    pairs, design = variables.pairs, variables.design
     if not options.has_design:
-        return design.stated()
-    labels, others = (_Side(pairs.panel, design, side) for side in (pairs.ys, pairs.xs))
+        return variables.study.design.stated()
+    stated = _of_subjects(variables) if variables.study.subjects else _of_design(variables, options)
+    least = stated["least_pvalue"]
+    if least and (notice := reach_notice(least, variables.pairs.count, options.adjust, options.alpha)):
+        warn(notice)
+    return stated
+
+
+def _of_design(variables: Variables, options: ScreenOptions) -> dict[str, Any]:
+    pairs, study, design = variables.pairs, variables.study, variables.study.design
+    labels = _Side(pairs.panel, design, pairs.ys)
+    others = labels if pairs.xs == pairs.ys else _Side(pairs.panel, design, pairs.xs)
     if options.target is not None:
         labels, others = others, labels
     in_every_pair = []
@@ -31,10 +41,33 @@ def checked_design(variables: Variables, options: ScreenOptions) -> dict[str, An
         bounds = [design.least_pvalue(Grades(np.arange(design.shuffle.n_units), True))]
     else:
         bounds = [label.design.stated([label.grades])["least_pvalue"] for label in labels]
-    least = min(filter(None, bounds)) if all(bounds) else None
-    if least and (notice := reach_notice(least, pairs.count, options.adjust, options.alpha)):
-        warn(notice)
-    return design.stated() | {"least_pvalue": least}
+    return study.stated(study.layout(None, None, None), ()) | {"least_pvalue": _least_of(bounds)}
+
+
+def _of_subjects(variables: Variables) -> dict[str, Any]:
+    """That of the groups or the target; otherwise that of the first pair, since each may have its own."""
+    pairs, panel, study = variables.pairs, variables.pairs.panel, variables.study
+    found = []
+    if variables.special is None:
+        x, y = (panel[int(each[0])] for each in pairs.between(0, 1))
+        x, y = (y, x) if goes_second(x, y) else (x, y)
+        offered = common_rows(x, y)
+        found.append(study.stated(share(x, y, study, offered).layout, (), offered))
+    for label in (panel[each] for each in variables.labels):
+        offered = None if label.present is None else np.flatnonzero(label.present)
+        layout = study.layout(offered, None, label.on(offered))
+        seen = Seen(
+            variables.special.title if variables.special else "", label.on(layout.rows), layout.design
+        )
+        check_design(layout.design, variables.stating, [seen], [], [seen], is_grouped=True)
+        found.append(study.stated(layout, [seen.grades], offered))
+    if unused := max(each["n_subjects_unused"] for each in found):
+        warn(f"{unused:,} of the subjects lack the conditions or the visits to be used, and are left out")
+    return found[0] | {"least_pvalue": _least_of([each["least_pvalue"] for each in found])}
+
+
+def _least_of(bounds: list[float | None]) -> float | None:
+    return min(filter(None, bounds)) if all(bounds) else None
 
 
 class _Side(Sequence[Seen]):

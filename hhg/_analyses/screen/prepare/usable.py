@@ -15,6 +15,8 @@ from hhg_core.display.text import listing
 from hhg_core.errors import InputError
 
 _INDEX, _IDENTIFIER = "the file's index", "an identifier"
+AN_ADJUSTER = "an adjuster, or a function of one"
+TOO_FEW_TO_ADJUST = "too few values for the adjusters"
 
 
 def _read(column: pd.Series, name: str, keeps_ties: bool) -> Variable:
@@ -69,7 +71,7 @@ def unusable(variable: Variable) -> str | None:
 
 def describe_skipped(skipped: dict[str, str]) -> str:
     """The skipped variables by reason. A faulty value in a column of numbers matters most."""
-    plain = ("not numeric", "constant", "no values", _INDEX, _IDENTIFIER)
+    plain = ("not numeric", "constant", "no values", _INDEX, _IDENTIFIER, AN_ADJUSTER, TOO_FEW_TO_ADJUST)
     faulty = [name for name, reason in skipped.items() if reason not in plain]
     parts = [f"{name!r}: {skipped[name]}" for name in faulty[:1]]
     parts += [f"also with faulty values: {listing(faulty[1:])}"] if faulty[1:] else []

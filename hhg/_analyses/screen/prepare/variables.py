@@ -13,15 +13,26 @@ from hhg._analyses.screen.prepare.choices import Choices
 from hhg._analyses.screen.prepare.grades import GradeRows, SparseGradeRows
 from hhg._analyses.screen.prepare.groupings import Groupings
 from hhg._analyses.screen.prepare.panel import Panel
-from hhg._analyses.screen.prepare.usable import as_target, describe_skipped, unusable, usable
+from hhg._analyses.screen.prepare.usable import (
+    AN_ADJUSTER,
+    TOO_FEW_TO_ADJUST,
+    as_target,
+    describe_skipped,
+    unusable,
+    usable,
+)
 from hhg._analyses.screen.report.abundance import Abundance
+from hhg._analyses.screen.report.comparison import Comparison
 from hhg._data.dataset import Dataset
-from hhg._data.design import design_of
 from hhg._data.groups import check_groups
 from hhg._data.matrices import SparseFrame
 from hhg._data.pairing import missing_values
 from hhg._data.variables import Variable, as_labels
-from hhg._engine.prepare import TieSeed, prepare
+from hhg._engine.adjusting import IsAnAdjuster
+from hhg._engine.pair import in_runs
+from hhg._engine.prepare import Prepared
+from hhg._engine.preparer import Preparer
+from hhg._engine.study import Layout, Study
 from hhg_core.arrays import Array
 from hhg_core.atoms import HEAVY_TIES
 from hhg_core.display.text import listing
@@ -37,14 +48,16 @@ class Variables:
     Columns are read one at a time, and only their grades are kept.
     """
 
-    def __init__(self, data: Any, options: ScreenOptions) -> None:
+    def __init__(self, choices: Choices, options: ScreenOptions, rows: Array | None) -> None:
+        """Of these rows, or of all."""
         self._options = options
-        choices = Choices(data, options)
         _check_names(choices)
         dataset, second = choices.dataset, choices.second
         special = None if choices.special is None else self._as_special(choices.special, choices.role)
         is_grouped = choices.role == "groups"
         self._shared = np.ones(len(dataset), bool) if second is None else second.positions >= 0
+        if rows is not None:
+            self._shared &= rows
         self._rows = self._shared.copy()
         """No pair can use the others."""
         for required in (special if is_grouped else None, *choices.stating):
@@ -55,18 +68,28 @@ class Variables:
         """The target or the groups, if any."""
         self.stating = [self._kept(each) for each in choices.stating]
         """What states the design."""
-        self.design = design_of(self.stating, n, options.series)
         self.groupings = Groupings(self.special, options) if self.special and is_grouped else None
+        self.study = Study.of(
+            self.stating, n, options.series, "ranks", self.groupings and self.groupings.numbers
+        )
+        partners = self._partners()
+        self._preparer = Preparer(self.study, self.stating, options, partners)
+        role = "" if choices.special is None else f"variable:{choices.special.name}"
+        self._labels = [self._preparer.prepare(each, role) for each in partners]
         self.abundance = None
-        if self.groupings and n:
-            self.abundance = Abundance(self.groupings, self.design, options.scale, dataset.logged_to_base)
+        if self.groupings:
+            self.abundance = Abundance(
+                self._comparisons(self.groupings), options.scale, dataset.logged_to_base
+            )
+        self.n_barely_tied = 0
+        """How many have ties that are kept, though they are fine."""
         self.skipped: dict[str, str] = {}
         """Why each of the columns that are no variables was left out."""
         self.heavily_tied: list[Any] = []
         """The names of those whose ties matter, if they are broken at random."""
         self._gappy: list[Variable] = []
         sources = [dataset] if second is None else [dataset, second.dataset]
-        self._panel = Panel(_store_for(sources, len(self.groupings.tested) if self.groupings else 1, n))
+        self._panel = Panel(_store_for(sources, len(partners), n))
         self.pairs = self._read_all(choices, special)
 
     def _read_all(self, choices: Choices, special: Variable | None) -> Pairs:
@@ -82,8 +105,10 @@ class Variables:
         if self._gappy and options.nan_policy == "raise":
             tables = ", with one table for each sample size" if options.ties == "random" else ""
             raise missing_values(self._gappy, f"them pair by pair{tables}")
-        if self.special is not None and choices.special is not None:
-            self._add_special(choices.special.name, self.special)
+        self.labels = range(len(self._panel), len(self._panel) + len(self._labels))
+        """The places of the target or the groupings."""
+        for label in self._labels if choices.special is not None else ():
+            self._add(choices.special.name, label, is_grouping=self.groupings is not None)
         self._check_enough(len(first))
         if self.abundance and self.abundance.check and (doubt := self.abundance.check.doubt()):
             warn(doubt)
@@ -124,31 +149,62 @@ class Variables:
             variable = self._kept(variable)
             if reason := unusable(variable):
                 self.skipped[str(name)] = reason
-            else:  # Breaking two variables' ties alike would relate them.
-                self._add(name, variable, "namesake" if str(name) in earlier else "variable")
+                continue
+            kind = "namesake" if str(name) in earlier else "variable"  # Or their ties would be broken alike.
+            try:
+                self._add(name, self._preparer.prepare(variable, f"{kind}:{name}"))
+            except IsAnAdjuster:
+                self.skipped[str(name)] = AN_ADJUSTER
+            except InputError:
+                self.skipped[str(name)] = TOO_FEW_TO_ADJUST
+            else:
                 if self.abundance:
                     self.abundance.add(variable)
 
-    def _add(self, name: Any, variable: Variable, kind: str = "variable") -> None:
+    def _add(self, name: Any, prepared: Prepared, *, is_grouping: bool = False) -> None:
         options = self._options
-        prepared = prepare(variable, options.ties, TieSeed(options.seed, f"{kind}:{name}"))
-        self._panel.append(name, prepared, is_grouping=kind == "grouping")
+        self._panel.append(name, prepared, is_grouping=is_grouping)
         most = HEAVY_TIES / 2 if options.groups is None else HEAVY_TIES  # A pair loses by both variables.
-        if prepared.seed and prepared.is_ordered and prepared.ties().loss > most:
+        if options.ties == "random" and prepared.is_ordered and prepared.ties().loss > most:
             self.heavily_tied.append(name)
+        if options.ties == "exact" and prepared.is_fine and prepared.ties().n_tied:
+            self.n_barely_tied += 1
 
-    def _add_special(self, name: Any, variable: Variable) -> None:
-        if reason := unusable(variable):
-            raise InputError(f"{variable.name} cannot be tested ({reason}); choose another")
-        if not variable.is_ordered:
-            complete = variable if variable.missing is None else variable.take(~variable.missing)
-            check_groups(complete, self._options.force)
+    def _partners(self) -> list[Variable]:
+        """The target, or each grouping."""
+        if (special := self.special) is None:
+            return []
+        if reason := unusable(special):
+            raise InputError(f"{special.name} cannot be tested ({reason}); choose another")
+        if not special.is_ordered:
+            check_groups(
+                special if special.missing is None else special.take(~special.missing), self._options.force
+            )
         if self.groupings is None:
-            self._add(name, variable)
-            return
-        for keys in self.groupings.each():
-            missing = keys < 0 if keys.min() < 0 else None
-            self._add(name, variable._replace(keys=keys, missing=missing), "grouping")
+            return [special]
+        return [
+            special._replace(keys=keys, missing=keys < 0 if keys.min() < 0 else None)
+            for keys in self.groupings.each()
+        ]
+
+    def _comparisons(self, groupings: Groupings) -> list[Comparison]:
+        """One serves all the groups, unless each grouping has a design of its own."""
+        study, design = self.study, self.study.design
+        are_whole = all(label.present is None for label in self._labels)
+        if not (study.adjusters or study.subjects) and (
+            design.strata is None or design.is_exact or are_whole
+        ):
+            return [Comparison(groupings, Layout(None, design), groupings.tested)]
+        found = []
+        for number, label in zip(groupings.tested, self._labels, strict=False):
+            rows = None if label.present is None else np.flatnonzero(label.present)
+            layout = study.layout(rows, None, label.on(rows), is_modelled=False)
+            if label.notes.score is not None:  # Fifths of it would leave some of the adjusters' effect in.
+                layout = layout._replace(design=in_runs(layout, [label]))
+            found.append(
+                Comparison(groupings, layout, [number] if groupings.is_one_by_one else groupings.tested)
+            )
+        return found
 
     def _check_enough(self, n_first: int) -> None:
         count, has_two_sets = len(self._panel.names), self._options.against is not None

@@ -6,40 +6,59 @@ from typing import Any
 import numpy as np
 
 from hhg._analyses.screen.pairs.pairs import Pairs
+from hhg._engine.pair import Shared, common_rows, share
+from hhg._engine.study import Study
 from hhg_core.arrays import Array, Floats
-from hhg_core.designs.design import Design
-from hhg_core.effects import spearman, standout
+from hhg_core.effects import Standout, spearman, spearman_of, standout
 
 
 @dataclass(frozen=True)
 class Effects:
+    """They are of the variables as they were tested, adjusted or within subjects."""
+
     pairs: Pairs
-    design: Design
+    study: Study
     is_one_by_one: bool
 
     def fill(self, records: Array) -> Array:
-        pairs, is_ordered = self.pairs, self.pairs.panel.is_ordered
+        pairs, panel = self.pairs, self.pairs.panel
         x, y = records["x"].astype(np.int64), records["y"].astype(np.int64)
-        known = ~np.isnan(records["pvalue"]) & is_ordered[x] & (is_ordered[y] | pairs.is_grouped)
-        if not pairs.is_grouped:
-            records["effect"][known] = self._correlations(x[known], y[known])
-            return records
+        known = ~np.isnan(records["pvalue"]) & panel.is_ordered[x] & (panel.is_ordered[y] | pairs.is_grouped)
+        # Then the study's design and the stored grades are those of the pair.
+        are_plain = (panel.is_adjusted[x] & panel.is_adjusted[y]) | (not self.study.adjusters)
+        are_plain &= self.study.subjects is None
         if self.is_one_by_one:
             records["group"] = y - pairs.ys.start
-        for position in np.flatnonzero(known):
-            self._describe_group(records[position])
+        if pairs.is_grouped:
+            for position in np.flatnonzero(known):
+                self._describe_group(records[position], are_plain[position])
+            return records
+        at_once = known & are_plain
+        records["effect"][at_once] = self._correlations(x[at_once], y[at_once])
+        for position in np.flatnonzero(known & ~are_plain):
+            shared = self._shared(x[position], y[position])
+            records["effect"][position] = spearman_of(shared.x.codes, shared.y.codes, shared.design)
         return records
+
+    def _shared(self, x: int, y: int) -> Shared:
+        first, second = self.pairs.panel[x], self.pairs.panel[y]
+        return share(first, second, self.study, common_rows(first, second))
 
     def _correlations(self, x: Array, y: Array) -> Floats:
         panel = self.pairs.panel
         grades, rows = panel.grades.rows(np.append(x, y))
-        return spearman(
-            grades, rows[: len(x)], rows[len(x) :], panel.is_untied[x] & panel.is_untied[y], self.design
-        )
+        are_untied = panel.is_untied[x] & panel.is_untied[y]
+        return spearman(grades, rows[: len(x)], rows[len(x) :], are_untied, self.study.design)
 
-    def _describe_group(self, record: Any) -> None:
+    def _standout(self, x: int, y: int, is_plain: bool, pvalue: float) -> Standout:
         grades, only = self.pairs.panel.grades, 1 if self.is_one_by_one else None
-        found = standout(grades[record["x"]], grades[record["y"]], self.design, only, record["pvalue"])
+        if is_plain:
+            return standout(grades[x], grades[y], self.study.design, only, pvalue)
+        shared = self._shared(x, y)
+        return standout(shared.x.codes, shared.y.codes, shared.design, only, pvalue)
+
+    def _describe_group(self, record: Any, is_plain: bool) -> None:
+        found = self._standout(record["x"], record["y"], is_plain, record["pvalue"])
         record["direction"] = found.direction
         record["effect"] = found.effect_size
         record["auc"] = found.auc

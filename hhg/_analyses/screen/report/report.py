@@ -1,6 +1,6 @@
 """A finished screen: its rows, what a methods section needs, and what to point out."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.prepare.parts import Part
 from hhg._analyses.screen.prepare.variables import Variables
-from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS
+from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS, Adjustment
 from hhg._analyses.screen.rounds.rounds import Results
 from hhg_core.arrays import Array
 from hhg_core.designs.stated import StatesDesign
@@ -20,16 +21,36 @@ from hhg_core.version import __version__
 @dataclass(frozen=True)
 class Report:
     options: ScreenOptions
-    variables: Variables
-    stated: dict[str, Any]
-    """Of the design."""
-    results: Results
+    parts: list[Part]
+    results: list[Results]
+    """One for each part."""
     origins: list[str]
+    left_out: dict[str, str]
+    """Why some labels of `by` have no part."""
+
+    @property
+    def _adjustment(self) -> Adjustment:
+        return self.results[0].adjustment
+
+    @property
+    def _has_tails(self) -> bool:
+        return any(each.has_tails for each in self.results)
+
+    @property
+    def _stated(self) -> dict[str, Any]:
+        """Of the design: what all the parts agree on."""
+        first, *others = (part.stated for part in self.parts)
+        return {
+            name: each if all(other.get(name) == each for other in others) else None
+            for name, each in first.items()
+        }
 
     def notices(self) -> Iterator[str]:
-        count, adjustment = self.variables.pairs.count, self.results.adjustment
+        count, adjustment = sum(part.variables.pairs.count for part in self.parts), self._adjustment
         if untested := count - adjustment.n_tests:
-            where = "those" if self.variables.design.strata is None else "those in each stratum"
+            study = self.parts[0].variables.study
+            where = "those" if study.design.strata is None else "those in each stratum"
+            where = "those of each subject" if study.subjects else where
             yield (
                 f"{untested:,} of {count:,} pairs have no p-value, and do not count in the adjustment: "
                 f"they share too few rows, or a variable is constant on {where}"
@@ -39,12 +60,12 @@ class Report:
 
     def details(self) -> dict[str, Any]:
         """As JSON values."""
-        options, groupings = self.options, self.variables.groupings
+        options, groupings = self.options, self.parts[0].variables.groupings
         details = {
             "design": options.pairing,
             "combine": options.combine,
             "adjust": options.adjust,
-            "n_tests": self.results.adjustment.n_tests,
+            "n_tests": self._adjustment.n_tests,
             "seed": options.seed,
             "ties": options.ties,
             "spec_keywords": {
@@ -55,13 +76,21 @@ class Report:
             details |= {"resolve": options.resolve, "alpha": options.alpha}
         if groupings:
             details["scale"] = options.scale
-        if groupings and groupings.reference is not None:
-            details["reference"] = str(groupings.labels[groupings.reference])
-        details |= {"study_design" if name == "design" else name: each for name, each in self.stated.items()}
-        return details | {"tables": self.origins, "skipped": self.variables.skipped, "version": __version__}
+        if groupings and groupings.references:
+            details["reference"] = " + ".join(str(groupings.labels[each]) for each in groupings.references)
+        details |= _as_json(self._stated)
+        if options.by is not None:
+            details["by"] = {
+                str(part.label): _as_json(part.stated) | {"skipped": part.variables.skipped}
+                for part in self.parts
+            }
+            details["by_left_out"] = self.left_out
+        first, *others = (part.variables.skipped for part in self.parts)
+        skipped = {name: why for name, why in first.items() if all(name in other for other in others)}
+        return details | {"tables": self.origins, "skipped": skipped, "version": __version__}
 
     def summary(self) -> str:
-        found, alpha = self.results.adjustment, self.options.alpha
+        found, alpha = self._adjustment, self.options.alpha
         method = ADJUSTMENTS[found.method]
         lines = [f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"]
         if count := found.tally.at_floor.total():
@@ -74,56 +103,79 @@ class Report:
                 f"{count:,} stopped once they were settled, with p <= {max(found.tally.open):.3g}; --resolve "
                 "pvalues goes on"
             )
-        design = StatesDesign(**self.stated).design_lines() if self.options.has_design else []
-        return "\n".join(lines + [f"{name}: {text}" for name, text in design])
+        for part in self.parts if self.options.has_design else ():
+            where = "" if self.options.by is None else f"{part.label}, "
+            lines += [f"{where}{name}: {text}" for name, text in StatesDesign(**part.stated).design_lines()]
+        lines += [f"{label} was left out, with {why}" for label, why in self.left_out.items()]
+        return "\n".join(lines)
 
     def _what_lowers(self) -> str:
-        if self.results.has_tails:
+        if self._has_tails:
             return "a deeper tail (--min-pvalue)"
         if self.options.combine == "fisher":
             return "more replicates (--replicates)"
         return "a tail (--min-pvalue 1e-12)"
 
     def frames(
-        self, parts: Iterable[Array], shown: Callable[[list[Any]], list[Any]]
+        self, shown: Callable[[list[Any]], list[Any]], *, whole: bool = False
     ) -> Iterator[pd.DataFrame]:
-        """One for each part of the records, with the variables' and the groups' names as they are `shown`."""
-        names = pd.Index(shown(self.variables.pairs.panel.names), tupleize_cols=False)
-        groups = pd.Index(shown(self.variables.group_labels), tupleize_cols=False)
-        for records in parts:
-            pair = {"x": names.take(records["x"]), "y": names.take(records["y"])}
-            columns = pair | self._of_test(records) | self._of_effect(records, groups)
-            if self.options.resolve == "discoveries":
-                columns["is_bound"] = records["is_bound"] | records["at_floor"]
-            yield pd.DataFrame(columns)
+        """The rows, with names and labels as they are `shown`. A `whole` part is one frame."""
+
+        def index(labels: list[Any]) -> pd.Index:
+            return pd.Index(shown(labels), tupleize_cols=False)
+
+        all_groups = index([label for part in self.parts for label in part.variables.group_labels]).unique()
+        all_parts = index([part.label for part in self.parts])
+        for number, (part, results) in enumerate(zip(self.parts, self.results, strict=True)):
+            panel = part.variables.pairs.panel
+            names = index(panel.names)
+            groups = pd.Categorical(index(part.variables.group_labels), all_groups)
+            explained = np.array([notes.explained for notes in panel.notes], float)
+            for records in [np.concatenate(list(results.records))] if whole else results.records:
+                columns = {"x": names.take(records["x"]), "y": names.take(records["y"])}
+                if self.options.by is not None:
+                    columns = {"by": all_parts.take(np.full(len(records), number))} | columns
+                columns |= self._of_test(records) | _of_effect(records, part.variables, groups)
+                if part.variables.study.adjusters:
+                    columns["explained_x"] = explained[records["x"]]
+                    columns["explained_y"] = explained[records["y"]]
+                if self.options.resolve == "discoveries":
+                    columns["is_bound"] = records["is_bound"] | records["at_floor"]
+                yield pd.DataFrame(columns)
 
     def _of_test(self, records: Array) -> dict[str, Any]:
         columns = {
             "n": records["n"].astype(np.int64),
             "statistic": records["statistic"],
             "pvalue": records["pvalue"],
-            "qvalue": self.results.adjustment.qvalues(records["pvalue"]),
+            "qvalue": self._adjustment.qvalues(records["pvalue"]),
         }
-        for size in ("m",) if self.variables.groupings else ("m", "l"):
+        for size in ("m",) if self.options.groups is not None else ("m", "l"):
             columns[size] = pd.arrays.IntegerArray(records[size].astype(np.int64), records[size] == 0)
         columns["mutual_information"] = records["mutual_information"]
         columns["at_floor"] = records["at_floor"]
         if self.options.ties != "random":
             columns["n_replicates"] = records["n_replicates"].astype(np.int64)
-        if self.results.has_tails:
+        if self._has_tails:
             columns["from_tail"] = records["from_tail"]
             columns["standard_error"] = records["standard_error"]
         return columns
 
-    def _of_effect(self, records: Array, groups: pd.Index) -> dict[str, Any]:
-        groupings, abundance = self.variables.groupings, self.variables.abundance
-        if not (groupings and abundance):
-            return {"spearman": records["effect"]}
-        tested = np.array([*groupings.tested, -1])[records["group"]]
-        return {
-            "group": pd.Categorical(groups, groups.unique()).take(records["group"], allow_fill=True),
-            "direction": pd.Categorical.from_codes(records["direction"], DIRECTIONS),
-            "effect_size": records["effect"],
-            "auc": records["auc"],
-            **abundance.columns(records["x"], tested),
-        }
+
+def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> dict[str, Any]:
+    if not (variables.groupings and variables.abundance):
+        return {"spearman": records["effect"]}
+    tested = np.array([*variables.groupings.tested, -1])[records["group"]]
+    return {
+        "group": groups.take(records["group"], allow_fill=True),
+        "direction": pd.Categorical.from_codes(records["direction"], DIRECTIONS),
+        "effect_size": records["effect"],
+        "auc": records["auc"],
+        **variables.abundance.columns(records["x"], tested),
+    }
+
+
+def _as_json(stated: dict[str, Any]) -> dict[str, Any]:
+    """The name "design" is taken, by the pairing."""
+    found = StatesDesign(**stated).design_as_dict()
+    return {"study_design" if name == "design" else name: found[name] for name in stated}

@@ -25,6 +25,15 @@ class Tally:
         self.open: Counter[float] = Counter()
         """Of the pairs that could go on. They all have one p-value, which is a bound."""
 
+    @classmethod
+    def of_all(cls, tallies: Iterable["Tally"]) -> "Tally":
+        total = cls()
+        for tally in tallies:
+            total.all.update(tally.all)
+            total.at_floor.update(tally.at_floor)
+            total.open.update(tally.open)
+        return total
+
     def add(self, pvalues: Floats, beaten: Array) -> None:
         """`beaten` is the number of replicates of a pair at the floor, and otherwise 0."""
         self.all.update(pvalues[~np.isnan(pvalues)].tolist())

@@ -34,7 +34,8 @@ _SURELY_FOUND = 0.002
 class Plan:
     """It never changes."""
 
-    def __init__(self, tiles: Tiles, effects: Effects, options: ScreenOptions) -> None:
+    def __init__(self, tiles: Tiles, effects: Effects, options: ScreenOptions, n_barely_tied: int) -> None:
+        self._n_barely_tied = n_barely_tied
         self.tiles, self.effects, self.options = tiles, effects, options
         self.pairs = tiles.pairs
         self.source = NullSource(options)
@@ -61,7 +62,7 @@ class Plan:
         """Variables without ties or gaps have one null; against groups, one for each grouping."""
         pairs, is_untied = self.pairs, self.pairs.panel.is_untied
         found = Counter[Spec]()
-        if count := pairs.count_among(is_untied):
+        if count := pairs.count_among(is_untied) - pairs.count_among(is_untied & self.tiles.is_ranked):
             xs, ys = ([each for each in side if is_untied[each]] for side in (pairs.xs, pairs.ys))
             ys = ys if pairs.is_grouped else ys[-1:]
             for spec in self.tiles.specs(np.full(len(ys), xs[0]), np.array(ys)):
@@ -121,6 +122,11 @@ class Plan:
     @property
     def quicker(self) -> str | None:
         """What the options leave that would shorten it most."""
+        shares_tables = (
+            self.effects.study.design.name in ("free", "strata") and not self.effects.study.subjects
+        )
+        if self.n_drawn and shares_tables and 2 * self._n_barely_tied >= len(self.pairs.panel):
+            return "pass ties='auto' (--ties auto), which lets variables with just a few ties share a table"
         if self.n_drawn and not self._nulls.alpha:
             return (
                 "pass resolve='discoveries' (--resolve discoveries), which stops each pair once it is settled"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hhg._analyses.screen.rounds import pilot
-from hhg._analyses.screen.rounds.adjustment import Adjustment
+from hhg._analyses.screen.rounds.adjustment import Adjustment, Tally
 from hhg._analyses.screen.rounds.plan import SAMPLED_PAIRS, SECONDS_TO_SET_UP, Plan
 from hhg._analyses.screen.rounds.spool import Spool
 from hhg_core.arrays import Array
@@ -30,10 +30,12 @@ RESUMED_FROM_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Results:
-    """After a round."""
+    """Of one part of a screen, after a round."""
 
     records: Spool
+    tally: Tally
     adjustment: Adjustment
+    """Over all the parts."""
     nulls: Nulls
     """Those that the round used."""
     has_tails: bool
@@ -70,10 +72,10 @@ def first_nulls(plan: Plan, resolved: Nulls) -> Nulls:
 def settling(plan: Plan, results: Results, number: int) -> Retest | None:
     """The open pairs go on, as far as they must to be discoveries if all of them pass."""
     stages = {threshold: count for count, threshold in results.nulls.stages()}
-    if (until := results.adjustment.settling(stages, plan.options.alpha)) is None:
+    count = results.tally.open.total()
+    if not count or (until := results.adjustment.settling(stages, plan.options.alpha)) is None:
         return None
     # Related pairs tend to have more atoms than the others, so they are priced by themselves.
-    count = results.adjustment.tally.open.total()
     step, seen, costs = math.ceil(count / SAMPLED_PAIRS), 0, []
     for part in (each[each["is_open"]] for each in results.records):
         some = part[-seen % step :: step]

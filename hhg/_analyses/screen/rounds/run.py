@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -43,20 +43,52 @@ def second_pass(tester: Tester, part: tuple[Array, Array]) -> Array:
     return records
 
 
-def run_rounds(plan: Plan, open_spool: OpenSpool) -> Results:
-    alternative = f"{plan.quicker}; or {LESS_WORK}" if plan.quicker else LESS_WORK
-    seconds = plan.options.admit(plan.cost, f"screening {plan.pairs.count:,} pairs", alternative)
-    resolved = plan.resolved()
-    results = _test_all(plan, first_nulls(plan, resolved), open_spool, seconds)
+def run_rounds(plans: Sequence[Plan], open_spool: OpenSpool) -> list[Results]:
+    """For each part of a screen. All finish a round before the next, since they are adjusted as one."""
+    seconds = _admit(plans)
+    spools = [partial(_spool_of_part, open_spool, number) for number in range(len(plans))]
+    resolved = [plan.resolved() for plan in plans]
+    results = _adjusted_as_one(
+        _test_all(plan, first_nulls(plan, nulls), spool, seconds)
+        for plan, nulls, spool in zip(plans, resolved, spools, strict=True)
+    )
     for number in itertools.count(2):
-        retest = settling(plan, results, number)
-        settled = retest and _test_again(plan, retest, results, open_spool)
-        if not settled:
+        is_due, is_refused = False, False
+        for part, plan in enumerate(plans):
+            if retest := settling(plan, results[part], number):
+                settled = _test_again(plan, retest, results[part], spools[part])
+                results[part] = settled or results[part]
+                is_due = True
+                is_refused |= settled is None
+        results = _adjusted_as_one(results) if is_due else results
+        if is_refused or not is_due:
             break
-        results = settled
-    nulls, retest = deepening(plan, results, resolved)
-    deepened = retest and _test_again(plan, retest, results, open_spool)
-    return deepened or replace(results, nulls=nulls)
+    for part, plan in enumerate(plans):
+        nulls, retest = deepening(plan, results[part], resolved[part])
+        deepened = retest and _test_again(plan, retest, results[part], spools[part])
+        results[part] = deepened or replace(results[part], nulls=nulls)
+    return _adjusted_as_one(results)
+
+
+def _admit(plans: Sequence[Plan]) -> float:
+    total = cost.Cost(sum(plan.cost.seconds for plan in plans), max(plan.cost.memory for plan in plans))
+    dearest = max(plans, key=lambda plan: plan.cost.seconds)
+    alternative = f"{dearest.quicker}; or {LESS_WORK}" if dearest.quicker else LESS_WORK
+    return dearest.options.admit(
+        total, f"screening {sum(plan.pairs.count for plan in plans):,} pairs", alternative
+    )
+
+
+def _spool_of_part(open_spool: OpenSpool, part: int, name: str, identity: Any, seconds: float) -> Spool:
+    return open_spool(f"{name}_{part}" if part else name, [part, identity], seconds)
+
+
+def _adjusted_as_one(results: Iterable[Results]) -> list[Results]:
+    parts = list(results)
+    if len(parts) == 1:
+        return parts
+    adjustment = Adjustment(Tally.of_all(each.tally for each in parts), parts[0].adjustment.method)
+    return [replace(each, adjustment=adjustment) for each in parts]
 
 
 def _test_all(plan: Plan, nulls: Nulls, open_spool: OpenSpool, seconds: float) -> Results:
@@ -142,4 +174,4 @@ def _tallied(plan: Plan, spool: Spool, nulls: Nulls) -> Results:
         tally.add(records["pvalue"], records["n_replicates"] * records["at_floor"])
         tally.open.update(records["pvalue"][records["is_open"]].tolist())
         has_tails |= bool(records["from_tail"].any())
-    return Results(spool, Adjustment(tally, plan.options.adjust), nulls, has_tails)
+    return Results(spool, tally, Adjustment(tally, plan.options.adjust), nulls, has_tails)

@@ -131,7 +131,7 @@ def test_the_pilot_sees_how_many_pairs_are_related(monkeypatch):
                 {**SMALL, "resolve": resolve, "rng": 100 + seed, "n_replicates": 19_999, "threads": 1}
             ),
         )
-        assert 0.5 < planned.plan.cost.seconds / (planned.to_frame().n_replicates.sum() * 1e-6) < 2
+        assert 0.5 < planned.plans[0].cost.seconds / (planned.to_frame().n_replicates.sum() * 1e-6) < 2
 
 
 def test_a_trial_is_carried_on_to_the_stage_where_it_would_stop():
