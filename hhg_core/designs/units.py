@@ -10,6 +10,7 @@ from hhg_core.conditional import STATISTIC
 from hhg_core.designs.design import Design, sizes_of, statistic_of
 from hhg_core.pair import Paired
 from hhg_core.partitions.spec import PartitionSpec
+from hhg_core.units.base import ByUnitSpec
 from hhg_core.units.spec import UnitSpec
 from hhg_core.wanted import Wanted
 
@@ -20,7 +21,7 @@ def unit_fields(x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted) -> di
     """The settings of the pair's spec. Without keywords, they are those of a spec that was given."""
     fields = statistic_of(base, x, y)
     fields |= {"n": base.n, "n_atoms": base.n_atoms, "sizes": None if y.is_ordered else sizes_of(y.codes)}
-    if isinstance(wanted.given, UnitSpec) and not wanted.keywords:
+    if isinstance(wanted.given, ByUnitSpec) and not wanted.keywords:
         fields |= {name: getattr(wanted.given, name) for name in (*STATISTIC, "n_atoms") if name != "ordered"}
     return fields
 

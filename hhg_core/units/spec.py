@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.conditional import STATISTIC, ConditionalSpec
+from hhg_core.conditional import STATISTIC
 from hhg_core.cost import Cost
 from hhg_core.errors import InputError
 from hhg_core.kernels.jit import kernel
@@ -17,7 +17,7 @@ from hhg_core.options import check_choice, check_flag, check_group_sizes, check_
 from hhg_core.shuffles.permutations import Permutations
 from hhg_core.shuffles.shifts import Shifts
 from hhg_core.shuffles.shuffle import Shuffle
-from hhg_core.spec import Outcomes
+from hhg_core.units.base import ByUnitSpec
 
 _SHUFFLES = {"clusters": Permutations, "series": Shifts}
 
@@ -35,11 +35,8 @@ def _add_units(
 
 
 @dataclass(frozen=True)
-class UnitSpec(ConditionalSpec):
-    """The null of a test with `clusters` or `series`. It holds the data's atoms, so it fits no other data.
-
-    In its codes, the left variable says which unit is meant, and the right one gives that unit's label.
-    """
+class UnitSpec(ByUnitSpec):
+    """The null of a test with `clusters` or `series`. It holds the data's atoms, so it fits no other data."""
 
     family = "units"
 
@@ -117,7 +114,6 @@ class UnitSpec(ConditionalSpec):
 
     @cached_property
     def _base(self) -> MarginSpec:
-        """It has the same statistic, under another null."""
         margins: Any = self._margins
         return MarginSpec(*margins, within_strata=True, **{name: getattr(self, name) for name in STATISTIC})
 
@@ -126,30 +122,8 @@ class UnitSpec(ConditionalSpec):
         return _SHUFFLES[self.design](np.array(self.strata))
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return self._base.columns
-
-    @property
-    def table_shape(self) -> tuple[int, int]:
-        return self._base.table_shape
-
-    @property
     def group_sizes(self) -> tuple[int, ...] | None:
         return self.sizes
-
-    @property
-    def is_scalar(self) -> bool:
-        return self._base.is_scalar
-
-    @property
-    def can_vary(self) -> bool:
-        return self._base.can_vary
-
-    def partition_of(self, column: int) -> Any:
-        return self._base.partition_of(column)
-
-    def column_index(self, partition: Any) -> int:
-        return self._base.column_index(partition)
 
     @cached_property
     def cost(self) -> Cost:
@@ -171,17 +145,3 @@ class UnitSpec(ConditionalSpec):
 
     def _sorted_codes(self) -> tuple[Array, Array]:
         return np.arange(len(self.labels)), np.array(self.labels)
-
-    def count_arrangements(self, limit: int) -> int | None:
-        return self._shuffle.count_for(np.array(self.labels), limit)
-
-    def _listed(self, labels: Array, start: int, stop: int) -> Array:
-        return self._shuffle.listed(labels, start, stop)
-
-    def outcomes(self, limit: int) -> Outcomes | None:
-        count = self.count_arrangements(limit)
-        return Outcomes(np.full(count, 1 / count), self.listed_rows) if count else None
-
-    def weighted_rows(self, limit: int) -> tuple[Floats, Floats] | None:
-        outcomes = self.outcomes(limit)
-        return None if outcomes is None else outcomes.weighted_rows()
