@@ -1,0 +1,1 @@
+"""Two measurements at several visits of each subject: do they move together within subjects?"""
