@@ -1,6 +1,7 @@
 """Labels that belong to donors, schools or cages: only whole clusters exchange them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,15 @@ class Clusters(Design):
         return Clusters(clusters, self._units.take(kept))
 
     def _paired(self, x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted) -> Paired:
-        """The label is y, unless that varies within a cluster."""
+        return paired_by_unit(self, *self._by_cluster(x, y, base, wanted), wanted)
+
+    def _by_cluster(
+        self, x: Grades, y: Grades, base: PartitionSpec, wanted: Wanted
+    ) -> tuple[Array, Array, dict[str, Any]]:
+        """Each cluster's scaled counts, its label, and the spec's settings.
+
+        The label is y, unless that varies within a cluster.
+        """
         fields = unit_fields(x, y, base, wanted)
         fields["labels_are_x"] = self.unit_that_varies(y.codes) is not None
         label, other = (x, y) if fields["labels_are_x"] else (y, x)
@@ -57,7 +66,7 @@ class Clusters(Design):
         if not (has_own_sizes or label.is_ordered):
             most = min(fields["m_max"], default_m_max(np.bincount(labels).min()))
             fields["m_max"] = max(fields["m_min"], most)
-        return paired_by_unit(self, _scaled(atoms, self.clusters, other.is_ordered), labels, fields, wanted)
+        return _scaled(atoms, self.clusters, other.is_ordered), labels, fields
 
     def of_units(self, values: Array) -> Array:
         return values[self._examples]
