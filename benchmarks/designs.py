@@ -12,6 +12,7 @@ import numpy as np
 from scipy import signal, stats
 
 import hhg
+from benchmarks import modelled
 
 SMALL = {"n_atoms": 10, "m_max": 5}
 N_REPLICATES = 199
@@ -161,6 +162,7 @@ STUDIES = {
     "series: rising": partial(series, memory=0.9, slope=0.7),
     "series: falling": partial(series, memory=0.9, slope=-0.7),
     "series: a bowl": partial(series, memory=0.9, bend=0.5),
+    **modelled.STUDIES,
 }
 
 
@@ -180,7 +182,7 @@ def rejections(generate, count, test, *, ignoring=False):
     """The shares rejected at 0.05 by the test and by the classical one; and the share warned of."""
     rng, found = np.random.default_rng(0), []
     for seed in range(count):
-        study = generate(rng)
+        study = Study(*generate(rng))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             pvalue = test(study, {} if ignoring else study.design, seed)
@@ -201,8 +203,9 @@ def main():
     for name, generate in STUDIES.items():
         if arguments.only in name:
             ours, classical, warned = rejections(generate, arguments.datasets, test)
-            plain = rejections(generate, min(arguments.datasets, 100), test, ignoring=True)[0]
-            print(f"| {name} | {ours:.3f} | {plain:.2f} | {classical:.3f} | {warned:.2f} |")
+            plain = "none" in name and rejections(generate, min(arguments.datasets, 100), test, ignoring=True)
+            ignored = "" if plain is False else f"{plain[0]:.2f}"
+            print(f"| {name} | {ours:.3f} | {ignored} | {classical:.3f} | {warned:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

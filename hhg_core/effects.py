@@ -123,7 +123,7 @@ def spearman_of(x: Array, y: Array, design: Design) -> float:
     for grades in (x, y):
         counts = np.bincount(grades, weights)
         ranks = (counts.cumsum() - counts / 2)[grades]
-        means = np.bincount(clusters, ranks * weights)
+        means: Array = np.bincount(clusters, ranks * weights)
         centred.append(ranks - (means - design.residuals(means))[clusters])
     products = np.array(centred) * weights @ np.array(centred).T
     return float(np.clip(products[0, 1] / np.sqrt(max(products[0, 0] * products[1, 1], 1e-300)), -1, 1))
@@ -217,7 +217,7 @@ def _against_rest(grades: Array, rows: _Rows) -> _AgainstRest:
     lead = 2 * (counts.cumsum() - (sizes.cumsum() - sizes)[stratum]) - counts - sizes[stratum]
     lead = lead / (sizes[stratum] + 1)
     leads = lead[cells] if weights is None else lead[cells] * weights
-    wins = np.bincount(groups, leads, n_groups)
+    wins: Array = np.bincount(groups, leads, n_groups)
     places = groups if strata is None else strata * n_groups + groups
     members = np.bincount(places, weights, len(sizes) * n_groups).reshape(-1, n_groups)
     pairs = members * (sizes[:, None] - members)

@@ -32,7 +32,9 @@ NEEDS_NO_BINS = (
 _NOT_OF_CLUSTERS = {
     "strata": "A cluster must lie in one stratum. If its name is used again in another, pass both columns as "
     "clusters; if it spans the strata, as a donor does cell types, test each stratum by itself",
-    "covariate": "Clusters are exchanged whole, so pass it as adjust_for= (--adjust-for), which takes its mean in each",
+    "covariate": (
+        "Clusters are exchanged whole, so pass it as adjust_for= (--adjust-for), which takes its mean in each"
+    ),
 }
 _SIZEABLE_CLUSTER = 5
 
@@ -167,8 +169,8 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) 
     covariates = [variable.keys for variable in with_role(variables, "covariate")]
     if len(covariates) > MOST_COVARIATES:
         raise InputError(
-            f"{len(covariates)} covariates leave no near neighbours; pass them as adjust_for= (--adjust-for), "
-            "which takes any number"
+            f"{len(covariates)} covariates leave no near neighbours; pass them as adjust_for= "
+            "(--adjust-for), which takes any number"
         )
     strata = numbers_of(with_role(variables, "strata")) if "strata" in given else None
     makers = [make for option, (_, make) in DESIGNS.items() if option in given]

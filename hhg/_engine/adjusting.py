@@ -42,8 +42,8 @@ class Adjusting:
     def check_is_no_adjuster(self, title: str, variable: Grades, present: Array | None) -> None:
         if source := self._model_of(present).explains_wholly(variable.codes, variable.is_ordered):
             raise IsAnAdjuster(
-                f"{title} is the adjuster {source}, or a function of it, so adjusting leaves nothing to test; "
-                "leave that adjuster out"
+                f"{title} is the adjuster {source}, or a function of it, so adjusting leaves nothing to "
+                "test; leave that adjuster out"
             )
 
     def fit(self, variable: Grades, present: Array | None) -> Fit:

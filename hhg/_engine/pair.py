@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from hhg_core.trajectories.design import Trajectories
 
 from hhg._adjusting import normal_scores
 from hhg._data.variables import Variable
@@ -19,6 +18,7 @@ from hhg_core.designs.runs import Runs
 from hhg_core.designs.strata import Strata
 from hhg_core.pair import Paired
 from hhg_core.spec import FIRST_PAIR, Spec
+from hhg_core.trajectories.design import Trajectories
 from hhg_core.wanted import Wanted
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from hhg_core.adjusted.design import AdjustedClusters
 
 from hhg._data.design import with_role
 from hhg._data.variables import Variable
@@ -11,6 +10,7 @@ from hhg._engine.adjusting import Adjusting
 from hhg._engine.prepare import Notes, Prepared, TieSeed
 from hhg._engine.study import Study
 from hhg._options import RankOptions
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Floats
 from hhg_core.atoms import grades_of
 from hhg_core.designs.design import Design

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from hhg_core.adjusted.design import AdjustedClusters
 
 from hhg._data.design import design_of, with_role
 from hhg._data.variables import Variable
 from hhg._engine.adjusting import linear_terms
 from hhg._engine.subjects import Subjects
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array
 from hhg_core.atoms import Grades
 from hhg_core.designs.design import Design

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from hhg_core.adjusted.design import AdjustedClusters
-from hhg_core.trajectories.design import trajectories_of
 
 from hhg._data.design import name_of, numbers_of, with_role
 from hhg._data.variables import Variable
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import distinct, grades_of
 from hhg_core.designs.aligned import AlignedPairs
@@ -17,6 +16,7 @@ from hhg_core.designs.design import Design
 from hhg_core.designs.strata import Strata, within
 from hhg_core.errors import InputError
 from hhg_core.strata import combined, examples_of, first_stray
+from hhg_core.trajectories.design import trajectories_of
 
 
 class Chosen(NamedTuple):
@@ -86,7 +86,10 @@ class Subjects:
         examples = examples_of(samples)
         if len(examples) < len(rows):
             self._check_time_is_no_confounder(rows, subjects, label)
-            how = "each subject has a sample of rows under each condition, and whole samples exchange conditions"
+            how = (
+                "each subject has a sample of rows under each condition, and whole samples exchange "
+                "conditions"
+            )
         elif self._changing is not None and not is_modelled:
             how = "each subject has one row under each condition, and rows exchange conditions"
         elif aligns and len(distinct(conditions)[0]) == 2:

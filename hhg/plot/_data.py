@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from hhg_core.adjusted.design import AdjustedClusters
 
 from hhg._adjusting import normal_scores
 from hhg._data.design import ROLES
@@ -16,6 +15,7 @@ from hhg._options import RankOptions
 from hhg.plot._axes import DASHES, axes, colours, one_result, pvalue_text
 from hhg.plot._bands import Bands, distinct_texts
 from hhg.plot._room import add_legend, fit_ticks
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array, Floats
 from hhg_core.designs.design import Design
 from hhg_core.errors import InputError, warn

@@ -75,9 +75,9 @@ class Clusters(Design):
     def doubts(self, xs: Sequence[Seen], ys: Sequence[Seen]) -> Iterator[str]:
         if not self._units.is_exact:
             yield (
-                "clusters exchange labels only with their neighbours in the covariate, which costs much power "
-                "if they are few, and lets p-values be too small if those are not alike. Instead, pass "
-                "adjust_for= (--adjust-for) in place of covariate="
+                "clusters exchange labels only with their neighbours in the covariate, which costs much "
+                "power if they are few, and lets p-values be too small if those are not alike. Instead, "
+                "pass adjust_for= (--adjust-for) in place of covariate="
             )
 
     def of_units(self, values: Array) -> Array:

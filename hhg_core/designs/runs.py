@@ -71,8 +71,8 @@ class Runs(Strata):
             return
         if len(self._covariates) > 1:
             yield (
-                "with several covariates, near neighbours are not alike, so p-values may be too small; and the "
-                f"order in which they are listed can sway the result. Instead, {_ADJUST}"
+                "with several covariates, near neighbours are not alike, so p-values may be too small; and "
+                f"the order in which they are listed can sway the result. Instead, {_ADJUST}"
             )
         elif self.blocks is not None and self._share_left() > _MOST_LEFT:
             yield (
@@ -81,8 +81,8 @@ class Runs(Strata):
             )
         elif _usual_leak(xs) * _usual_leak(ys) > _MOST_LEAK:
             yield (
-                "the variables follow the covariate even among near neighbours, so p-values may be too small. "
-                f"Instead, {_ADJUST}"
+                "the variables follow the covariate even among near neighbours, so p-values may be too "
+                f"small. Instead, {_ADJUST}"
             )
 
     def _share_left(self) -> float:

@@ -16,8 +16,8 @@ from hhg_core.support import Support
 from hhg_core.wanted import Wanted
 
 _KEEPS_ITS_ORDER = (
-    "it keeps the rows in their order, so it goes with neither covariate nor clusters; for the visits of several "
-    "subjects, pass subjects and time instead, and for a label of each whole series, subjects alone"
+    "it keeps the rows in their order, so it goes with neither covariate nor clusters; for the visits of "
+    "several subjects, pass subjects and time instead, and for a label of each whole series, subjects alone"
 )
 _FALSE_SEASONS = 0.01
 

@@ -22,8 +22,8 @@ def adjusted(
     for space in spaces:
         if space.metric not in CENTRED_METRICS:
             raise InputError(
-                f"adjust_for changes the coordinates, which the {space.metric_name} metric has no meaning on; "
-                "use one such as euclidean, or pass a single covariate or strata instead"
+                f"adjust_for changes the coordinates, which the {space.metric_name} metric has no meaning "
+                "on; use one such as euclidean, or pass a single covariate or strata instead"
             )
         fits = [
             model.fit(_fine_column(space, place, model, seed), None) for place in range(space.values.shape[1])

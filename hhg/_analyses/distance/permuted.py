@@ -159,7 +159,8 @@ def multivariate_ksample_test(
 
 
 def _test(observations: Observations, n_resamples: int, options: DistanceOptions) -> MultivariateResult:
-    (spaces, rows, n_dropped, groups, design, noted), executor = observations, options.executor
+    spaces, _, n_dropped, groups, design, noted = observations
+    executor = options.executor
     names, sizes = zip(*groups_of(groups), strict=True) if groups else (None, None)
     seconds, least = _admit(spaces, design, n_resamples, options), options.min_expected
     with progress_bar(n_resamples, "permuting", options.progress, "permutations", seconds) as bar:

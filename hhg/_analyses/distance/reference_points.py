@@ -78,7 +78,8 @@ def reference_point_test(
     (2000, 0.01)
     """
     check_choice("correction", correction, CORRECTIONS)
-    options, count = OneTestOptions.of(keywords), _count(n_points, points, options)
+    options = OneTestOptions.of(keywords)
+    count = _count(n_points, points, options)
     spaces, rows, n_dropped, _, design, noted = paired(x, y, metric, options, precomputed=False)
     spaces = [space.take(rows) for space in spaces]
     if points is None:
@@ -154,7 +155,8 @@ def reference_point_ksample_test(
     0.01
     """
     check_choice("correction", correction, CORRECTIONS)
-    options, count = OneTestOptions.of(keywords), _count(n_points, points, options)
+    options = OneTestOptions.of(keywords)
+    count = _count(n_points, points, options)
     (space,), rows, n_dropped, labels, design, noted = grouped(x, groups, metric, options, precomputed=False)
     assert labels is not None
     space = space.take(rows)

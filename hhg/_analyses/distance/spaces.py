@@ -83,9 +83,9 @@ def _layout(study: Study, spaces: list[Space], groups: Variable | None) -> Layou
         return study.layout(None, alike[0], Grades(groups.keys, False))
     if all(study.subjects.stray(each.codes) is not None for each in alike):
         raise InputError(
-            "both variables vary within subjects, and a multivariate test knows nothing of a subject's course; "
-            "screen the columns with subjects and time instead. If a subject's rows have no order, as cells "
-            "have none, pass the subjects as strata"
+            "both variables vary within subjects, and a multivariate test knows nothing of a subject's "
+            "course; screen the columns with subjects and time instead. If a subject's rows have no order, "
+            "as cells have none, pass the subjects as strata"
         )
     return study.layout(None, *alike)
 

@@ -70,7 +70,7 @@ class Variables:
         """What states the design."""
         self.groupings = Groupings(self.special, options) if self.special and is_grouped else None
         self.study = Study.of(
-            self.stating, n, options.series, "ranks", self.groupings and self.groupings.numbers
+            self.stating, n, options.series, "ranks", self.groupings.numbers if self.groupings else None
         )
         partners = self._partners()
         self._preparer = Preparer(self.study, self.stating, options, partners)
@@ -107,8 +107,9 @@ class Variables:
             raise missing_values(self._gappy, f"them pair by pair{tables}")
         self.labels = range(len(self._panel), len(self._panel) + len(self._labels))
         """The places of the target or the groupings."""
-        for label in self._labels if choices.special is not None else ():
-            self._add(choices.special.name, label, is_grouping=self.groupings is not None)
+        if choices.special is not None:
+            for label in self._labels:
+                self._add(choices.special.name, label, is_grouping=self.groupings is not None)
         self._check_enough(len(first))
         if self.abundance and self.abundance.check and (doubt := self.abundance.check.doubt()):
             warn(doubt)

@@ -1,10 +1,10 @@
 """A group's mean beside that of the groups which it is compared with, under the design of their test."""
 
 import numpy as np
-from hhg_core.adjusted.design import AdjustedClusters
 
 from hhg._analyses.screen.prepare.groupings import Groupings
 from hhg._engine.study import Layout
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array, Floats
 from hhg_core.strata import combined, examples_of
 
