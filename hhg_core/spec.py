@@ -24,7 +24,7 @@ from hhg_core.shuffles.shuffle import Shuffle
 AUTO: Any = None
 """The default of a field that is worked out from the others."""
 FAMILY_NAME = r"[a-z][a-z0-9_]*"
-BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom", "margins", "units")
+BUILT_IN = ("independence", "ksample", "penalised", "neighbours", "custom", "margins", "units", "adjusted")
 """Each is the folder whose `spec` module defines it."""
 FAMILIES: dict[str, type["Spec"]] = {}
 FIRST_PAIR = np.array([0]), np.array([1])
