@@ -32,6 +32,7 @@ BUILT_IN = (
     "custom",
     "margins",
     "units",
+    "adjusted",
     "trajectories",
 )
 """Each is the folder whose `spec` module defines it."""

@@ -8,12 +8,23 @@ from hhg_core.arrays import Array
 _LEAST_UNCOMMON_ROWS = 5
 
 
-def find_source(adjusters: list[SortedAdjuster], keys: Array, is_ordered: bool) -> str | None:
+def find_source(
+    adjusters: list[SortedAdjuster], keys: Array, is_ordered: bool, only_copies: bool
+) -> str | None:
     """The title of an adjuster of which `keys` is a function. Of several, that with the fewest values."""
     sources = [each for each in adjusters if _is_function_of(each, keys, is_ordered)]
+    if only_copies:
+        sources = [each for each in sources if _is_copy_of(each, keys, is_ordered)]
     if not sources:
         return None
     return min(sources, key=lambda each: (each.n_distinct, each.title)).title
+
+
+def _is_copy_of(adjuster: SortedAdjuster, keys: Array, is_ordered: bool) -> bool:
+    """Of a function of it: whether that merges no values, and keeps or reverses any order."""
+    steps = np.sign(np.diff(keys[adjuster.order]))
+    is_monotone = steps.min() >= 0 or steps.max() <= 0 or not (is_ordered and adjuster.is_numeric)
+    return is_monotone and len(np.unique(keys)) == adjuster.n_distinct
 
 
 def _is_function_of(adjuster: SortedAdjuster, keys: Array, is_ordered: bool) -> bool:

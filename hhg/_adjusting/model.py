@@ -88,12 +88,13 @@ class Model:
         sign = _upward_sign(target, fitted)
         return self._finish(sign * target, sign * fitted)
 
-    def explains_wholly(self, keys: Array, is_ordered: bool) -> str | None:
+    def explains_wholly(self, keys: Array, is_ordered: bool, *, only_copies: bool = False) -> str | None:
         """The title of an adjuster that a variable copies, relabels or is a monotone function of.
 
-        `keys` are the variable's values, grades or groups' numbers on this model's rows.
+        `keys` are the variable's values, grades or groups' numbers on this model's rows. Where rows
+        repeat, as a donor's do, ask for `only_copies`: all that belongs to donors is a function of their ages.
         """
-        return find_source(self._adjusters, keys, is_ordered)
+        return find_source(self._adjusters, keys, is_ordered, only_copies)
 
     def _prepare(self, adjusters: list[SortedAdjuster], strata: Strata) -> None:
         self._adjusters = adjusters

@@ -39,8 +39,11 @@ class Adjusting:
             self._by_gaps[pattern] = self._model.take(present)
         return self._by_gaps[pattern]
 
-    def check_is_no_adjuster(self, title: str, variable: Grades, present: Array | None) -> None:
-        if source := self._model_of(present).explains_wholly(variable.codes, variable.is_ordered):
+    def check_is_no_adjuster(
+        self, title: str, variable: Grades, present: Array | None, *, only_copies: bool = False
+    ) -> None:
+        model = self._model_of(present)
+        if source := model.explains_wholly(variable.codes, variable.is_ordered, only_copies=only_copies):
             raise IsAnAdjuster(
                 f"{title} is the adjuster {source}, or a function of it, so adjusting leaves nothing to "
                 "test; leave that adjuster out"

@@ -6,6 +6,7 @@ import numpy as np
 
 from hhg._data.design import NEEDS_NO_BINS, varies_within, with_role
 from hhg._data.variables import Variable
+from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array
 from hhg_core.designs.design import Design, Seen
 from hhg_core.errors import InputError, warn
@@ -33,6 +34,9 @@ def check_design(
             raise InputError(
                 "all observations are in one cluster, so no labels can be exchanged; leave clusters out"
             )
+    if isinstance(design, AdjustedClusters):
+        is_label = in_every_pair and design.unit_that_varies(in_every_pair[0].grades.codes) is None
+        design.check_room(design.of_label(in_every_pair[0].grades) if is_label else None)
     if design.strata is not None:
         _check_strata(design, design.strata, in_every_pair)
     for doubt in design.doubts(others, labels):

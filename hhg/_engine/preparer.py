@@ -63,7 +63,9 @@ class Preparer:
         if options.ties == "random" or (options.ties == "exact" and not (self._model or study.subjects)):
             return plain
         if self._model:
-            self._model.check_is_no_adjuster(variable.title, plain.on_own_rows(), plain.present)
+            self._model.check_is_no_adjuster(
+                variable.title, plain.on_own_rows(), plain.present, only_copies=not study.adjusts_rows
+            )
         auto = seed if options.ties == "auto" else None
         if not study.keeps_counts:  # Its null is its own whatever the ties, and a label's must stay.
             return plain.noting(self._of_repeated(plain, variable, auto))

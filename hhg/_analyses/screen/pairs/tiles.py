@@ -117,9 +117,9 @@ class Tiles:
             paired = shared.paired(self.wanted.lowered_to(n))
         except TableMismatch:
             raise
-        except InputError:  # Gaps have left too few rows, or too few subjects, for this test.
+        except InputError as error:  # Gaps have left too few rows, or too few subjects, for this test.
             if rows is None and (self._study.subjects or self._study.adjusters):
-                raise
+                raise InputError(f"{self._panel.names[x]!r} and {self._panel.names[y]!r}: {error}") from None
             return untested
         if paired.own is None or not paired.own.can_vary:
             return untested
