@@ -166,7 +166,7 @@ def test_a_refused_login_or_a_wrong_bucket_is_never_no_such_table(s3, caplog):
         hhg.Repository("s3://no-such-bucket/tables", s3.options).get(SPEC)
 
 
-def test_an_unreachable_store_is_reported_as_that_without_its_login(s3):
+def test_an_unreachable_store_is_reported_as_that_without_its_login(s3, impatient):
     closed = f"127.0.0.1:{free_ports(1)[0]}"
     for repo in (
         hhg.Repository("s3://lab/x", {**s3.options, "endpoint_url": f"http://{closed}"}),
@@ -271,7 +271,7 @@ def test_the_index_page_escapes_users_text(tmp_path):
     assert "&lt;script&gt;" in page and "<script>" not in page
 
 
-def test_the_cache_serves_offline(tmp_path, monkeypatch):
+def test_the_cache_serves_offline(tmp_path, monkeypatch, impatient):
     hhg.build_table(SPEC, 60, tmp_path)
     hhg.Repository(tmp_path).write_index()
     with web_server(tmp_path, requests := []) as url:

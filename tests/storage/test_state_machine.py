@@ -152,8 +152,7 @@ class Lab(RuleBasedStateMachine):
                     self.repo.get(spec)
 
 
-def test_the_repository_follows_its_model(monkeypatch):
-    monkeypatch.setattr(retry, "BRIEF", retry.Patience((0, 0)))
+def test_the_repository_follows_its_model(monkeypatch, impatient):
     monkeypatch.setattr(retry, "LONG", retry.Patience((0,)))
     limits = {"max_examples": 25, "stateful_step_count": 12, "suppress_health_check": list(HealthCheck)}
     run_state_machine_as_test(

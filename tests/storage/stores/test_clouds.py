@@ -7,6 +7,7 @@ import pathlib
 import sys
 import uuid
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import fsspec
@@ -50,11 +51,6 @@ def cloud(request):
         else:
             options = {"gs": clouds.google_options, "az": clouds.azure_options}[request.param](relay.port)
         yield hhg.Repository(f"{request.param}://lab/{uuid.uuid4().hex[:8]}", options), relay
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(retry, "BRIEF", retry.Patience((0, 0)))
 
 
 @every_cloud
@@ -164,9 +160,9 @@ def test_a_frozen_store_is_given_up_on_and_the_cache_serves(cloud, monkeypatch):
         assert_same_table(repo.get(SPEC), table)
     assert_same_table(repo.get(SPEC), table)
     assert len(relay.seen) <= 2
-    for action in (lambda: repo._store.read("a"), lambda: repo._store.write("a", b"a")):
-        with pytest.raises(hhg.StoreUnreachable):
-            action()
+    with ThreadPoolExecutor(2) as pool:  # So that they wait together.
+        waits = pool.submit(repo._store.read, "a"), pool.submit(repo._store.write, "a", b"a")
+    assert [type(each.exception()) for each in waits] == [hhg.StoreUnreachable] * 2
 
 
 @on_s3

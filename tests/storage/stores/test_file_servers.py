@@ -93,7 +93,7 @@ def test_a_refusal_is_reported_as_that(server):
 
 
 @pytest.mark.parametrize("protocol", ["ftp", "sftp"])
-def test_a_server_that_goes_away_is_unreachable_and_then_connected_again(protocol, tmp_path):
+def test_a_server_that_goes_away_is_unreachable_and_then_connected_again(protocol, tmp_path, impatient):
     server = Server(protocol, tmp_path)
     hhg.build_table(SPEC, 60, tmp_path)
     repo = server.repository("")
@@ -106,7 +106,7 @@ def test_a_server_that_goes_away_is_unreachable_and_then_connected_again(protoco
 
 
 @pytest.mark.parametrize("server", ["ftp"], indirect=True)
-def test_an_ftp_servers_passing_trouble_is_not_a_missing_table(server):
+def test_an_ftp_servers_passing_trouble_is_not_a_missing_table(server, impatient):
     hhg.Repository(server.folder / "congested").put(reference(60))  # The server sends no file from there.
     with pytest.raises(hhg.StoreUnreachable, match="425"):
         server.repository("congested").get(SPEC)
