@@ -85,9 +85,10 @@ def test_single_draws_are_hypergeometric(total, marked, draws):
         np.quantile(found, [1e-4, 1e-3, *np.linspace(0.01, 0.99, 40), 0.999, 0.9999], method="lower")
     )
     edges = edges[edges < found.max()]
-    pmf = stats.hypergeom(total, marked, draws).pmf(
-        support := np.arange(max(found.min() - 999, 0), min(found.max() + 999, marked + 1))
-    )
+    support = np.arange(max(found.min() - 999, 0), min(found.max() + 999, marked + 1))
+    pmf = np.exp(
+        stats.hypergeom(total, marked, draws).logpmf(support)
+    )  # Of a huge total, `pmf` takes seconds.
     expected = np.bincount(np.searchsorted(edges, support), pmf)
     observed = np.bincount(np.searchsorted(edges, found))
     assert stats.chisquare(observed, expected * len(found) / expected.sum()).pvalue > SIGNIFICANT
