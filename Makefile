@@ -4,6 +4,16 @@ NEWEST_PYTHON ?= 3.13
 BIN := .venv/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet
 INSTALLED := .venv/installed
+PYTEST := pytest -q -rsfE --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# The tests start many processes. None is to compile its imports again, or start BLAS threads, or keep
+# handing its memory back.
+test slow floors newest: export PYTHONDONTWRITEBYTECODE :=
+test slow floors newest: export OPENBLAS_NUM_THREADS := 1
+test slow floors newest: export MALLOC_TRIM_THRESHOLD_ := 200000000
+test slow floors newest: export MALLOC_MMAP_THRESHOLD_ := 30000000
+# Two versions of Numba would overwrite each other's kernels.
+floors newest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/$@/kernels
 
 .PHONY: demo test slow lint kernels bench azurite floors newest docs pictures hosts slow-links slurm image arm
 
@@ -14,11 +24,11 @@ demo: $(INSTALLED)
 	$(BIN)/hhg test examples/demo.csv --x dose --y noise --repo .demo
 
 test: lint docs kernels
-	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/$(PYTEST)
 
 # What `test` leaves out: old releases' code, other processors' kernels and the deployments.
 slow: kernels
-	$(BIN)/pytest -q -rs --numprocesses 2 --dist loadfile -m slow $(TESTS)
+	$(BIN)/$(PYTEST) -m slow $(TESTS)
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
@@ -58,7 +68,7 @@ $(BIN)/uv venv --quiet --allow-existing --python $(1) .venv/$@
 $(BIN)/uv pip install --quiet --python .venv/$@ --editable '.[dev]' $(2)
 ln -sfn ../azurite .venv/$@/azurite
 .venv/$@/bin/python -m tests.compile_kernels
-.venv/$@/bin/pytest -q -rsfE --numprocesses 2 --dist loadfile -m '' $(TESTS)
+.venv/$@/bin/$(PYTEST) -m '' $(TESTS)
 endef
 
 # Trials on more than one host, for root on Debian: see docs/deploy.md. TESTS holds arguments for pytest.
