@@ -50,24 +50,25 @@ def flag_in_strata(rng, **settings):
     )
 
 
-def cells(rng, more=False, link=0.0, n=700):
-    """Two log-normalised genes, whose values above zero follow from the count and the depth."""
+def cells(rng, more=False, link=0.0, n=700, is_normalised=False):
+    """Two genes. Once they are normalised, their values above zero follow from the count and the depth."""
     depth, u = rng.lognormal(7.5, 0.35, n).round(), rng.normal(size=n)
     adjusters = {"depth": depth} | (
         {"mito": rng.beta(2, 30, n), "plate": rng.choice(list("abc"), n)} if more else {}
     )
     rates = np.exp([0.5 * u * bool(link), link * u]) * np.exp(-5 * adjusters.get("mito", 0))
-    x, y = np.log1p(1e4 * rng.poisson(rates * depth / np.median(depth)) / depth)
+    counts = rng.poisson(rates * depth / np.median(depth))
+    x, y = np.log1p(1e4 * counts / depth) if is_normalised else counts
     return x, y, {"adjust_for": adjusters}, False, regression(x, y, adjusters.values())
 
 
 def cell_types(rng, n_types=2, fold=1.0, n=700):
-    """A log-normalised gene against types that differ in depth and in their share of mitochondria."""
+    """A gene's counts against types that differ in depth and in their share of mitochondria."""
     kind = rng.integers(n_types, size=n)
     depth = rng.lognormal(7.3 + 0.3 * (kind % 2), 0.35).round()
     mito = rng.beta(2 + kind // 2 * 2, 30)
     rate = np.exp(-5 * mito) * depth / np.median(depth) * np.where(kind == 0, fold, 1)
-    x, kind = np.log1p(1e4 * rng.poisson(rate) / depth), kind.astype(str)
+    x, kind = rng.poisson(rate), kind.astype(str)
     return x, kind, {"adjust_for": {"depth": depth, "mito": mito}}, True, regression(x, kind, [depth, mito])
 
 
@@ -160,8 +161,9 @@ STUDIES = {
     **with_effects("flag at twenty sites", partial(flag_in_strata, count=20), "correlation", 0.25),
     **with_effects("matched pairs", partial(cohort, generate=cohorts.sites, count=200), "correlation", 0.3),
     **with_effects("flag in matched pairs", partial(flag_in_strata, count=200), "correlation", 0.5),
-    **with_effects("genes given depth", cells, "link", 0.25),
+    **with_effects("genes given depth", partial(cells, is_normalised=True), "link", 0.25),
     "genes given depth: none, three adjusters": partial(cells, more=True),
+    "genes given depth: none, three adjusters, normalised": partial(cells, more=True, is_normalised=True),
     "cell types: none": cell_types,
     "cell types: none, four": partial(cell_types, n_types=4),
     "cell types: upward": partial(cell_types, fold=1.35),
@@ -182,5 +184,9 @@ STUDIES = {
         f"courses: none, {name}": partial(courses, generate=getattr(visits, name))
         for name in NULL_COURSES.split()
     },
+    "courses: none, related flags": partial(courses, generate=visits.flags, between=0.8),
+    "courses: none, related counts with gaps": partial(
+        courses, generate=partial(visits.counts, generate=visits.scattered_gaps), between=0.8
+    ),
     **with_effects("adjusted courses", partial(courses, confounder=0.7), "correlation", 0.22),
 }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.atoms import Grades, distinct
+from hhg_core.atoms import Grades, distinct, grades_of, midranks
 
 
 def numbered(strata: Array | None, n: int) -> tuple[Array, Array | None]:
@@ -30,6 +30,14 @@ def first_stray(values: Array, strata: Array, examples: Array) -> int | None:
     """A row whose value is not that of its stratum's example."""
     differs = values != values[examples][strata]
     return int(differs.argmax()) if differs.any() else None
+
+
+def in_parts(strata: Array, score: Array, n_parts: Array) -> Array:
+    """Each stratum cut into its number of equal parts by a score, with equal scores together."""
+    cells = combined(strata, grades_of(score, True).codes)
+    sizes = np.bincount(strata)
+    ranks = midranks(cells) - (sizes.cumsum() - sizes)[strata]
+    return combined(strata, (ranks * n_parts[strata] // sizes[strata]).astype(np.int64))
 
 
 def ranked_within(variable: Grades, strata: Array) -> Grades:

@@ -92,7 +92,7 @@ class Model:
         """The title of an adjuster that a variable copies, relabels or is a monotone function of.
 
         `keys` are the variable's values, grades or groups' numbers on this model's rows. Where rows
-        repeat, as a donor's do, ask for `only_copies`: all that belongs to donors is a function of their ages.
+        repeat, as a donor's do, ask for `only_copies`: all that donors have is a function of their ages.
         """
         return find_source(self._adjusters, keys, is_ordered, only_copies)
 

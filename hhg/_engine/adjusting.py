@@ -11,11 +11,12 @@ from hhg_core.atoms import Grades, grades_of
 from hhg_core.designs.design import Design
 from hhg_core.designs.strata import Strata
 from hhg_core.errors import InputError
-from hhg_core.strata import combined
+from hhg_core.strata import in_parts
 
 _PARTS = 5  # Ten let more false discoveries through.
 _SMALLEST_PART = 8
 _MOST_PATTERNS = 8
+_FEWEST_TELLING = 40
 
 
 class IsAnAdjuster(InputError):
@@ -26,7 +27,8 @@ class Adjusting:
     """The model is made once. A variable with gaps gets that of its own rows."""
 
     def __init__(self, variables: Sequence[Variable], strata: Array | None) -> None:
-        self._model = Model(list(map(_adjuster, variables)), strata)
+        self._adjusters = list(map(_adjuster, variables))
+        self._model = Model(self._adjusters, strata)
         self._by_gaps: dict[bytes, Model] = {}
 
     def _model_of(self, present: Array | None) -> Model:
@@ -56,6 +58,29 @@ class Adjusting:
             return model.fit(normal_scores(variable.codes))
         return model.fit_label(variable.codes)
 
+    def fit_values(self, values: Floats, present: Array | None) -> Fit:
+        """As they are, where their differences will be tested."""
+        return self._model_of(present).fit((values - values.mean()) / (values.std() or 1))
+
+    def divisor_of(self, variable: Grades, present: Array | None) -> str | None:
+        """The name of an adjuster by which a count seems to have been divided, as in normalising by depth.
+
+        Apart from the zeros, neighbours in that adjuster then often have all but the same value.
+        """
+        is_uncommon = variable.codes != np.bincount(variable.codes).argmax()
+        grades = (
+            grades_of(variable.codes[is_uncommon], True).codes if is_uncommon.any() else variable.codes[:0]
+        )
+        if len(grades) < _FEWEST_TELLING or grades.max() < min(len(grades) / 4, 100):
+            return None
+        for adjuster in (each for each in self._adjusters if each.is_numeric):
+            values = (adjuster.values if present is None else adjuster.values[present])[is_uncommon]
+            steps = np.abs(np.diff(grades[np.argsort(values, kind="stable")]))
+            near = max(3, grades.max() // 200)
+            if np.mean(steps <= near) > 0.15 + 4 * near / grades.max():
+                return adjuster.title
+        return None
+
 
 def _adjuster(variable: Variable) -> Adjuster:
     """Ordered categories are categories, since their steps need not be equal."""
@@ -79,10 +104,5 @@ def linear_terms(variables: Sequence[Variable]) -> Floats:
 def in_fifths(design: Design, score: Array) -> Design:
     """Each of the design's strata, cut into fifths by a coarse variable's score; a small one into fewer."""
     strata = design.row_strata
-    sizes = np.bincount(strata)
-    cells = combined(strata, grades_of(score, True).codes)
-    counts = np.bincount(cells)
-    middles = (counts.cumsum() - counts / 2)[cells] - (sizes.cumsum() - sizes)[strata]
-    n_parts = (sizes // _SMALLEST_PART).clip(1, _PARTS)
-    parts = (middles * n_parts[strata] // sizes[strata]).astype(np.int64)
-    return Strata(strata * _PARTS + parts, design.n)
+    n_parts = (np.bincount(strata) // _SMALLEST_PART).clip(1, _PARTS)
+    return Strata(in_parts(strata, score, n_parts), design.n)

@@ -43,6 +43,17 @@ class Notes(NamedTuple):
     """With subjects: what breaks the ties of those changes."""
 
 
+def is_coarse(variable: Grades) -> bool:
+    """Flags, grades, groups and counts with many zeros are; rounded measurements are not."""
+    return not variable.is_ordered or _ties_of(variable.codes).loss > FINE_TIES
+
+
+def _ties_of(grades: Array) -> Ties:
+    counts = np.bincount(grades)
+    is_constant = bool(np.count_nonzero(counts) == 1)
+    return Ties(int(counts[counts > 1].sum()), is_constant, 1.0 if is_constant else tie_loss(counts))
+
+
 class Prepared:
     """A variable that is ready for its pairs. Each thing is worked out when it is first needed."""
 
@@ -95,7 +106,7 @@ class Prepared:
 
     @property
     def is_fine(self) -> bool:
-        return self.is_ordered and self.ties().loss <= FINE_TIES
+        return not is_coarse(self.on_own_rows())
 
     def with_fine_ties_broken(self, seed: TieSeed | None) -> "Prepared":
         """Itself, if it is coarse or there is no seed."""
@@ -127,13 +138,7 @@ class Prepared:
         """If it has been cut into `n_atoms`, that has counted them already, and it needs no grades."""
         if self.seed and self.is_ordered and n_atoms:
             return Ties(*self._broken(n_atoms)[1:])
-        return self._counted_ties
-
-    @cached_property
-    def _counted_ties(self) -> Ties:
-        counts = np.bincount(self.on_own_rows().codes)
-        is_constant = np.count_nonzero(counts) == 1
-        return Ties(int(counts[counts > 1].sum()), is_constant, 1.0 if is_constant else tie_loss(counts))
+        return _ties_of(self.on_own_rows().codes)
 
     def _broken(self, n_atoms: int) -> Encoded:
         if n_atoms not in self._encoded:

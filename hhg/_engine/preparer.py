@@ -14,8 +14,10 @@ from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Floats
 from hhg_core.atoms import grades_of
 from hhg_core.designs.design import Design
+from hhg_core.errors import warn
 
 _MOST_ROWS_A_SUBJECT = 30  # With more, they are cells or the like, whose values are not kept.
+_MOST_EXAMINED = 200
 
 
 class Preparer:
@@ -31,6 +33,8 @@ class Preparer:
         self._keeps_scores = not (partners and all(map(_has_two_groups, partners)))
         self._units: Design | None = study.design
         """The design of the clusters that are adjusted, if any are."""
+        self._n_to_examine = _MOST_EXAMINED
+        self._has_courses = bool(with_role(stating, "time")) and study.conditions is None
         self._keeps_values = False
         if subjects := study.subjects:
             self._units = None
@@ -38,7 +42,7 @@ class Preparer:
                 self._units = self._layout_of(partners[0])
             are_labels = partners and all(self._belongs_to_subjects(each) for each in partners)
             has_few_rows = study.design.n <= _MOST_ROWS_A_SUBJECT * subjects.count
-            self._keeps_values = not are_labels and (has_few_rows or bool(with_role(stating, "time")))
+            self._keeps_values = not are_labels and (has_few_rows or self._has_courses)
             changing = [each for each in self._adjusters if subjects.stray(each.keys) is not None]
             if changing and self._keeps_values and self._units is None:
                 self._within_subjects = Adjusting(changing, subjects.numbers)
@@ -79,6 +83,7 @@ class Preparer:
             residuals = Prepared(variable.spread(fit.residuals), True, None, variable.present)
             untied = residuals.with_fine_ties_broken(auto)
             return untied.noting(untied.notes._replace(is_adjusted=True, explained=fit.explained))
+        self._doubt_normalised(variable)
         score = None
         if self._keeps_scores or not variable.is_ordered:
             # A lone adjuster orders the rows better than a score, which may bend back or be flat.
@@ -87,11 +92,27 @@ class Preparer:
             score = grades_of(along, True).codes.astype(np.min_scalar_type(len(along)))
         return variable.noting(Notes(score=score, explained=fit.explained))
 
+    def _doubt_normalised(self, coarse: Prepared) -> None:
+        """No score can stand for an adjuster that fixes a variable's very values."""
+        if not (self._model and self._n_to_examine and coarse.is_ordered and len(self._adjusters) > 1):
+            return
+        self._n_to_examine -= 1
+        if divisor := self._model.divisor_of(coarse.on_own_rows(), coarse.present):
+            self._n_to_examine = 0
+            warn(
+                f"some values look like counts that were divided by {divisor}. A model of several adjusters "
+                "cannot follow those, so p-values may be far too small; test the raw counts instead, with "
+                "the same adjust_for"
+            )
+
     def _of_repeated(self, plain: Prepared, variable: Variable, auto: TieSeed | None) -> Notes:
         """In clusters, or in subjects."""
         own, units = plain.on_own_rows(), self._units
         if self._within_subjects and plain.is_ordered and not self._belongs_to_subjects(variable):
-            fit = self._within_subjects.fit(own, plain.present)
+            if self._has_courses or not np.isfinite(variable.present).all():
+                fit = self._within_subjects.fit(own, plain.present)
+            else:
+                fit = self._within_subjects.fit_values(variable.present.astype(float), plain.present)
             return Notes(
                 is_fine=plain.is_fine,
                 is_adjusted=True,

@@ -8,6 +8,7 @@ import numpy as np
 from hhg._data.design import design_of, with_role
 from hhg._data.variables import Variable
 from hhg._engine.adjusting import linear_terms
+from hhg._engine.prepare import is_coarse
 from hhg._engine.subjects import Subjects
 from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array
@@ -83,7 +84,9 @@ class Study:
         if stray is None or (x and self.conditions is None and subjects.stray(x.codes, rows) is None):
             return Layout(*subjects.between(some))
         if y.is_ordered:
-            return Layout(*subjects.over_time(some, stray))
+            return Layout(
+                *subjects.over_time(some, stray, x.codes if x and is_coarse(x) and is_coarse(y) else None)
+            )
         conditions = y.codes if self.conditions is None else self.conditions[some]
         aligns = x is None or x.is_ordered
         return Layout(*subjects.within(some, y.codes, conditions, aligns=aligns, is_modelled=is_modelled))

@@ -9,14 +9,17 @@ from hhg._data.design import name_of, numbers_of, with_role
 from hhg._data.variables import Variable
 from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array, Floats
-from hhg_core.atoms import distinct, grades_of
+from hhg_core.atoms import distinct, grades_of, midranks
 from hhg_core.designs.aligned import AlignedPairs
 from hhg_core.designs.clusters import Clusters
 from hhg_core.designs.design import Design
 from hhg_core.designs.strata import Strata, within
 from hhg_core.errors import InputError
-from hhg_core.strata import combined, examples_of, first_stray
+from hhg_core.strata import combined, examples_of, first_stray, in_parts
 from hhg_core.trajectories.design import trajectories_of
+
+_BAND = 5
+_SIZEABLE_SAMPLE = 5
 
 
 class Chosen(NamedTuple):
@@ -99,6 +102,9 @@ class Subjects:
             how = "each subject has one row under each condition, and rows exchange conditions"
             return Chosen(rows, Strata(subjects, len(rows)), f"{how} within a subject")
         design = _of_clusters(samples, Strata(subjects[examples], len(examples)), self._changing, rows)
+        sizes = np.bincount(samples)
+        if sizes.min() < min(sizes.max(), _SIZEABLE_SAMPLE):  # One row is not spread like the mean of three.
+            design.is_exact = False
         return Chosen(rows, design, f"{how} within a subject")
 
     def _have_several(self, rows: Array, label: Array) -> Array:
@@ -134,8 +140,11 @@ class Subjects:
                 "same subjects and time"
             )
 
-    def over_time(self, rows: Array, stray: int) -> Chosen:
-        """For two measurements, both of which change within subjects, as one does in the row `stray`."""
+    def over_time(self, rows: Array, stray: int, coarse: Array | None) -> Chosen:
+        """For two measurements, both of which change within subjects, as one does in the row `stray`.
+
+        If both are coarse, `coarse` has the grades of x.
+        """
         if self._time is None:
             raise InputError(
                 f"both variables vary within subjects, such as {self._name(stray)}, so the test needs the "
@@ -150,13 +159,29 @@ class Subjects:
                 f"the subject {self._name(rows[place])} has several rows at the time "
                 f"{name_of([self._time], rows[place])}; give each visit one row, such as their mean"
             )
-        used, design = trajectories_of(subjects, times, None if self._strata is None else self._strata[rows])
+        strata = None if self._strata is None else self._strata[rows]
+        if coarse is not None:
+            strata = _in_bands(subjects, coarse, strata)
+        used, design = trajectories_of(subjects, times, strata)
         visit = "its place in the subject's order" if design.visits_are_places else "its time"
         how = (
             "both variables change within subjects, so subjects with the same visits exchange their whole "
             f"courses; a visit is known by {visit}"
         )
         return Chosen(rows[used], design, how)
+
+
+def _in_bands(subjects: Array, grades: Array, strata: Array | None) -> Array:
+    """Strata of subjects with like means.
+
+    The spread of a flag or a small count follows its mean, so a relation between subjects outlasts the
+    centring. The bands look only at x, which no exchange moves.
+    """
+    subjects = distinct(subjects)[1]
+    examples = examples_of(subjects)
+    means = np.bincount(subjects, midranks(grades)) / np.bincount(subjects)
+    own = np.zeros(len(examples), np.int64) if strata is None else distinct(strata[examples])[1]
+    return in_parts(own, means, np.maximum(np.bincount(own) // _BAND, 1))[subjects]
 
 
 def _of_clusters(clusters: Array, units: Design, adjusters: Floats | None, rows: Array) -> Design:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.atoms import Grades, midranks
+from hhg_core.atoms import Grades
 from hhg_core.designs.design import MOST_COUNTED, Design
 from hhg_core.designs.strata import within
 from hhg_core.designs.units import NO_ESTIMATE, unit_fields
@@ -15,7 +15,7 @@ from hhg_core.errors import InputError
 from hhg_core.pair import Paired
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.shuffles.permutations import Permutations
-from hhg_core.strata import combined, examples_of, first_stray, ranked_within
+from hhg_core.strata import examples_of, first_stray, ranked_within
 from hhg_core.support import Support
 from hhg_core.trajectories.centring import less_clear_trend, less_means, trends_in, with_ties_restored
 from hhg_core.trajectories.courses import kinds_of
@@ -23,7 +23,6 @@ from hhg_core.trajectories.spec import TrajectorySpec
 from hhg_core.trajectories.visits import layout_of
 from hhg_core.wanted import Wanted
 
-_BAND = 5
 _NO_COURSES = "it knows nothing of a subject's course; use independence_test or a screen"
 
 
@@ -75,19 +74,6 @@ class Trajectories(Design):
         if self._trends is not None:
             values = less_clear_trend(values, self._trends)
         return with_ties_restored(values, np.abs(scores).max())
-
-    def in_bands(self, scores: Floats) -> "Trajectories":
-        """The same rows, but only subjects with like means of x exchange courses. The scores are x's.
-
-        The spread of a flag or a small count follows its mean, so centring leaves a relation between
-        subjects in the data. The bands look at x alone, which no exchange moves, so they cost no exactness.
-        """
-        sets, sizes = self.shuffle.strata, self.shuffle.sizes
-        means = with_ties_restored(np.bincount(self.subjects, scores) / self._lengths, np.abs(scores).max())
-        ranks = midranks(combined(sets, _without_gaps(means))) - (sizes.cumsum() - sizes)[sets]
-        n_bands = np.maximum(sizes // _BAND, 1)
-        bands = combined(sets, (ranks * n_bands[sets] // sizes[sets]).astype(np.int64))
-        return Trajectories(self.subjects, self.visits, bands[self.subjects], self._elapsed)
 
     @cached_property
     def _trends(self) -> Floats | None:

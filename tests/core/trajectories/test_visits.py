@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import hhg
 from benchmarks import visits
 from hhg_core.atoms import grades_of
+from hhg_core.strata import in_parts
 from hhg_core.trajectories.design import trajectories_of
 from hhg_core.wanted import Wanted
 
@@ -91,13 +92,10 @@ def test_a_sets_subjects_have_the_same_visits(name):
         assert len(set(zip(design.strata, times[rows], strict=True))) == design.strata.max() + 1
 
 
-@pytest.mark.parametrize("is_banded", [False, True])
 @pytest.mark.parametrize("name", RAGGED)
-def test_neither_the_order_of_the_rows_nor_the_subjects_names_matter(name, is_banded):
+def test_neither_the_order_of_the_rows_nor_the_subjects_names_matter(name):
     def spec_of(x, y, subjects, times):
         rows, design = trajectories_of(subjects, times, None)
-        if is_banded:
-            design = design.in_bands(x[rows])
         grades = (grades_of(design.centred(each[rows]), True) for each in (x, y))
         return design.pair(*grades, Wanted({})).spec
 
@@ -135,11 +133,9 @@ def test_between_own_dates_only_a_clear_trend_is_taken_out():
     assert (design.centred(flags) == on_schedule.centred(flags)).all()
 
 
-def test_bands_hold_subjects_of_like_means_and_never_part_equal_ones():
-    subjects, times = visits.schedule(10, 2)
-    means = np.array([9, 0, 8, 1, 7, 2, 3, 3, 3, 6.0])
-    banded = trajectories_of(subjects, times, None)[1].in_bands(means[subjects] + times)
-    assert banded.shuffle.strata.tolist() == [1, 0, 1, 0, 1, 0, 0, 0, 0, 1]
+def test_parts_hold_rows_of_like_scores_and_never_part_equal_ones():
+    scores, strata = np.array([9, 0, 8, 1, 7, 2, 3, 3, 3, 6.0, 5, 4]), np.arange(12) // 10
+    assert in_parts(strata, scores, np.array([2, 1])).tolist() == [1, 0, 1, 0, 1, 0, 0, 0, 0, 1, 2, 2]
 
 
 def test_taking_rows_splits_the_sets_whose_visits_then_differ():

@@ -47,7 +47,11 @@ class Groupings:
 
     def each(self) -> list[Array]:
         """For each comparison, each observation's side in it; -1 if it takes no part."""
-        if not self.is_one_by_one:
-            return [np.where(np.isin(self.numbers, self.tested), self.numbers, -1)]
+        if self.is_one_by_one:
+            return self.one_by_one()
+        return [np.where(np.isin(self.numbers, self.tested), self.numbers, -1)]
+
+    def one_by_one(self) -> list[Array]:
+        """The same, for each tested group against its `others`."""
         others = np.where(np.isin(self.numbers, self.others), 0, -1)
         return [np.where(self.numbers == number, 1, others) for number in self.tested]

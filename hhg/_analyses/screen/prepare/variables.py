@@ -181,11 +181,14 @@ class Variables:
             check_groups(
                 special if special.missing is None else special.take(~special.missing), self._options.force
             )
-        if self.groupings is None:
-            return [special]
+        return [special] if self.groupings is None else self._as_variables(self.groupings.each())
+
+    def _as_variables(self, comparisons: list[Array]) -> list[Variable]:
+        groups = self.special
+        assert groups is not None
         return [
-            special._replace(keys=keys, missing=keys < 0 if keys.min() < 0 else None)
-            for keys in self.groupings.each()
+            groups._replace(keys=sides, missing=sides < 0 if sides.min() < 0 else None)
+            for sides in comparisons
         ]
 
     def _comparisons(self, groupings: Groupings) -> list[Comparison]:
@@ -196,16 +199,23 @@ class Variables:
             design.strata is None or design.is_exact or are_whole
         ):
             return [Comparison(groupings, Layout(None, design), groupings.tested)]
-        found = []
-        for number, label in zip(groupings.tested, self._labels, strict=False):
-            rows = None if label.present is None else np.flatnonzero(label.present)
-            layout = study.layout(rows, None, label.on(rows), is_modelled=False)
-            if label.notes.score is not None:  # Fifths of it would leave some of the adjusters' effect in.
-                layout = layout._replace(design=in_runs(layout, [label]))
-            found.append(
-                Comparison(groupings, layout, [number] if groupings.is_one_by_one else groupings.tested)
-            )
-        return found
+        if groupings.is_one_by_one:
+            both = zip(self._labels, groupings.tested, strict=True)
+            return [self._comparison(groupings, label, [number]) for label, number in both]
+        if not study.adjusts_rows or len(groupings.tested) == 2:
+            return [self._comparison(groupings, self._labels[0], groupings.tested)]
+        # One score cannot tell several groups apart, so each gets its own.
+        both = zip(self._as_variables(groupings.one_by_one()), groupings.tested, strict=True)
+        return [
+            self._comparison(groupings, self._preparer.prepare(each, ""), [number]) for each, number in both
+        ]
+
+    def _comparison(self, groupings: Groupings, label: Prepared, served: list[int]) -> Comparison:
+        rows = None if label.present is None else np.flatnonzero(label.present)
+        layout = self.study.layout(rows, None, label.on(rows), is_modelled=False)
+        if label.notes.score is not None:  # Fifths of it would leave some of the adjusters' effect in.
+            layout = layout._replace(design=in_runs(layout, [label]))
+        return Comparison(groupings, layout, served)
 
     def _check_enough(self, n_first: int) -> None:
         count, has_two_sets = len(self._panel.names), self._options.against is not None
