@@ -205,9 +205,10 @@ class Variables:
         if not study.adjusts_rows or len(groupings.tested) == 2:
             return [self._comparison(groupings, self._labels[0], groupings.tested)]
         # One score cannot tell several groups apart, so each gets its own.
-        both = zip(self._as_variables(groupings.one_by_one()), groupings.tested, strict=True)
+        each_group = zip(self._as_variables(groupings.one_by_one()), groupings.tested, strict=True)
         return [
-            self._comparison(groupings, self._preparer.prepare(each, ""), [number]) for each, number in both
+            self._comparison(groupings, self._preparer.prepare(each, ""), [number])
+            for each, number in each_group
         ]
 
     def _comparison(self, groupings: Groupings, label: Prepared, served: list[int]) -> Comparison:
