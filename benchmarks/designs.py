@@ -1,9 +1,10 @@
 """The level and the power of each design, beside the classical test and a test that ignores the design.
 
-python -m benchmarks.designs [--datasets 400] [--only WORD] [--defaults] [--distances]
+python -m benchmarks.designs [--datasets 400] [--only WORD] [--defaults] [--distances] [--patients CSV]
 """
 
 import argparse
+import re
 import warnings
 from functools import partial
 from typing import Any, NamedTuple
@@ -194,14 +195,20 @@ def rejections(generate, count, test, *, ignoring=False):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--datasets", type=int, default=400)
-    parser.add_argument("--only", default="", help="the studies whose names hold this")
+    parser.add_argument("--only", default="", help="the studies whose names match this")
     parser.add_argument("--defaults", action="store_true", help="the default statistic, and not 10 atoms")
     parser.add_argument("--distances", action="store_true", help="the distance test")
+    parser.add_argument("--patients", metavar="CSV", help="add a study on the pbc data of R's survival")
+    parser.add_argument("--visits", metavar="CSV", help="add one on its pbcseq")
     arguments = parser.parse_args()
+    if arguments.patients:
+        STUDIES["real adjusters: none"] = modelled.on_patients(arguments.patients)
+    if arguments.visits:
+        STUDIES["real visits: none"] = modelled.on_visits(arguments.visits)
     test = distance_test if arguments.distances else partial(rank_test, **{} if arguments.defaults else SMALL)
     print("| Study | With its design | Ignoring it | Classical test | Warned |\n|---|---|---|---|---|")
     for name, generate in STUDIES.items():
-        if arguments.only in name:
+        if re.search(arguments.only, name):
             ours, classical, warned = rejections(generate, arguments.datasets, test)
             plain = "none" in name and rejections(generate, min(arguments.datasets, 100), test, ignoring=True)
             ignored = "" if plain is False else f"{plain[0]:.2f}"

@@ -6,6 +6,7 @@ Each gives x, y, the design, whether y is groups, and the p-value of the classic
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from benchmarks import cohorts, donors, visits
@@ -130,6 +131,33 @@ def courses(rng, generate=visits.common_trend, confounder=0.0, **settings):
         design["adjust_for"] = dose = rng.normal(size=len(x))
         x, y = x + confounder * dose, y + confounder * dose
     return x, y, design, False, visits.t_test_of_covariances(x, y, subject, time)
+
+
+def on_patients(path):
+    """Makes studies of the Mayo Clinic's patients: a real outcome, and a null marker that follows them."""
+    names, outcomes = ["age", "sex", "albumin", "edema", "protime", "stage"], ["bili", "platelet", "status"]
+    patients = pd.read_csv(path)[names + outcomes].dropna().astype(dict.fromkeys(["edema", "stage"], str))
+    adjusters = {name: np.array(patients[name].tolist()) for name in names}
+
+    def generate(rng):
+        outcome, model = (patients[name].to_numpy(float) for name in rng.choice(outcomes, 2))
+        x, y, _ = cohorts.null_marker(rng, outcome, model, adjusters)
+        return x, y, {"adjust_for": adjusters}, False, regression(y, x, adjusters.values())
+
+    return generate
+
+
+def on_visits(path):
+    """Makes studies of their visits, in which each patient has another's second marker."""
+    rows = pd.read_csv(path).dropna(subset=(markers := ["bili", "albumin", "platelet", "protime"]))
+
+    def generate(rng):
+        x, y = (rows[name].to_numpy(float) for name in rng.choice(markers, 2, replace=False))
+        return courses(
+            rng, visits.with_anothers_y, x=x, y=y, subject=rows.id.to_numpy(), time=rows.day.to_numpy()
+        )
+
+    return generate
 
 
 def with_effects(name, generate, keyword, size, **other_shape):

@@ -11,10 +11,6 @@ from hhg_core.errors import InputError, warn
 NAN_POLICIES = ("raise", "omit")
 
 
-class MissingValues(InputError):
-    """There are some, and the caller has not said to leave them out."""
-
-
 def complete_rows(variables: list[Variable], nan_policy: str, advice: str = "") -> tuple[list[Variable], int]:
     """The variables, paired by position and without their incomplete rows; and how many those were."""
     first = variables[0]
@@ -46,7 +42,7 @@ def missing_values(gappy: list[Variable], dropped: str) -> InputError:
         row, labels = missing.argmax(), first.labels
         place = f"index {row}" if labels is None else f"{labels.name or 'index'} {labels[row]}"
         found = f"{first.title} has {np.count_nonzero(missing):,} missing values (NaN), the first at {place}"
-    return MissingValues(f"{found}; nan_policy='omit' (--nan-policy omit) drops {dropped}")
+    return InputError(f"{found}; nan_policy='omit' (--nan-policy omit) drops {dropped}")
 
 
 def warn_if_misaligned(first: Any, second: Any, names: str) -> None:

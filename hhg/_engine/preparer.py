@@ -11,7 +11,7 @@ from hhg._engine.prepare import Notes, Prepared, TieSeed
 from hhg._engine.study import Study
 from hhg._options import RankOptions
 from hhg_core.adjusted.design import AdjustedClusters
-from hhg_core.arrays import Floats
+from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import grades_of
 from hhg_core.designs.design import Design
 from hhg_core.errors import warn
@@ -40,20 +40,18 @@ class Preparer:
             self._units = None
             if partners and self._adjusters:
                 self._units = self._layout_of(partners[0])
-            are_labels = partners and all(self._belongs_to_subjects(each) for each in partners)
+            are_labels = partners and all(
+                subjects.stray(each.present, _rows_of(each)) is None for each in partners
+            )
             has_few_rows = study.design.n <= _MOST_ROWS_A_SUBJECT * subjects.count
             self._keeps_values = not are_labels and (has_few_rows or self._has_courses)
             changing = [each for each in self._adjusters if subjects.stray(each.keys) is not None]
             if changing and self._keeps_values and self._units is None:
                 self._within_subjects = Adjusting(changing, subjects.numbers)
 
-    def _belongs_to_subjects(self, variable: Variable) -> bool:
-        rows = None if variable.missing is None else np.flatnonzero(~variable.missing)
-        return self._study.subjects is not None and self._study.subjects.stray(variable.present, rows) is None
-
     def _layout_of(self, partner: Variable) -> Design | None:
         """The adjusted clusters that it leads to, if it does and has all the rows."""
-        if partner.missing is not None:
+        if partner.missing is not None or not self._study.is_label(Prepared.of(partner, None)):
             return None
         layout = self._study.layout(None, None, grades_of(partner.keys, partner.is_ordered))
         is_whole = layout.rows is not None and len(layout.rows) == len(partner.keys)
@@ -108,7 +106,7 @@ class Preparer:
     def _of_repeated(self, plain: Prepared, variable: Variable, auto: TieSeed | None) -> Notes:
         """In clusters, or in subjects."""
         own, units = plain.on_own_rows(), self._units
-        if self._within_subjects and plain.is_ordered and not self._belongs_to_subjects(variable):
+        if self._within_subjects and not self._study.is_label(plain):
             if self._has_courses or not np.isfinite(variable.present).all():
                 fit = self._within_subjects.fit(own, plain.present)
             else:
@@ -126,6 +124,10 @@ class Preparer:
             explained = taken.explained(own) if isinstance(taken, AdjustedClusters) else None
         values: Floats | None = variable.keys.astype(float) if self._keeps_values and own.is_ordered else None
         return Notes(values=values, explained=explained, seed=auto)
+
+
+def _rows_of(variable: Variable) -> Array | None:
+    return None if variable.missing is None else np.flatnonzero(~variable.missing)
 
 
 def _has_two_groups(variable: Variable) -> bool:

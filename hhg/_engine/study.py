@@ -8,7 +8,7 @@ import numpy as np
 from hhg._data.design import design_of, with_role
 from hhg._data.variables import Variable
 from hhg._engine.adjusting import linear_terms
-from hhg._engine.prepare import is_coarse
+from hhg._engine.prepare import Prepared, is_coarse
 from hhg._engine.subjects import Subjects
 from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array
@@ -69,6 +69,13 @@ class Study:
     @property
     def keeps_counts(self) -> bool:
         return self.design.keeps_counts and self.subjects is None
+
+    def is_label(self, variable: Prepared) -> bool:
+        """With subjects: whether it settles the design by itself, as conditions or a trait of theirs do."""
+        if self.subjects is None or not variable.is_ordered:
+            return True
+        rows = None if variable.present is None else np.flatnonzero(variable.present)
+        return self.subjects.stray(variable.on(rows).codes, rows) is None
 
     def layout(
         self, rows: Array | None, x: Grades | None, y: Grades | None, *, is_modelled: bool = True

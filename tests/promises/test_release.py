@@ -107,7 +107,12 @@ def test_every_name_and_argument_is_still_there(recorded):
 def test_every_flag_and_choice_is_still_there(recorded):
     now = interface.flags()
     for command, flags in recorded["flags"].items():
-        assert set(flags) <= set(now[command]), command
+        choices = {
+            flag: set(own.strip("{}").split(","))
+            for flag, _, own in (each.partition(" ") for each in now[command])
+        }
+        for flag, _, own in (each.partition(" ") for each in flags):
+            assert set(own.strip("{}").split(",")) <= choices[flag], (command, flag)
 
 
 def test_pickles_load_and_work(release, recorded):

@@ -337,9 +337,9 @@ def test_a_staged_screen_holds_its_level_given_depth_and_not_without():
     )
     options = {"n_atoms": 8, "m_max": 3}
     assert_level(hhg.pairwise(genes, covariate="depth", **options).pvalue, (0.05, 0.005), sharp=False)
-    for bins in ("depth:40", pd.qcut(depth, 40)):
-        with pytest.warns(hhg.HHGWarning, match="bins of .* far too small.*covariate="):
-            assert hhg.pairwise(genes.iloc[:, -3:], strata=bins, **options).attrs["n_strata"] == 40
+    assert_level(hhg.pairwise(genes.iloc[:, 25:], strata="depth:10", **options).pvalue, (0.05,), sharp=False)
+    with pytest.warns(hhg.HHGWarning, match="bins of .* far too small.*covariate="):
+        assert hhg.pairwise(genes.iloc[:, -3:], strata=pd.qcut(depth, 40), **options).attrs["n_strata"] == 40
     assert (hhg.pairwise(genes.iloc[:, :8], **EXACT, **options).pvalue <= 0.05).mean() > 0.5
 
 
@@ -357,7 +357,9 @@ def test_the_commands_take_ties_strata_and_a_results_spec(survey, tmp_path, monk
     strata = [survey.flag, pd.qcut(survey.depth, 3, labels=False)]
     assert (
         json.loads(printed)["pvalue"]
-        == hhg.ksample_test(survey.other, survey.sex, strata=strata, nan_policy="omit").pvalue
+        == hhg.ksample_test(
+            survey.other, survey.sex, strata=strata, covariate=survey.depth, nan_policy="omit"
+        ).pvalue
     )
     run("build --spec result.json --replicates 20000")
     assert json.loads(run(test))["table"]["n_replicates"] == 20_000

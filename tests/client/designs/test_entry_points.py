@@ -24,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:.*building in the local",
     "ignore:.*so few arrangements",
     "ignore:.*limit the discoveries",
+    "ignore:(with several covariates|clusters exchange labels only).*adjust_for=",
 )
 
 RNG = np.random.default_rng(0)
@@ -284,7 +285,7 @@ X, ARM = GENES.smooth.to_numpy(), DONOR % 2
 def test_what_has_no_meaning_is_refused_with_the_way_out(call):
     strayed = ARM.copy()
     strayed[np.flatnonzero(DONOR == 7)[2]] ^= 1
-    with pytest.raises(hhg.InputError, match="varies within the cluster 'd7'.*strata="):
+    with pytest.raises(hhg.InputError, match="varies within the cluster 'd7'.*subjects="):
         call(X, strayed, clusters=OBS.donor)
     for design, message in (
         ({"strata": OBS.donor}, "nested.*clusters="),
@@ -296,7 +297,7 @@ def test_what_has_no_meaning_is_refused_with_the_way_out(call):
         ({"covariate": OBS.depth, "series": True}, "neither covariate nor clusters"),
         ({"covariate": OBS.donor}, "pass it as strata"),
         ({"covariate": ARM}, "covariate leaves nothing"),
-        ({"covariate": RNG.random((N, 4))}, "at most 3"),
+        ({"covariate": RNG.random((N, 4))}, "no near neighbours.*adjust_for="),
         ({"covariate": OBS.depth.to_numpy()[1:]}, f"{N - 1}"),
         ({"clusters": DONOR[1:]}, f"{N - 1}"),
         ({"covariate": np.r_[np.nan, X[1:]]}, "missing values"),

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import hhg
+from benchmarks import modelled
 from benchmarks.designs import SMALL, STUDIES, distance_test, rank_test, rejections
 
 small = partial(rank_test, **SMALL)
@@ -93,3 +94,45 @@ def test_log_normalised_genes_keep_the_level_at_real_depths(real_data):
 
     depths = anndata.read_h5ad(real_data / "pbmc.h5ad").obs["n_counts"].to_numpy(float)
     assert_at_most(rejections(partial(STUDIES["genes: none"], depths=depths), 150, rank_test)[0], 150, 0.07)
+
+
+EXACT = [
+    "changes: none",
+    "changes: none, rounded and ragged",
+    "samples of cells: none",
+    "courses: none, dropout",
+]
+APPROXIMATE = ["cohort: none, curved", "flag: none", "both coarse: none", "cell types: none, four"]
+APPROXIMATE += ["confounding age: none", "adjusted changes: none", "courses: none, related flags"]
+
+
+@pytest.mark.parametrize("name", EXACT + APPROXIMATE)
+def test_the_level_holds_with_adjusters_and_subjects(name):
+    assert_at_most(rejections(STUDIES[name], 100, small)[0], 100, 0.05 if name in EXACT else 0.07)
+
+
+MODELLED_POWERS = {
+    "cohort: upward": 0.6,
+    "cohort: downward": 0.64,
+    "cohort: other shape": 0.71,
+    "flag: downward": 0.68,
+    "both coarse: upward": 0.5,
+    "changes: upward": 0.6,
+    "changes: downward": 0.6,
+    "changes: other shape": 0.87,
+    "samples of cells: downward": 0.9,
+    "idle age: upward": 0.83,
+    "confounding age: downward": 0.66,
+    "courses: upward": 0.65,
+    "courses: downward": 0.72,
+    "courses: other shape": 0.87,
+}
+
+
+@pytest.mark.parametrize("name", MODELLED_POWERS)
+def test_the_power_holds_with_adjusters_and_subjects(name):
+    assert rejections(STUDIES[name], 30, small)[0] * 30 >= stats.binom(30, MODELLED_POWERS[name]).ppf(0.005)
+
+
+def test_null_markers_keep_the_level_on_real_adjusters(real_data):
+    assert_at_most(rejections(modelled.on_patients(real_data / "pbc.csv"), 100, small)[0], 100, 0.07)

@@ -14,18 +14,22 @@ import pytest
 
 import hhg
 from hhg._cli.main import main
-from hhg._data.design import DESIGNS
+from hhg._data.design import SUPPORT
 from hhg_core.registry import families, make_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 
 N, RNG = 48, np.random.default_rng(0)
 DONOR = np.arange(N) // 4
+NAMES = np.array(list("abcdefghijkl"))[DONOR]
 OBS = pd.DataFrame(
     {
         "strata": DONOR // 6,
-        "covariate": RNG.random(12)[DONOR],
-        "clusters": DONOR,
+        "covariate": DONOR // 3,
+        "clusters": NAMES,
+        "subjects": NAMES,
+        "time": np.arange(N) % 4,
+        "adjust_for": RNG.random(N),
     }
 )
 X = 5 + RNG.normal(size=N) + DONOR % 2 / 2
@@ -40,7 +44,7 @@ STATISTICS = {
     "neighbours": {"neighbours": "extreme"},
     "custom": {"custom": "shift-scale"},
 }
-OPTIONS = [(), ("ties",), *((name,) for name in DESIGNS), *itertools.combinations(DESIGNS, 2)]
+OPTIONS = [(), ("ties",), *((name,) for name in SUPPORT), *itertools.combinations(SUPPORT, 2)]
 FEW = {"n_replicates": 49}
 
 
@@ -110,8 +114,10 @@ def entry_points(folder, options):
         return pd.read_csv(io.StringIO(run_command(words, *rest, folder))).pvalue[0]
 
     found = [screen, screen_in_reverse, screen_of_a_target, command, screen_command]
-    # Reference points are measured from the strata's centres, which is another test.
-    return found if {"strata", "covariate"} & set(options) else [*found, reference_point]
+    # Reference points are measured from the strata's centres, or among residuals, which is another test.
+    return (
+        found if {"strata", "covariate", "adjust_for", "time"} & set(options) else [*found, reference_point]
+    )
 
 
 def is_declared(kind, options, statistic):
@@ -121,9 +127,9 @@ def is_declared(kind, options, statistic):
         spec = make_spec(N, sizes, **statistic | ({"square": None} if options and sizes else {}))
     except hhg.InputError:
         return False
-    chosen = [DESIGNS[name][0] for name in DESIGNS if name in options]
-    go_together = not (chosen and chosen[0].support.not_with.keys() & options)
-    return go_together and (spec.can_keep_ties or not options)
+    go_together = not any(SUPPORT[name].not_with.keys() & options for name in options if name in SUPPORT)
+    has_subjects = "time" not in options or "subjects" in options
+    return go_together and has_subjects and (spec.can_keep_ties or not options)
 
 
 def test_each_family_of_the_tests_is_among_the_statistics():
@@ -138,7 +144,10 @@ def test_each_family_of_the_tests_is_among_the_statistics():
 @pytest.mark.parametrize("kind", SECONDS)
 def test_a_combination_gives_the_single_tests_result_or_is_refused(kind, options, tmp_path):
     second = SECONDS[kind]
-    if kind == "independence" and not options:  # Each entry point breaks ties in an order of its own.
+    if kind == "independence" and set(options) <= {
+        "adjust_for",
+        "strata",
+    }:  # Each breaks ties in its own order.
         second = second + RNG.random(N)
     data = pd.DataFrame({"a": X, "b": second})
     for name, statistic in STATISTICS.items():
@@ -149,16 +158,20 @@ def test_a_combination_gives_the_single_tests_result_or_is_refused(kind, options
                     entry(kind, data, options, keywords)
             continue
         result = single(kind, data, options, keywords)
-        for entry in entry_points(tmp_path, options):
-            assert entry(kind, data, options, keywords) == pytest.approx(result.pvalue), (name, entry)
+        wanted = [result.pvalue]
+        if kind == "independence" and options:  # A screen turns a pair with a symmetric spec by its values.
+            turned = single(kind, data.rename(columns={"a": "b", "b": "a"}), options, keywords)
+            wanted += [turned.pvalue] * (turned.spec == result.spec)
+        found = [entry(kind, data, options, keywords) for entry in entry_points(tmp_path, options)]
+        assert all(each in map(pytest.approx, wanted) for each in found), name
         given = {"table": result.table}
         assert single(kind, data, options, given).pvalue == result.pvalue
-        assert screen(kind, data, options, given) == pytest.approx(result.pvalue)
+        assert screen(kind, data, options, given) == pytest.approx(found[0])
         statistics = hhg.statistics(result.spec, data.a, data.b, **keywords_of(options))
         assert statistics == pytest.approx(result.statistics)
 
 
-@pytest.mark.parametrize("option", DESIGNS)
+@pytest.mark.parametrize("option", [name for name in SUPPORT if name != "time"])
 def test_the_other_uses_take_a_design_unless_it_declares_otherwise(option):
     x, groups, given = X, SECONDS["ksample"], keywords_of([option])
     uses = {
@@ -166,7 +179,7 @@ def test_the_other_uses_take_a_design_unless_it_declares_otherwise(option):
         "distances": lambda: hhg.multivariate_ksample_test(x, groups, 19, **given).pvalue,
     }
     for use, call in uses.items():
-        if use in DESIGNS[option][0].support.not_in:
+        if use in SUPPORT[option].not_in:
             with pytest.raises(hhg.InputError, match=f"does not take {option}"):
                 call()
         else:

@@ -45,15 +45,17 @@ def _of_design(variables: Variables, options: ScreenOptions) -> dict[str, Any]:
 
 
 def _of_subjects(variables: Variables) -> dict[str, Any]:
-    """That of the groups or the target; otherwise that of the first pair, since each may have its own."""
+    """That of the groups, or of a target that is a label; otherwise that of the first pair."""
     pairs, panel, study = variables.pairs, variables.pairs.panel, variables.study
+    labels = [panel[each] for each in variables.labels]
     found = []
-    if variables.special is None:
+    if not (labels and study.is_label(labels[0])):
+        labels = []
         x, y = (panel[int(each[0])] for each in pairs.between(0, 1))
         x, y = (y, x) if goes_second(x, y) else (x, y)
         offered = common_rows(x, y)
         found.append(study.stated(share(x, y, study, offered).layout, (), offered))
-    for label in (panel[each] for each in variables.labels):
+    for label in labels:
         offered = None if label.present is None else np.flatnonzero(label.present)
         layout = study.layout(offered, None, label.on(offered))
         seen = Seen(

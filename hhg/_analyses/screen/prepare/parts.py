@@ -11,9 +11,9 @@ from hhg._analyses.screen.pairs.tiles import Tiles
 from hhg._analyses.screen.prepare.choices import Choices
 from hhg._analyses.screen.prepare.design import checked_design
 from hhg._analyses.screen.prepare.usable import describe_skipped
-from hhg._analyses.screen.prepare.variables import Variables
+from hhg._analyses.screen.prepare.variables import MissingInPart, Variables
 from hhg._data.groups import check_groups
-from hhg._data.pairing import MissingValues, missing_values
+from hhg._data.pairing import missing_values
 from hhg._data.variables import Variable
 from hhg_core.arrays import Array
 from hhg_core.display.text import listing
@@ -42,7 +42,7 @@ def parts_of(data: Any, options: ScreenOptions) -> tuple[list[Part], dict[str, s
     for label, rows in _rows_by_label(choices.by, options):
         try:
             parts.append(_labelled_part(label, choices, options, rows))
-        except (MissingValues, TableMismatch):
+        except (MissingInPart, TableMismatch):
             raise
         except InputError as error:
             refusals[str(label)] = f"{np.count_nonzero(rows):,} rows: {error}"

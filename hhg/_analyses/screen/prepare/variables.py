@@ -42,6 +42,10 @@ MOST_DENSE_VALUES = 2**23
 """Of sparse data, more than this are never held dense."""
 
 
+class MissingInPart(InputError):
+    """Missing values end a whole screen, where a part's other faults end only that part."""
+
+
 class Variables:
     """What is screened: the first set, and then the target, the second set or the groupings.
 
@@ -104,7 +108,8 @@ class Variables:
                 self._note_gaps(variable)
         if self._gappy and options.nan_policy == "raise":
             tables = ", with one table for each sample size" if options.ties == "random" else ""
-            raise missing_values(self._gappy, f"them pair by pair{tables}")
+            error = missing_values(self._gappy, f"them pair by pair{tables}")
+            raise error if options.by is None else MissingInPart(error)
         self.labels = range(len(self._panel), len(self._panel) + len(self._labels))
         """The places of the target or the groupings."""
         if choices.special is not None:
