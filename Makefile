@@ -78,6 +78,7 @@ hosts slow-links slurm image arm: $(INSTALLED)-dev
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels --against $(AGAINST)
 	$(BIN)/python -m benchmarks.workflows --against $(AGAINST)
+	$(BIN)/python -m benchmarks.analyses --against $(AGAINST)
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.bound
 

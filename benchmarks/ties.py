@@ -94,19 +94,21 @@ def replicate(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
         )
 
 
-def depth(genes: pd.DataFrame, cells: pd.DataFrame, count: int = 1000) -> None:
+def depth(genes: pd.DataFrame, cells: pd.DataFrame, count: int = 500) -> None:
     """Independent Poisson genes, with the real genes' means and the real cells' depths."""
     rng, depths = np.random.default_rng(0), cells.n_counts.to_numpy(float)[:, None]
     rates = np.expm1(genes.to_numpy()).mean(axis=0) / 1e4
-    designs = [{}, {"strata": pd.qcut(depths[:, 0], 10)}, {"covariate": depths[:, 0]}]
-    rejected = np.zeros((2, 3))
+    designs = [{}, {"strata": "depth:10"}, {"covariate": "depth"}, {"adjust_for": "depth"}]
+    rejected = np.zeros((2, len(designs)))
     for seed in range(count):
         counts = rng.poisson(depths * rng.choice(rates, 2))
-        test = partial(hhg.independence_test, ties="exact", n_replicates=199, rng=seed, threads=1)
+        screen = partial(hhg.pairwise, ties="exact", n_replicates=199, rng=seed, threads=1)
         for row, pair in zip(rejected, (counts, np.log1p(1e4 * counts / depths)), strict=True):
-            row += [test(*pair.T, **design).pvalue <= 0.05 for design in designs]
+            data = pd.DataFrame(pair).assign(depth=depths)
+            if pair.any(axis=0).all():
+                row += [screen(data, **design).pvalue[0] <= 0.05 for design in designs]
     shares = [[f"{share:.3f}" for share in row / count] for row in rejected]
-    header, names = ["Values", "No design", "10 strata of depth", "Covariate"], ["Counts", "Log-normalised"]
+    header, names = ["Values", *map(str, designs)], ["Counts", "Log-normalised"]
     rows = [[name, *row] for name, row in zip(names, shares, strict=True)]
     print_table(f"Share of {count:,} pairs of independent genes rejected at 0.05", header, rows)
 

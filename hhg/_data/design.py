@@ -31,7 +31,7 @@ NEEDS_NO_BINS = (
 )
 _NOT_OF_CLUSTERS = {
     "strata": "A cluster must lie in one stratum. If its name is used again in another, pass both columns as "
-    "clusters; if it spans the strata, as a donor does cell types, test each stratum by itself",
+    "clusters; if it spans the strata, as a donor does cell types, screen each by itself with by= (--by)",
     "covariate": (
         "Clusters are exchanged whole, so pass it as adjust_for= (--adjust-for), which takes its mean in each"
     ),
@@ -164,7 +164,7 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) 
     if "time" in given and "subjects" not in given:
         raise InputError(
             "time is that of a subject's visits, so it needs subjects= (--subjects). For one long series, "
-            "sort the rows and pass series=True; to take out a trend, pass it as adjust_for"
+            "sort the rows and pass series=True; if the rows are independent but drift, pass it as adjust_for"
         )
     covariates = [variable.keys for variable in with_role(variables, "covariate")]
     if len(covariates) > MOST_COVARIATES:

@@ -149,8 +149,8 @@ class Subjects:
             raise InputError(
                 f"both variables vary within subjects, such as {self._name(stray)}, so the test needs the "
                 "order of the visits: pass time= (--time). If one of them is a condition, compare its "
-                "groups; if a subject's rows have no order, as cells have none, pass the subjects as strata= "
-                "(--strata) instead"
+                "groups; if a subject's rows have no order, as cells have none, pass their samples as "
+                "strata= (--strata) instead"
             )
         subjects, times = self.numbers[rows], self._time.keys[rows]
         visits = combined(subjects, grades_of(times, True).codes)

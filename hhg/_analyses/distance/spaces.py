@@ -85,7 +85,7 @@ def _layout(study: Study, spaces: list[Space], groups: Variable | None) -> Layou
         raise InputError(
             "both variables vary within subjects, and a multivariate test knows nothing of a subject's "
             "course; screen the columns with subjects and time instead. If a subject's rows have no order, "
-            "as cells have none, pass the subjects as strata"
+            "as cells have none, pass their samples as strata"
         )
     return study.layout(None, *alike)
 

@@ -67,3 +67,12 @@ def test_the_order_of_a_screens_columns_plays_no_part(design):
     )
     assert forward[["pvalue", "m", "l"]].values.tolist() == backward[["pvalue", "l", "m"]].values.tolist()
     assert forward.pvalue["a", "b"] == hhg.independence_test(frame.a, frame.b, **options, **QUICK).pvalue
+
+
+@pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
+def test_the_advice_to_test_the_differences_of_random_walks_restores_the_level():
+    walks = np.random.default_rng(5).normal(size=(120, 25)).cumsum(axis=0)
+    assert (hhg.pairwise(walks, series=True, **QUICK).pvalue <= 0.05).mean() > 0.1
+    naive.assert_level(
+        hhg.pairwise(np.diff(walks, axis=0), series=True, **QUICK).pvalue, (0.07,), sharp=False
+    )
