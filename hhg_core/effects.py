@@ -162,7 +162,7 @@ class _AgainstRest(NamedTuple):
     scores: Floats
     """Its standard score, as if each unit were one observation."""
     evidence: Floats
-    """The size of its standard score among the arrangements of the units."""
+    """Its standard score among the arrangements of the units."""
 
 
 def standout(
@@ -175,19 +175,23 @@ def standout(
     grades, rows = _compared(grades, groups, design)
     counts = np.bincount(grades, rows.weights)
     from_median = np.abs(2 * counts.cumsum() - counts - counts.sum()).round(9)
-    spread = np.unique(from_median, return_inverse=True)[1][grades]
-    effects, scores, evidence = np.stack([_against_rest(each, rows) for each in (grades, spread)], axis=1)
-    strength = np.abs(scores) / [[1], [_SPREAD_FACTOR]]
-    strength[:, np.bincount(rows.groups) == 0] = -1
-    if only is not None:
-        strength[:, np.arange(strength.shape[1]) != only] = -1
+    spread = np.sort(from_median).searchsorted(from_median)[grades]
+    effects, scores, evidence = np.array([_against_rest(each, rows) for each in (grades, spread)]).swapaxes(
+        0, 1
+    )
     # Of two groups, each is as far from the other: the higher or wider one is named.
-    kind, group = np.unravel_index((strength * (1 + 1e-9 * (scores > 0))).argmax(), strength.shape)
-    effect = float(effects[kind, group])
+    strength = np.abs(scores) * (1 + 1e-9 * (scores > 0))
+    strength[1] /= _SPREAD_FACTOR
+    if only is None:
+        strength[:, np.bincount(rows.groups) == 0] = -1
+        kind, group = divmod(int(strength.argmax()), strength.shape[1])
+    else:
+        kind, group = int(strength[1, only] > strength[0, only]), only
+    shift, effect = (min(max(float(effects[each, group]), -1.0), 1.0) for each in (0, kind))
     direction = int(2 * kind + (effect < 0))
-    if pvalue <= _LEVEL and evidence[kind, group] < _SCORE_AT_LEVEL:
+    if pvalue <= _LEVEL and abs(evidence[kind, group]) < _SCORE_AT_LEVEL:
         direction = DIRECTIONS.index("other")
-    return Standout(int(group), direction, effect, min(max((1 + float(effects[0, group])) / 2, 0.0), 1.0))
+    return Standout(group, direction, effect, (1 + shift) / 2)
 
 
 def _compared(grades: Array, groups: Array, design: Design) -> tuple[Array, _Rows]:
@@ -235,7 +239,7 @@ def _against_rest(grades: Array, rows: _Rows) -> _AgainstRest:
             slopes, evidence = _regressed(of_clusters, groups[examples_of(clusters)], adjusted)
             wins = slopes * (1 / np.maximum(sizes, 1) @ pairs)
     effects = wins / np.maximum(1 / (sizes + 1) @ pairs, 1e-300)
-    return _AgainstRest(effects.clip(-1, 1), wins / as_if_single, np.abs(evidence))
+    return _AgainstRest(effects, wins / as_if_single, evidence)
 
 
 def _regressed(values: Array, groups: Array, design: AdjustedClusters) -> tuple[Floats, Floats]:

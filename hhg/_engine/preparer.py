@@ -30,7 +30,7 @@ class Preparer:
         self._model = self._within_subjects = None
         if self._adjusters:
             self._model = Adjusting(self._adjusters, study.design.strata if study.adjusts_rows else None)
-        self._keeps_scores = not (partners and all(map(_has_two_groups, partners)))
+        self._keeps_scores = bool(self._model) and not (partners and all(map(_has_two_groups, partners)))
         self._units: Design | None = study.design
         """The design of the clusters that are adjusted, if any are."""
         self._n_to_examine = _MOST_EXAMINED

@@ -20,7 +20,7 @@ class Shuffle(ABC):
 
     def __init__(self, sizes: Array, strata: Array | None = None) -> None:
         self.sizes = sizes
-        self.n_units = int(sizes.sum())
+        self.n_units = int(sizes[0] if len(sizes) == 1 else sizes.sum())
         self._strata = strata
 
     @cached_property

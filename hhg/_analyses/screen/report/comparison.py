@@ -1,5 +1,7 @@
 """A group's mean beside that of the groups which it is compared with, under the design of their test."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hhg._analyses.screen.prepare.groupings import Groupings
@@ -7,6 +9,19 @@ from hhg._engine.study import Layout
 from hhg_core.adjusted.design import AdjustedClusters
 from hhg_core.arrays import Array, Floats
 from hhg_core.strata import combined, examples_of
+
+
+class _Weights(NamedTuple):
+    """What depends only on which rows a variable has."""
+
+    of_rows: Floats
+    sizes: Array
+    """Of the cells."""
+    own: Floats
+    other: Floats
+    """What a cell's sum counts for in its group's mean, and what the sum that it is compared with does."""
+    totals: Floats
+    """What each of the figures is divided by."""
 
 
 class Comparison:
@@ -38,32 +53,37 @@ class Comparison:
         spread[self._is_used] = values
         return spread
 
-    def _weighed(self, present: Array) -> tuple[Floats, Array]:
-        """Each row's weight, and each cell's."""
-        weights, clusters = present[self._is_used] * 1.0, self._design.clusters
+    def _weighed(self, present: Array) -> _Weights:
+        of_rows, clusters = present[self._is_used] * 1.0, self._design.clusters
         if clusters is not None:
-            weights /= np.bincount(clusters, weights).clip(1)[clusters]
-        weights = self._along_all(weights)
-        return weights, self._by_cell(slice(None), weights)
+            of_rows /= np.bincount(clusters, of_rows).clip(1)[clusters]
+        of_rows = self._along_all(of_rows)
+        sizes = self._by_cell(slice(None), of_rows)
+        others = self._of_others(sizes)
+        both = np.maximum(sizes + others, 1e-300)
+        totals = np.array([*self._pooled(sizes), *[self._by_group(sizes * others / both)] * 2])
+        return _Weights(of_rows, sizes, others / both, sizes / both, totals)
 
     def figures(self, present: Array | None, rows: Array, amounts: Floats, of_zero: float) -> Floats:
         """Rows of the groups' shares that are not zero, their comparisons', and the same of the means.
 
         The variable has these `amounts` in the `rows`, and elsewhere what stands for a zero.
         """
-        weights, sizes = self._whole if present is None else self._weighed(present)
-        is_used = self._is_used[rows]
-        rows, amounts = rows[is_used], amounts[is_used]
-        nonzero = self._by_cell(rows, weights[rows])
+        weights = self._whole if present is None else self._weighed(present)
+        if len(self._row_groups) < len(self._is_used):
+            rows, amounts = rows[self._is_used[rows]], amounts[self._is_used[rows]]
+        of_rows = weights.of_rows[rows]
+        nonzero = self._by_cell(rows, of_rows)
+        sums = self._by_cell(rows, of_rows * amounts) + (weights.sizes - nonzero) * of_zero
+        means = self._by_group(sums * weights.own), self._by_group(self._of_others(sums) * weights.other)
+        figures = np.array([*self._pooled(nonzero), *means]) / weights.totals
         if isinstance(self._design, AdjustedClusters):
-            values = np.full(len(weights), of_zero)
+            values = np.full(len(self._is_used), of_zero)
             values[rows] = amounts
-            means = self._adjusted_means(self._design, values[self._is_used], weights[self._is_used])
-        else:
-            means = self._means(
-                sizes, self._by_cell(rows, weights[rows] * amounts) + (sizes - nonzero) * of_zero
+            figures[2:] = self._adjusted_means(
+                self._design, values[self._is_used], weights.of_rows[self._is_used]
             )
-        return np.vstack([self._shares(sizes, nonzero), means])
+        return figures
 
     def _by_cell(self, rows: Array | slice, amounts: Floats) -> Array:
         return np.bincount(self._cells[rows], amounts, len(self._groups))
@@ -76,19 +96,11 @@ class Comparison:
         counted = np.where(self._is_other[self._groups], totals, 0)
         return np.bincount(self._strata, counted)[self._strata] - counted
 
-    def _shares(self, sizes: Floats, counts: Floats) -> Floats:
-        """Over all strata together."""
-        own = np.array([self._by_group(counts), self._by_group(sizes)])
+    def _pooled(self, totals: Floats) -> tuple[Array, Array]:
+        """Over all strata together: each group's total, and its comparison's."""
+        own = self._by_group(totals)
         counted = own * self._is_other
-        others = counted.sum(axis=1, keepdims=True) - counted
-        return np.array([own[0] / own[1], others[0] / others[1]])
-
-    def _means(self, sizes: Floats, sums: Floats) -> Floats:
-        others = self._of_others(sizes)
-        own_share = sizes / np.maximum(sizes + others, 1e-300)
-        other_share = others / np.maximum(sizes + others, 1e-300)
-        weighted = [self._by_group(sums * other_share), self._by_group(self._of_others(sums) * own_share)]
-        return np.array(weighted) / self._by_group(sizes * other_share)
+        return own, counted.sum() - counted
 
     def _adjusted_means(self, whole: AdjustedClusters, values: Floats, weights: Floats) -> Floats:
         """From the regression of the clusters' means on the adjusters and on membership of the group."""
