@@ -1,16 +1,20 @@
 """What the model of a variable costs, in units of one least-squares fit on its linear terms.
 
-python -m benchmarks.adjusting_cost [--rows 1000] [--variables 200] [--memory]
+python -m benchmarks.adjusting_cost [--rows 1000] [--variables 200] [--memory] [--screen 20000]
 """
 
 import argparse
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import psutil
 
+import hhg
 from benchmarks import cohorts
+from benchmarks.measure import peak_bytes
 from hhg._adjusting import Adjuster, Model, normal_scores
 
 TURN = 20
@@ -95,16 +99,44 @@ def report_memory(rng):
     print(f"{held / 1e6:.0f} MB held, and {peak / 1e6:.0f} MB at the peak")
 
 
+def screen(count, is_adjusted):
+    """Fine variables that follow the adjusters, against one outcome: its CPU seconds and peak bytes."""
+    rng = np.random.default_rng(0)
+    columns = cohorts.people(rng, 1000)
+    data = rng.normal(size=(1000, count))
+    data += cohorts.risk(columns)[:, None]
+    spec = hhg.IndependenceSpec(1000)
+    options = {"target": rng.normal(size=1000), "threads": 1, "adjust_for": columns if is_adjusted else None}
+    options["table"] = hhg.NullTable.from_statistics(spec, hhg.simulate(spec, 999))
+    hhg.pairwise(data[:, :50], **options)
+    return seconds(partial(hhg.pairwise, **options), [data]), peak_bytes(psutil.Process())
+
+
+def report_screen(rng, count):
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        (plain, least), (adjusted, most) = pool.map(screen, [count] * 2, [False, True])
+    terms = linear_terms(as_adjusters(cohorts.people(rng, 1000)))
+    one_fit = seconds(partial(np.linalg.lstsq, terms), rng.normal(size=(5000, 1000))) / 5000
+    print(
+        f"{count:,} variables: {plain:.0f} s and {least / 1e6:.0f} MB; adjusted, {adjusted:.0f} s and "
+        f"{most / 1e6:.0f} MB"
+    )
+    print(f"Adjusting a variable costs {(adjusted - plain) / count / one_fit:.1f} times its lstsq")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--variables", type=int, default=200)
     parser.add_argument("--memory", action="store_true", help="also measure a large cohort's memory")
+    parser.add_argument("--screen", type=int, help="also screen so many variables, with and without")
     arguments = parser.parse_args()
     rng = np.random.default_rng(0)
     report_times(rng, arguments.rows, arguments.variables)
     if arguments.memory:
         report_memory(rng)
+    if arguments.screen:
+        report_screen(rng, arguments.screen)
 
 
 if __name__ == "__main__":

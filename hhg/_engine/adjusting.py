@@ -92,7 +92,7 @@ def _adjuster(variable: Variable) -> Adjuster:
 
 def linear_terms(variables: Sequence[Variable]) -> Floats:
     """A column for each number, standardised, and for each category but the first."""
-    columns = []
+    columns: list[Array] = [np.empty((len(variables[0].keys), 0))]
     for _, values, is_numeric in map(_adjuster, variables):
         if is_numeric:
             columns.append((values - values.mean()) / (values.std() or 1))

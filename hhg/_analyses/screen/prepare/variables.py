@@ -72,6 +72,8 @@ class Variables:
         """The target or the groups, if any."""
         self.stating = [self._kept(each) for each in choices.stating]
         """What states the design."""
+        if rows is not None and n:  # One label may well have only women.
+            self.stating = [each for each in self.stating if each.name != "adjust_for" or np.ptp(each.keys)]
         self.groupings = Groupings(self.special, options) if self.special and is_grouped else None
         self.study = Study.of(
             self.stating, n, options.series, "ranks", self.groupings.numbers if self.groupings else None

@@ -136,7 +136,7 @@ class Report:
                 if self.options.by is not None:
                     columns = {"by": all_parts.take(np.full(len(records), number))} | columns
                 columns |= self._of_test(records) | _of_effect(records, part.variables, groups)
-                if part.variables.study.adjusters:
+                if any(each.variables.study.adjusters for each in self.parts):
                     columns["explained_x"] = explained[records["x"]]
                     columns["explained_y"] = explained[records["y"]]
                 if self.options.resolve == "discoveries":

@@ -68,6 +68,13 @@ def test_labels_that_are_too_small_are_listed():
         hhg.pairwise(GENES.assign(fine=GENES.fine.mask(IS_HIT)), by=CELLS.kind, **SMALL)
 
 
+def test_an_adjuster_that_is_constant_for_one_label_is_not_needed_there(tmp_path):
+    sex = np.where((CELLS.kind == "B") | (np.arange(N) % 2 == 0), "f", "m")
+    hhg.pairwise(GENES, by=CELLS.kind, adjust_for={"sex": sex}, output=tmp_path / "out.parquet", **SMALL)
+    found = pd.read_parquet(tmp_path / "out.parquet")
+    assert found.explained_x.isna().tolist() == (found.by == "B").tolist() == [False] * 3 + [True] * 3
+
+
 def test_a_discovery_is_settled_and_deepened_against_all_the_labels():
     options = {"groups": CELLS.arm, "by": CELLS.kind, "ties": "exact", "n_atoms": 6, "m_max": 3}
     settled = hhg.pairwise(GENES, resolve="discoveries", **options)
