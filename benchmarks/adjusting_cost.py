@@ -6,6 +6,7 @@ python -m benchmarks.adjusting_cost [--rows 1000] [--variables 200] [--memory] [
 import argparse
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -101,6 +102,7 @@ def report_memory(rng):
 
 def screen(count, is_adjusted):
     """Fine variables that follow the adjusters, against one outcome: its CPU seconds and peak bytes."""
+    warnings.simplefilter("ignore", hhg.HHGWarning)
     rng = np.random.default_rng(0)
     columns = cohorts.people(rng, 1000)
     data = rng.normal(size=(1000, count))

@@ -105,6 +105,6 @@ def run_test(
         **found,
         **sample_fields(sample),
         ties={each.name: ties[each.name].n_tied for each in sample.variables if each.is_ordered},
-        tie_rule=options.ties,
+        tie_rule=options.ties if sample.design.keeps_counts else "exact",
         seed=options.seed,
     )
