@@ -7,6 +7,7 @@ import threading
 import time
 import traceback
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -84,7 +85,7 @@ class Service:
         """Work until `stop` is set or, with `until_idle`, until no request is open."""
         self._check_surroundings()
         logger.info("%s serves %s on %d cores", self.name, self._store.url, self.executor.cores)
-        with ThreadPoolExecutor(self.parallel) as pool:
+        with self._showing_life(), ThreadPoolExecutor(self.parallel) as pool:
             try:
                 while not stop.is_set():
                     if self._poll(pool, until_idle) == 0 and until_idle:
@@ -96,6 +97,17 @@ class Service:
                 for work in self._working.values():
                     work.halt.set()
         logger.info("%s has stopped", self.name)
+
+    @contextlib.contextmanager
+    def _showing_life(self) -> Iterator[None]:
+        """So that whoever waits can tell an idle service from none."""
+        self._queue.show_life(self.name)
+        try:
+            with staging.repeating(lambda: self._queue.show_life(self.name), LEASE_SECONDS / 4):
+                yield
+        finally:
+            with contextlib.suppress(StorageError):
+                self._queue.sign_off(self.name)
 
     def _check_surroundings(self) -> None:
         probe = f"staging/{TEMPORARY_PREFIX}{uuid.uuid4().hex}"

@@ -12,7 +12,7 @@ from hhg_core.arrays import Floats
 from hhg_core.display.html import grid_html
 from hhg_core.display.text import grid_text
 from hhg_core.errors import HHGError, InputError, warn
-from hhg_core.options import check_int, check_seed
+from hhg_core.options import check_choice, check_int, check_seed
 from hhg_core.spec import Spec, check_spec
 from hhg_core.table.audit import content_problem
 from hhg_core.table.null_table import NullTable, miscount
@@ -22,11 +22,12 @@ from hhg_storage.format import names
 from hhg_storage.format.blocks import Blocks
 from hhg_storage.format.manifest import Remarks
 from hhg_storage.queue.request import ANY_SEED, Request, submit
-from hhg_storage.queue.tickets import Queue, Wanted
+from hhg_storage.queue.tickets import STATES, Queue, Wanted
 from hhg_storage.stores.store import Store
 from hhg_storage.tables import choice, cleaning, index, maintenance
 from hhg_storage.tables.catalogue import INDEX, Catalogue
 from hhg_storage.tables.reader import Reader
+from hhg_storage.tables.selection import Selection
 
 DEFAULT_REPLICATES = 10**6
 DEFAULT_IDLE_SECONDS = 7 * 86_400
@@ -113,13 +114,33 @@ class Repository:
             warn(f"{problem}, {choice.NEVER_PICKED}")
         return maintenance.put(self._catalogue, table, made, is_sound=not problem)
 
-    def list(self) -> builtins.list[dict[str, Any]]:
-        """Each table's name, spec, replicates, size and origin; for an unreadable one, its `problem`."""
-        return index.summaries(self._catalogue, names.is_name)
+    def list(
+        self, *, family: str | None = None, n: int | range | None = None, min_replicates: int | None = None
+    ) -> builtins.list[dict[str, Any]]:
+        """Each table's name, spec, replicates, size and origin; for an unreadable one, its `problem`.
 
-    def tails(self) -> builtins.list[dict[str, Any]]:
-        """The same for the tails, with how deep each reaches. A tail serves every table of its spec."""
-        return index.summaries(self._catalogue, names.is_tail)
+        Parameters
+        ----------
+        family : str, optional
+            Only those of this family, such as "independence" or "ksample".
+        n : int or range, optional
+            Only those of these sample sizes.
+        min_replicates : int, optional
+            Only exact tables, and those with at least so many replicates.
+        """
+        return index.summaries(self._catalogue, names.is_name, Selection.checked(family, n, min_replicates))
+
+    def tails(
+        self, *, family: str | None = None, n: int | range | None = None
+    ) -> builtins.list[dict[str, Any]]:
+        """The same for the tails, with how deep each reaches. A tail serves every table of its spec.
+
+        Parameters
+        ----------
+        family, n
+            As for `list`.
+        """
+        return index.summaries(self._catalogue, names.is_tail, Selection.checked(family, n))
 
     def replicates(self, spec: Spec, seed: int | None = 0) -> Floats:
         """The raw rows that builds with `keep_replicates` kept, one replicate a row.
@@ -235,10 +256,38 @@ class Repository:
         wanted = Wanted.create(check_spec(spec), n_replicates, seed, min_pvalue, n_islands, author, note)
         return submit(self._reader, wanted, minds_seed=seed is not ANY_SEED)
 
-    def status(self) -> builtins.list[dict[str, Any]]:
-        """Each request's `id`, `state`, `progress`, `service`, `reason` and `table`, oldest first."""
-        queue = Queue(self._store)
-        return self._store.map(queue.status, builtins.list(queue.tickets().values()))
+    def status(
+        self,
+        *,
+        state: str | Iterable[str] | None = None,
+        filed_by: str | None = None,
+        family: str | None = None,
+        n: int | range | None = None,
+    ) -> builtins.list[dict[str, Any]]:
+        """The requests, oldest first: `id`, `state`, `filed_by`, `progress`, `service`, `reason`, `table`.
+
+        Parameters
+        ----------
+        state : str, or several, optional
+            Only those that are "queued", "running", "done", "failed" or "cancelled".
+        filed_by : str, optional
+            Only those of this person; "ada" also stands for "ada@" and any machine.
+        family, n
+            As for `list`.
+        """
+        given = state if isinstance(state, Iterable) and not isinstance(state, str) else [state]
+        states = STATES if state is None else [check_choice("state", each, STATES) for each in given]
+        queue, selection = Queue(self._store), Selection.checked(family, n)
+        tickets = [ticket for ticket in queue.tickets().values() if selection.has(ticket.id)]
+        return [
+            status
+            for status in self._store.map(queue.status, tickets)
+            if status["state"] in states and _is_filed_by(status["filed_by"] or "", filed_by)
+        ]
+
+    def services(self) -> builtins.list[str]:
+        """The names of the services that have shown life within the last minute."""
+        return Queue(self._store).services()
 
     def cancel(self, request: str) -> None:
         """Withdraw a queued or running request, by its ID. Its checkpoints stay until `clean`.
@@ -276,6 +325,10 @@ class Repository:
 
 
 Location = Repository | str | os.PathLike[str] | None
+
+
+def _is_filed_by(filer: str, wanted: str | None) -> bool:
+    return wanted in (None, filer, filer.partition("@")[0])
 
 
 def as_repository(repository: Location) -> Repository:

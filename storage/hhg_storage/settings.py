@@ -1,7 +1,9 @@
 """What the environment may set."""
 
+import getpass
 import os
 import re
+import socket
 from pathlib import Path
 
 import platformdirs
@@ -22,6 +24,17 @@ def local_repository() -> str:
 
 def default_repository() -> str:
     return os.environ.get("HHG_REPOSITORY") or local_repository()
+
+
+def user_name() -> str:
+    """Who files a request."""
+    if name := os.environ.get("HHG_USER"):
+        return name
+    try:
+        login = getpass.getuser()
+    except (ImportError, KeyError, OSError):  # A container's user may have no name.
+        login = "unknown"
+    return f"{login}@{socket.gethostname()}"
 
 
 def is_offline() -> bool:

@@ -1,21 +1,27 @@
 """A request for a table, as its author sees it."""
 
+import contextlib
 import math
+import numbers
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from hhg_core.display.progress import progress_bar
 from hhg_core.display.summary import Summarised, Summary
-from hhg_core.errors import warn
+from hhg_core.display.text import listing
+from hhg_core.errors import InputError, warn
 from hhg_core.table.null_table import NullTable
-from hhg_storage.errors import RequestFailed
+from hhg_storage.errors import RequestFailed, StorageError
 from hhg_storage.format import names
-from hhg_storage.queue.tickets import Queue, Wanted
+from hhg_storage.queue.tickets import NO_SERVICE, Queue, Wanted
 from hhg_storage.stores import retry
 from hhg_storage.tables.choice import answer
 from hhg_storage.tables.reader import Reader
 
 _LONGEST_POLL = 5.0
+_SILENT_SECONDS = 3.0  # An idle service has looked at the queue by then.
+_SECONDS_BETWEEN_LOOKS = 30.0
 
 
 class _Unnamed(int):
@@ -69,6 +75,8 @@ class Request(Summarised):
     def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> NullTable:
         """The table, once it is built. After a timeout or an interrupt, the request stays filed.
 
+        After a few seconds it warns what it waits for, and whether any service is alive.
+
         Parameters
         ----------
         timeout : float, optional
@@ -76,35 +84,100 @@ class Request(Summarised):
         progress : bool, optional
             By default a bar appears in a terminal or a notebook.
         """
-        start = time.monotonic()
-        with progress_bar(self._wanted.n_replicates, "queued", progress) as bar:
-            while True:
-                left = math.inf if timeout is None else timeout - (time.monotonic() - start)
-                status = retry.retrying(self.status, retry.LONG._replace(seconds=left))
-                state, reason = status["state"], status.get("reason")
-                bar.set_description_str(
-                    reason or ("waiting for a service" if state == "queued" else state), False
+        return wait_for_all([self], timeout, progress)[0]
+
+    def _table_once_built(
+        self, timeout: float | None, start: float, bar: Any, notice: "_Notice"
+    ) -> NullTable:
+        count, before = self._wanted.n_replicates, bar.n
+        while True:
+            left = math.inf if timeout is None else timeout - (time.monotonic() - start)
+            status = retry.retrying(self.status, retry.LONG._replace(seconds=left))
+            state, reason = status["state"], status.get("reason")
+            bar.set_description_str(
+                reason or ("waiting for a service" if state == "queued" else state), False
+            )
+            bar.update(before + round(status["progress"] * count) - bar.n)
+            if state == "done":
+                return self._reader.get(status["table"], count)
+            if state in ("failed", "cancelled"):
+                ending = f"failed: {reason}" if state == "failed" else "was cancelled"
+                raise RequestFailed(f"request {self.id} {ending}")
+            waited = time.monotonic() - start
+            if timeout is not None and waited >= timeout:
+                raise RequestFailed(
+                    f"request {self.id} is still {state} after {timeout:g} s, and stays filed; "
+                    f"{describe_services(self._queue.services())}. 'hhg status' shows how far it is"
                 )
-                bar.update(round(status["progress"] * self._wanted.n_replicates) - bar.n)
-                if state == "done":
-                    return self._reader.get(status["table"], self._wanted.n_replicates)
-                if state in ("failed", "cancelled"):
-                    ending = f"failed: {reason}" if state == "failed" else "was cancelled"
-                    raise RequestFailed(f"request {self.id} {ending}")
-                waited = time.monotonic() - start
-                if timeout is not None and waited >= timeout:
-                    raise RequestFailed(
-                        f"request {self.id} is still {state} after {timeout:g} s, and stays filed; "
-                        "see 'hhg status', and check that 'hhg serve' is running"
-                    )
-                pause = min(_LONGEST_POLL, 0.1 + waited / 10)
-                time.sleep(pause if timeout is None else min(pause, timeout - waited))
+            notice.give_if_due()
+            pause = min(_LONGEST_POLL, 0.1 + waited / 10)
+            time.sleep(pause if timeout is None else min(pause, timeout - waited))
 
     def summary(self) -> Summary:
         wanted = self._wanted
         return Summary(
             "Request", [("id", self.id), ("spec", wanted.spec), ("repository", self._queue.store.url)]
         )
+
+
+class _Notice:
+    """Says what a wait is for, and says it again whenever the last service goes or the first one comes."""
+
+    def __init__(self, queue: Queue, awaited: str, timeout: float | None) -> None:
+        self._queue, self._awaited, self._timeout = queue, awaited, timeout
+        self._due = time.monotonic() + _SILENT_SECONDS
+        self._was_served: bool | None = None
+
+    def give_if_due(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        with contextlib.suppress(StorageError):  # The wait itself outlasts an outage.
+            services = self._queue.services()
+            if bool(services) != self._was_served:
+                self._was_served = bool(services)
+                warn(f"waiting for {self._awaited}: {describe_services(services)}. {self._limit()}")
+
+    def _limit(self) -> str:
+        if self._timeout is None:
+            return "The wait has no limit, unless you give a timeout (--timeout)"
+        return f"The timeout is {self._timeout:g} s"
+
+
+def describe_services(services: list[str]) -> str:
+    if not services:
+        return NO_SERVICE
+    if len(services) == 1:
+        return f"the service {listing(services)} is alive"
+    return f"the services {listing(services)} are alive"
+
+
+def check_timeout(name: str, seconds: Any) -> float:
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or math.isnan(seconds):
+        raise InputError(f"{name} must be a number of seconds, as in 600, not {seconds!r}")
+    return float(seconds)
+
+
+def wait_for_all(
+    requests: Sequence[Request], timeout: float | None, progress: bool | None, *, is_for_each: bool = False
+) -> list[NullTable]:
+    """The tables of one repository's requests. The `timeout` is for all together, unless it `is_for_each`."""
+    if timeout is not None:
+        timeout = check_timeout("timeout", timeout)
+    if not requests:
+        return []
+    first = requests[0]
+    awaited = f"the table of {first._wanted.spec} (request {first.id})"
+    if len(requests) > 1:
+        awaited = f"{len(requests):,} tables, beginning with {awaited},"
+    notice = _Notice(first._queue, f"{awaited} from {first._queue.store.url}", timeout)
+    tables, start = [], time.monotonic()
+    with progress_bar(sum(each._wanted.n_replicates for each in requests), "queued", progress) as bar:
+        for request in requests:
+            tables.append(request._table_once_built(timeout, start, bar, notice))
+            if is_for_each:
+                start = time.monotonic()
+    return tables
 
 
 def submit(reader: Reader, wanted: Wanted, minds_seed: bool) -> Request:

@@ -3,6 +3,7 @@
     requests/ID.json       what is wanted; equal requests have one ID
     requests/ID.lease-N    the N-th service to take it up; rewritten with its progress while it works
     requests/ID.outcome    done, failed or cancelled
+    requests/NAME.alive    rewritten by a service for as long as it runs
 
 Leases only prevent wasted work: two builds of one table are safe.
 """
@@ -14,6 +15,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import quote, unquote
 
 from hhg_core.errors import InputError
 from hhg_core.options import check_int, check_seed
@@ -21,6 +23,7 @@ from hhg_core.registry import spec_from_dict
 from hhg_core.spec import Spec
 from hhg_core.table.ranking import MAX_REPLICATES
 from hhg_core.tails.plan import TailPlan
+from hhg_storage import settings
 from hhg_storage.format import names
 from hhg_storage.format.manifest import Remarks
 from hhg_storage.format.sealed import FORMAT_VERSION
@@ -29,9 +32,12 @@ from hhg_storage.stores.store import Store
 
 LEASE_SECONDS = 60.0
 _OBJECT = re.compile(r"requests/([^./][^/]*)\.(json|outcome|lease-(\d{1,9}))")
+_SIGN_OF_LIFE = re.compile(r"requests/([^./][^/]*)\.alive")
 _WITH_TAIL = 2
 _LARGEST_DOCUMENT = 2**24  # A spec with many strata is long.
 _OUTCOMES = ("done", "failed", "cancelled")
+STATES = ("queued", "running", *_OUTCOMES)
+NO_SERVICE = "no service is working; check that 'hhg serve' runs, and see its log"
 
 
 @dataclass(frozen=True)
@@ -86,8 +92,11 @@ class Queue:
 
     def tickets(self) -> dict[str, Ticket]:
         """Every request, oldest first."""
+        return self._tickets_among(self.store.walk("requests"))
+
+    def _tickets_among(self, entries: list[Entry]) -> dict[str, Ticket]:
         tickets: dict[str, Ticket] = defaultdict(Ticket)
-        for entry in self.store.walk("requests"):
+        for entry in entries:
             if match := _OBJECT.fullmatch(entry.path):
                 ticket = tickets[match[1]]
                 ticket.id = match[1]
@@ -95,20 +104,35 @@ class Queue:
                     ticket.leases[int(match[3])] = entry
                 else:
                     setattr(ticket, "request" if match[2] == "json" else "outcome", entry)
-        signs = (
+        signs = [
             entry for each in tickets.values() for entry in (each.outcome, *each.leases.values()) if entry
-        )
-        is_attended = any(time.time() - entry.modified < LEASE_SECONDS for entry in signs)
+        ]
+        is_attended = any(map(_is_recent, [*signs, *signs_of_life(entries).values()]))
         for ticket in tickets.values():
             ticket.is_attended = is_attended
         filed = sorted((ticket.request.modified, id) for id, ticket in tickets.items() if ticket.request)
         return {id: tickets[id] for _, id in filed}
 
+    def services(self) -> list[str]:
+        """The names of those that are alive. One of version 0.3 or before shows only while it builds."""
+        entries = self.store.walk("requests")
+        alive = {name for name, entry in signs_of_life(entries).items() if _is_recent(entry)}
+        for ticket in self._tickets_among(entries).values():
+            if not ticket.outcome and (lease := self.live_lease(ticket, time.time())):
+                alive.add(str(lease.get("service")))
+        return sorted(alive)
+
+    def show_life(self, service: str) -> None:
+        self.store.write(_sign_of(service), _encode({"service": service}), durable=False)
+
+    def sign_off(self, service: str) -> None:
+        self.store.delete(_sign_of(service))
+
     def submit(self, wanted: Wanted) -> None:
         """File a request, or join an equal one. One that has ended is queued afresh."""
         ticket = self.tickets().get(wanted.id)
         fields = {"spec": wanted.spec.to_dict(), "n_replicates": wanted.n_replicates, "seed": wanted.seed}
-        fields |= wanted.remarks.given
+        fields |= wanted.remarks.given | {"filed_by": wanted.remarks.author or settings.user_name()}
         if wanted.tail:  # An older service then asks for its own upgrade.
             depth = {"min_pvalue": 10.0**-wanted.tail.digits, "n_islands": wanted.tail.n_islands}
             fields |= {"format_version": _WITH_TAIL, **depth}
@@ -163,6 +187,9 @@ class Queue:
         filed = datetime.fromtimestamp(ticket.request.modified if ticket.request else 0, UTC)
         status = {"id": ticket.id, "state": "queued", "filed": filed.isoformat(timespec="seconds")}
         details: dict[str, Any] = {"progress": 0.0, "service": None, "reason": None, "table": None}
+        fields = self._document(ticket.request)
+        filed_by = fields.get("filed_by") or fields.get("author")
+        details["filed_by"] = filed_by if isinstance(filed_by, str) else None
         if ticket.outcome:
             outcome = self._document(ticket.outcome)
             if outcome.get("state") not in _OUTCOMES:
@@ -177,7 +204,7 @@ class Queue:
             details["progress"] = progress if isinstance(progress, float) and 0 <= progress <= 1 else 0.0
             details["reason"] = str(lease["stalled"]) if lease.get("stalled") else None
         elif not ticket.is_attended and time.time() - filed.timestamp() > LEASE_SECONDS:
-            details["reason"] = "no service is working; check that 'hhg serve' runs, and see its log"
+            details["reason"] = NO_SERVICE
         return {**status, **details}
 
     def _document(self, entry: Entry | None) -> dict[str, Any]:
@@ -231,6 +258,19 @@ class Lease:
 
     def release(self) -> None:
         self.queue.store.delete(self._path)
+
+
+def signs_of_life(entries: list[Entry]) -> dict[str, Entry]:
+    """By the service's name. A service that was killed leaves its own behind."""
+    return {unquote(match[1]): entry for entry in entries if (match := _SIGN_OF_LIFE.fullmatch(entry.path))}
+
+
+def _sign_of(service: str) -> str:
+    return f"requests/{quote(service, safe='')}.alive"
+
+
+def _is_recent(entry: Entry) -> bool:
+    return time.time() - entry.modified < LEASE_SECONDS
 
 
 def _encode(fields: dict[str, Any]) -> bytes:

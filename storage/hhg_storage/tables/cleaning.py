@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from hhg_storage.errors import DamagedTable, TableNotFound, UnsupportedFormat
 from hhg_storage.format import names
 from hhg_storage.format.blocks import Block
-from hhg_storage.queue.tickets import Queue
+from hhg_storage.queue.tickets import Queue, signs_of_life
 from hhg_storage.stores.backends import TEMPORARY_PREFIX, Entry
 from hhg_storage.stores.store import Store
 from hhg_storage.tables import staging
@@ -35,6 +35,7 @@ def clean(store: Store, older_than: float, dry_run: bool) -> list[dict[str, Any]
         *_kept_without_table(catalogue, kept),
         *_temporary_files([*tables, *kept, *requests, *(e for e in staged if e.path.count("/") == 1)]),
         *_temporary_files(store.temporary_files_at_root()),  # The index is written there.
+        *(_Leftover(sign.path, [sign]) for sign in signs_of_life(requests).values()),
     ]
     building = {build.series for build in builds if staging.shows_life(build.entries, now)}
     for path, entries, series, has_heartbeat in (*builds, *leftovers):

@@ -11,6 +11,7 @@ from hhg_storage.format import names
 from hhg_storage.format.sealed import seal
 from hhg_storage.stores.store import Store
 from hhg_storage.tables.catalogue import INDEX, Catalogue
+from hhg_storage.tables.selection import Selection
 
 _TRIES = 5
 _WIDEST = 60
@@ -20,8 +21,11 @@ _INTRODUCTION = """To use them, give hhg-tables this page's folder as the reposi
 Programs read <a href="index.json">index.json</a>."""
 
 
-def summaries(catalogue: Catalogue, kind: Callable[[str], bool] = names.is_entry) -> list[dict[str, Any]]:
-    return _summaries(catalogue, filter(kind, catalogue.entries()), {})
+def summaries(
+    catalogue: Catalogue, kind: Callable[[str], bool] = names.is_entry, selection: Selection | None = None
+) -> list[dict[str, Any]]:
+    entries = filter(kind, catalogue.entries())
+    return _summaries(catalogue, filter(selection.has, entries) if selection else entries, {})
 
 
 def _summaries(

@@ -34,7 +34,7 @@ class Reader:
     def get(self, spec: Spec | str, n_replicates: int) -> NullTable:
         """The best table of a spec with its best tail, or just what a name says; with so many replicates."""
         url = self._store.url
-        if self._is_offline:
+        if self.is_offline:
             return self._from_cache(spec, n_replicates, f"{url} is not asked while offline is set")
         if time.monotonic() < self._silent_until:  # Or each test of a loop would wait for it anew.
             with contextlib.suppress(StoreUnreachable):
@@ -51,12 +51,12 @@ class Reader:
 
     def tail(self, spec: Spec, wanted: TailPlan) -> Tail | None:
         """The spec's best tail, if that covers what is wanted."""
-        if self._is_offline:
+        if self.is_offline:
             return None
         return self._first_pickable(names.ranked_tails(self.catalogue.entries(spec.key), wanted))
 
     @property
-    def _is_offline(self) -> bool:
+    def is_offline(self) -> bool:
         return bool(self._cache) and (settings.is_offline() if self._offline is None else self._offline)
 
     @cached_property
@@ -71,7 +71,7 @@ class Reader:
         table, tail = names.split(name)
         if not names.suffices(table, n_replicates):
             raise self._lack(text, table, n_replicates)
-        return self._open(table)[1].with_tail(self._open_tail(tail) if tail else None)
+        return self._open(table)[1].with_tail(self.named_tail(tail) if tail else None)
 
     def _best(self, spec: Spec, n_replicates: int) -> NullTable:
         entries = self.catalogue.entries(spec.key)
@@ -103,7 +103,7 @@ class Reader:
             f"{self._store.url}{absent} has {problem} for {spec}; 'hhg build' or 'hhg request' makes one"
         )
 
-    def _open_tail(self, name: str) -> Tail:
+    def named_tail(self, name: str) -> Tail:
         """A test keeps the tails that it makes in the user's cache, whichever repository has the table."""
         try:
             return self._open(name)[1]
