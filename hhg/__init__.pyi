@@ -15,6 +15,8 @@ from hhg._analyses.screen.pairwise import pairwise as pairwise
 from hhg._analyses.statistics import simulate as simulate, statistics as statistics
 from hhg._analyses.univariate import independence_test as independence_test, ksample_test as ksample_test
 from hhg._build import add_tail as add_tail, build_table as build_table, build_tables as build_tables
+from hhg._nulls.misses import misses as misses
+from hhg._nulls.needs import TablePlan as TablePlan
 from hhg_core.cost import Cost as Cost
 from hhg_core.custom.registration import register_statistics as register_statistics
 from hhg_core.custom.spec import CustomSpec as CustomSpec

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import numbers
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from typing import Any, Self, TypeVar
 
 from hhg._data.design import ROLES
 from hhg._data.pairing import NAN_POLICIES
+from hhg._nulls.repositories import named_table
 from hhg_core.conditional import ConditionalSpec
 from hhg_core.cost import Cost, admit
 from hhg_core.errors import InputError
@@ -21,6 +23,7 @@ from hhg_core.table.null import COMBINATIONS, Null
 from hhg_core.tails.plan import TailPlan, check_depth, check_islands
 from hhg_core.wanted import Wanted
 from hhg_dask.executors import Cluster, Executor, Threads
+from hhg_storage.queue.request import check_timeout
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Check = Callable[[str, Any], Any]
@@ -228,16 +231,22 @@ class WorkOptions(DesignOptions):
         )
 
 
-def _check_table(name: str, table: Any) -> Null:
-    if not isinstance(table, Null):
-        raise InputError(f"{name} must be a NullTable, not {type(table).__name__}; Repository.get opens one")
+def _check_table(name: str, table: Any) -> Null | str:
+    if not isinstance(table, Null | str):
+        raise InputError(f"{name} must be a NullTable or its name, not {type(table).__name__}")
+    if isinstance(table, str) and not re.fullmatch(r"[\w.+-]*", table):
+        raise InputError(f"{name} must be a NullTable or its name, not a path or URL; 'hhg list' shows names")
     return table
 
 
 @dataclass(kw_only=True)
 class TableOptions(WorkOptions, RankOptions):
     table: Null | None = option(
-        None, "NullTable", "Use this table, and its spec.", _check_table, metavar="NAME"
+        None,
+        "NullTable or str",
+        "Use this table, and its spec. A name is looked for in the repository, and then in the user's cache.",
+        _check_table,
+        metavar="NAME",
     )
     repository: Any = option(
         None,
@@ -255,9 +264,17 @@ class TableOptions(WorkOptions, RankOptions):
     )
     if_missing: str = option(
         "build",
-        ("build", "raise", "request"),
+        ("build", "raise", "request", "queue"),
         "Without a table: make one here (of 9,999 replicates by default), raise an error, or "
-        "ask the repository's service for one (of 10^6 by default) and wait.",
+        "ask the repository's service for one (of 10^6 by default) and wait. queue makes one here, and asks "
+        "for one for next time without waiting.",
+    )
+    timeout: float | None = option(
+        None,
+        "seconds",
+        "How long to wait for requested tables, and then again for their tails; by default for ever. The "
+        "requests stay filed.",
+        check_timeout,
     )
     min_pvalue: float | None = option(
         None,
@@ -278,10 +295,17 @@ class TableOptions(WorkOptions, RankOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if isinstance(self.table, str):
+            self.table = named_table(self.table, self.repository)
         if isinstance(self.given_spec, ConditionalSpec) and self.ties == "random":
             self.ties = "exact"
         if self.n_islands is not None:
             TailPlan.beyond(1, self.min_pvalue, self.n_islands)
+
+    @property
+    def may_build(self) -> bool:
+        """Whether a missing table is looked for in the user's cache, and else built there."""
+        return self.if_missing in ("build", "queue")
 
     @property
     def given_spec(self) -> Spec | None:

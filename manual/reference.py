@@ -33,7 +33,9 @@ PYTHON_BY_TASK = {
     "Choose a statistic": (
         "IndependenceSpec KSampleSpec MarginSpec PenalisedSpec NeighbourSpec spec_from_dict"
     ),
-    "Build and share tables": "build_table build_tables add_tail import_r Repository Request NullTable",
+    "Build and share tables": (
+        "build_table build_tables add_tail import_r Repository Request NullTable misses TablePlan"
+    ),
     "Compute statistics alone": "statistics simulate neighbour_distance_pmf",
     "Simulate data and power": (
         "power_study PowerStudy datasets.shape datasets.SHAPES datasets.normal_mixtures "
@@ -51,7 +53,7 @@ COMMANDS_BY_TASK = {
     "Analyse a file": "test screen",
     "Make tables": "build import-r",
     "Manage a repository": "list show verify copy remove clean index",
-    "Use the table service": "request status cancel serve",
+    "Use the table service": "request status cancel misses serve",
 }
 
 

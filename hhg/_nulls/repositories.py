@@ -1,20 +1,20 @@
-"""The repositories that an analysis reads, and the user's own cache, in which alone it builds."""
+"""The repositories that an analysis reads: the shared one, and then the user's own cache."""
 
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-from hhg._options import TableOptions
-from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
-from hhg_core.display.text import format_duration
-from hhg_core.errors import warn
-from hhg_core.kernels.waiting import compiling_seconds
+from hhg_core.table.null_table import NullTable
+from hhg_core.tails.tail import Tail
 from hhg_storage import settings
-from hhg_storage.errors import StorageError
+from hhg_storage.errors import StorageError, StoreUnreachable, TableNotFound
+from hhg_storage.format import names
 from hhg_storage.format.sealed import sha256
-from hhg_storage.repository import Location, Repository
+from hhg_storage.repository import Location, Repository, reader_of
+
+T = TypeVar("T")
 
 
 def open_repository(repository: Location) -> Repository:
@@ -38,11 +38,15 @@ def own_caches() -> list[Repository]:
     return [open_repository(folder), open_repository(f"memory://hhg-tables/{sha256(folder.encode())}")]
 
 
-def first_found(find: Callable[[Repository, bool], Any], options: TableOptions) -> Any:
-    """What `find(repository, is_cache)` gives for the repository or else, under "build", a cache."""
-    shared = open_repository(options.repository)
-    caches = own_caches() if options.if_missing == "build" else []
-    if all(cache.url != shared.url for cache in caches) and (found := find(shared, False)):
+def is_own_cache(repository: Repository) -> bool:
+    return any(cache.url == repository.url for cache in own_caches())
+
+
+def first_found(find: Callable[[Repository, bool], Any], repository: Location, with_caches: bool) -> Any:
+    """What `find(repository, is_cache)` gives for the repository, or else for a cache."""
+    shared = open_repository(repository)
+    caches = own_caches() if with_caches else []
+    if not (with_caches and is_own_cache(shared)) and (found := find(shared, False)):
         return found
     for cache in caches:
         with contextlib.suppress(StorageError):  # An unusable cache only means building.
@@ -51,35 +55,28 @@ def first_found(find: Callable[[Repository, bool], Any], options: TableOptions) 
     return None
 
 
-def admit_to_cache(jobs: Sequence[Any], what: str, alternative: str, options: TableOptions) -> str:
-    """Refuse builds that are too long to start in passing, alone or together; else say how long they take."""
-    cost, cores = Cost(sum(job.cost.seconds for job in jobs)), options.executor.most_cores
-    note = options.executor.cores_note
-    if jobs[1:]:
-        refuse_if_excessive(
-            cost,
-            what,
-            alternative,
-            cores=cores,
-            cores_note=note,
-            force=options.force,
-            max_seconds=MAX_INCIDENTAL_SECONDS,
-        )
-    for job in jobs:
-        job.refuse_if_excessive(cores, options.force, MAX_INCIDENTAL_SECONDS, note)
-    spec, is_listed = jobs[0].spec, getattr(jobs[0], "exact", False)
-    compiling = compiling_seconds(lambda: spec.listed_rows(0, 1) if is_listed else spec.sampled_rows(0, 0, 1))
-    once = ", with compiling that is done once" * (compiling > cost.seconds / cores / 5)
-    return format_duration(max(cost.seconds / cores + compiling, 1)) + once
-
-
-def build_in_cache(jobs: Sequence[Any], options: TableOptions) -> list[Any]:
-    from hhg._build import run_jobs
-
-    (on_disk, in_memory), executor = own_caches(), options.executor
+def named_table(name: str, repository: Location) -> NullTable:
+    """The table of this name or beginning, from the repository or else the user's cache; and so its tail."""
     try:
-        built = run_jobs(jobs, on_disk, executor, options.progress, force=True, announce=False)
-    except StorageError as error:
-        warn(f"{error}. Until then, tables last only for this process")
-        built = run_jobs(jobs, in_memory, executor, options.progress, force=True, announce=False)
-    return [table for table, _ in built]
+        return from_either(lambda each: each.get(name), repository)
+    except TableNotFound:
+        table, tail = names.split(name)
+        if tail is None or not names.is_tail(tail):
+            raise
+    return named_table(table, repository).with_tail(named_tail(tail, repository))  # They may lie apart.
+
+
+def named_tail(name: str, repository: Location) -> Tail:
+    return from_either(lambda each: reader_of(each).named_tail(name), repository)
+
+
+def from_either(get: Callable[[Repository], T], repository: Location) -> T:
+    """If the caches lack it too, the error is the repository's."""
+    shared = open_repository(repository)
+    try:
+        return get(shared)
+    except (TableNotFound, StoreUnreachable):
+        for cache in own_caches():
+            with contextlib.suppress(TableNotFound, StorageError):
+                return get(cache)
+        raise

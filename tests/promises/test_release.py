@@ -104,10 +104,16 @@ def test_every_name_and_argument_is_still_there(recorded):
         assert [each for each in parameters if each not in now[name]] == [], name
 
 
+def _flags_and_choices(entries):
+    """Each flag with each of its choices, since a later version may add some."""
+    parted = (entry.partition(" ") for entry in entries)
+    return {(flag, choice) for flag, _, choices in parted for choice in choices.strip("{}").split(",")}
+
+
 def test_every_flag_and_choice_is_still_there(recorded):
     now = interface.flags()
     for command, flags in recorded["flags"].items():
-        assert set(flags) <= set(now[command]), command
+        assert _flags_and_choices(flags) <= _flags_and_choices(now[command]), command
 
 
 def test_pickles_load_and_work(release, recorded):

@@ -11,7 +11,7 @@ from distributed import get_task_stream
 import hhg
 from hhg._cli.main import main
 from hhg_core.nulls import recipes
-from tests.tables import work_off
+from tests.tables import serving
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 
@@ -125,14 +125,12 @@ def test_a_table_for_other_data_is_refused_alike():
         assert assert_alike("pair", data, {"ties": "exact", "table": table}) is hhg.TableMismatch
 
 
-def test_both_ask_the_service_for_the_same_table(tmp_path, monkeypatch):
-    repo, wait = hhg.Repository(tmp_path), hhg.Request.wait
-    monkeypatch.setattr(hhg.Request, "wait", lambda request: (work_off(repo), wait(request))[1])
+def test_a_screen_uses_the_table_that_a_test_asked_the_service_for(tmp_path):
+    repo, data = hhg.Repository(tmp_path), data_of("groups", tied=True, gaps=False, slope=0)
     options = {"ties": "exact", "repository": repo, "if_missing": "request", "n_replicates": 700, **STATISTIC}
-    assert (
-        assert_alike("groups", data_of("groups", tied=True, gaps=False, slope=0), options)["n_replicates"]
-        == 700
-    )
+    with serving(repo):
+        hhg.ksample_test(data.x, data.y, **options)
+    assert assert_alike("groups", data, options)["n_replicates"] == 700
     assert len(repo.list()) == 1
 
 
