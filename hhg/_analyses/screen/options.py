@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hhg._analyses.screen.record import SETTINGS, Record, check_record
 from hhg._analyses.screen.report.scales import SCALES
 from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS
 from hhg._options import NOT_ADJUST, TableOptions, check_alpha, option
@@ -73,6 +74,14 @@ class ScreenOptions(TableOptions):
         "once it is settled whether it is one at alpha, which is far quicker where many are; its p-value "
         "may then be only a bound.",
     )
+    repeat: Record | None = option(
+        None,
+        "DataFrame, its attrs, or path",
+        "An earlier screen's result or output file. Just the tables and tails that it recorded are used, so "
+        "the same data and options give the same p-values, whatever has been stored since.",
+        check_record,
+        metavar="FILE",
+    )
 
     def __post_init__(self) -> None:
         if not (isinstance(self.adjust, str) and self.adjust in ADJUSTMENTS):
@@ -95,6 +104,11 @@ class ScreenOptions(TableOptions):
             raise InputError(
                 "each group is tested against the rest or against a reference, not both; leave one out"
             )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that the record keeps."""
+        return {name: getattr(self, name) for name in SETTINGS}
 
     @property
     def pairing(self) -> str:

@@ -8,13 +8,15 @@ import pandas as pd
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.report.output import Output
 from hhg._analyses.screen.screen import Screen
+from hhg._nulls.needs import TablePlan
 from hhg._options import takes
+from hhg_core.options import check_flag
 
 
 @takes(ScreenOptions)
 def pairwise(
-    data: Any, *, output: str | os.PathLike[str] | None = None, **keywords: Any
-) -> pd.DataFrame | None:
+    data: Any, *, output: str | os.PathLike[str] | None = None, dry_run: bool = False, **keywords: Any
+) -> pd.DataFrame | TablePlan | None:
     """Test every pair of variables, or each against a target, a second set or a grouping.
 
     Constant and non-numeric variables are left out, with a warning. Unless it lies at the floor, a pair's
@@ -26,7 +28,10 @@ def pairwise(
         One observation a row. A sparse matrix is never made dense as a whole. The columns of an AnnData's
         `obs`, and a DataArray's other coordinates, can be named as `groups`, `strata` or `target`.
     output : path, optional
-        Stream the results to this .csv, .tsv, .csv.gz, .tsv.gz or .parquet file, and return None.
+        Stream the results to this .csv, .tsv, .csv.gz, .tsv.gz or .parquet file, and return None. A
+        Parquet file holds the ``attrs``; for the others they go to ``OUTPUT.record.json``.
+    dry_run : bool, default False
+        Test nothing, and return a `TablePlan` of the tables that the repository lacks. It prints the costs.
     {options}
     **spec_keywords
         The statistic, such as ``n_atoms=20`` or ``score="pearson"``; see `hhg.IndependenceSpec`.
@@ -40,7 +45,8 @@ def pairwise(
         correlation; or with groups the `group` that stands out, its `direction` (higher, lower, wider or
         narrower), its `effect_size`, Cliff's delta against the rest in that direction, and its `auc`, the
         chance that a member exceeds another observation. A pair that cannot be tested has NaN.
-        ``attrs`` names the tables, the seed and the variables left out.
+        ``attrs`` names the tables, the seed and the variables left out, and holds the `record` that `repeat`
+        takes back.
 
     {references}
 
@@ -53,6 +59,8 @@ def pairwise(
     """
     destination = None if output is None else Output(output)
     screen = Screen(data, ScreenOptions.of(keywords))
+    if check_flag("dry_run", dry_run):
+        return screen.dry_run()
     if destination is None:
         return screen.to_frame()
     screen.to_file(destination)

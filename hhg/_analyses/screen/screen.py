@@ -20,6 +20,10 @@ from hhg._analyses.screen.rounds.plan import Plan
 from hhg._analyses.screen.rounds.run import OpenSpool, run_rounds
 from hhg._analyses.screen.rounds.spool import FileSpool, Spool
 from hhg._engine.sample import warn_of_heavy_ties
+from hhg._nulls.needs import TablePlan, lacking
+from hhg._nulls.recorded import RecordedSource
+from hhg._nulls.repositories import open_repository
+from hhg._nulls.source import NullSource
 from hhg_core.display.text import listing
 from hhg_core.errors import warn
 from hhg_core.table.null_table import NullTable
@@ -32,20 +36,34 @@ class Screen:
     def __init__(self, data: Any, options: ScreenOptions) -> None:
         self._options = options
         self._parts, self._left_out = parts_of(data, options)
-        self.plans = list(map(self._plan, self._parts))
+        self.plans = list(map(self._plan, self._parts, self._sources()))
         tied = list(dict.fromkeys(name for part in self._parts for name in part.variables.heavily_tied))
         if tied:
             who_has = f"{listing(tied, most=3)} {'have' if tied[1:] else 'has'}"
             warn_of_heavy_ties(next(iter(self.plans[0].specs)), who_has)
 
-    def _plan(self, part: Part) -> Plan:
+    def _sources(self) -> list[NullSource]:
+        """One for each part."""
+        options = self._options
+        if options.repeat is None:
+            return [NullSource(options, is_bulk=True)] * len(self._parts)
+        recorded = options.repeat.tables_of([part.label for part in self._parts])
+        options.repeat.warn_if_unlike(options.settings)
+        return [RecordedSource(options, tables) for tables in recorded]
+
+    def _plan(self, part: Part, source: NullSource) -> Plan:
         variables = part.variables
         is_one_by_one = bool(variables.groupings and variables.groupings.is_one_by_one)
         effects = Effects(variables.pairs, variables.study, is_one_by_one)
-        return Plan(part.tiles, effects, self._options, variables.n_barely_tied)
+        return Plan(part.tiles, effects, self._options, source, variables.n_barely_tied)
 
-    def describe(self) -> str:
-        """The tables and the costs, for a dry run."""
+    def dry_run(self) -> TablePlan:
+        """The tables that the repository lacks. It prints as all that the screen needs, and the costs."""
+        options = self._options
+        needs = [need for plan in self.plans for need in plan.source.needs(plan.specs, options.min_pvalue)]
+        return TablePlan(lacking(needs, open_repository(options.repository)), self._describe())
+
+    def _describe(self) -> str:
         if self._options.by is None:
             return self.plans[0].describe()
         both = zip(self._parts, self.plans, strict=True)

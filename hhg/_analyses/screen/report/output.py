@@ -12,6 +12,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from hhg._analyses.screen.record import record_path
 from hhg._analyses.screen.rounds.spool import kept_until_done, resume_path, written_whole
 from hhg_core.errors import InputError
 
@@ -26,6 +27,7 @@ class Output:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"output must be a file's path, not {type(path).__name__}")
         self.path, self.suffix = None, ".csv"
+        self._record: Path | None = None
         if path == "-":
             return
         self.path = Path(os.path.realpath(os.path.expanduser(path)))
@@ -34,12 +36,10 @@ class Output:
             raise InputError(f"the output {path} must end in one of {', '.join(_FORMATS)}")
         if not self.path.parent.is_dir():
             raise InputError(f"the folder of the output {path} does not exist; make it first")
-        if self.path.exists() and not self.path.is_file():
-            raise InputError(f"the output {path} exists and is not a plain file; choose another name")
-        if not os.access(self.path if self.path.exists() else self.path.parent, os.W_OK):
-            raise InputError(f"the output {path} may not be written; choose another place")
-        if any(source is not None and _is_same_file(source, self.path) for source in sources):
-            raise InputError(f"the output {path} is the input, which would be lost; choose another name")
+        _check_replaceable(self.path, f"the output {path}", sources)
+        if self.suffix != ".parquet":
+            self._record = record_path(self.path)
+            _check_replaceable(self._record, f"the output's record {self._record}", sources)
 
     def labels(self, names: list[Any]) -> list[str]:
         """The names as this format stores them."""
@@ -55,8 +55,13 @@ class Output:
         return tempfile.TemporaryFile(dir=self.path.parent if self.path else None)
 
     def write(self, frames: Iterable[pd.DataFrame], details: dict[str, Any]) -> None:
-        """Write the frames one below another. Parquet also keeps the details, as pandas' `attrs`."""
-        with written_whole(self.path) if self.path else contextlib.nullcontext(sys.stdout.buffer) as stream:
+        """Write the frames one below another. The details go into Parquet, and else into a file beside it."""
+        with contextlib.ExitStack() as files:
+            if self._record:  # Written first and named last, so that a failure leaves the old pair.
+                record = files.enter_context(written_whole(self._record))
+                record.write(json.dumps(details, indent=1).encode() + b"\n")
+                record.flush()
+            stream = files.enter_context(written_whole(self.path)) if self.path else sys.stdout.buffer
             if self.suffix == ".parquet":
                 _write_parquet(stream, frames, details)
             elif self.suffix.endswith(".gz"):
@@ -64,6 +69,15 @@ class Output:
                     _write_text(packed.write, frames, self.suffix)
             else:
                 _write_text(stream.write, frames, self.suffix)
+
+
+def _check_replaceable(path: Path, title: str, sources: Iterable[str | None]) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{title} exists and is not a plain file; choose another name")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{title} may not be written; choose another place")
+    if any(source is not None and _is_same_file(source, path) for source in sources):
+        raise InputError(f"{title} is the input, which would be lost; choose another name")
 
 
 def _is_same_file(source: str, path: Path) -> bool:

@@ -10,8 +10,10 @@ import pandas as pd
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.prepare.parts import Part
 from hhg._analyses.screen.prepare.variables import Variables
+from hhg._analyses.screen.record import Record, label_text
 from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS, Adjustment
 from hhg._analyses.screen.rounds.rounds import Results
+from hhg._nulls.recorded import names_of
 from hhg_core.arrays import Array
 from hhg_core.designs.stated import StatesDesign
 from hhg_core.effects import DIRECTIONS
@@ -87,7 +89,15 @@ class Report:
             details["by_left_out"] = self.left_out
         first, *others = (part.variables.skipped for part in self.parts)
         skipped = {name: why for name, why in first.items() if all(name in other for other in others)}
-        return details | {"tables": self.origins, "skipped": skipped, "version": __version__}
+        details |= {"tables": self.origins, "record": self._record().to_dict()}
+        return details | {"skipped": skipped, "version": __version__}
+
+    def _record(self) -> Record:
+        parts = [
+            {"label": label_text(part.label), "tables": names_of(results.nulls)}
+            for part, results in zip(self.parts, self.results, strict=True)
+        ]
+        return Record(self.options.settings, parts)
 
     def summary(self) -> str:
         found, alpha = self._adjustment, self.options.alpha

@@ -34,11 +34,13 @@ _SURELY_FOUND = 0.002
 class Plan:
     """It never changes."""
 
-    def __init__(self, tiles: Tiles, effects: Effects, options: ScreenOptions, n_barely_tied: int) -> None:
+    def __init__(
+        self, tiles: Tiles, effects: Effects, options: ScreenOptions, source: NullSource, n_barely_tied: int
+    ) -> None:
         self._n_barely_tied = n_barely_tied
         self.tiles, self.effects, self.options = tiles, effects, options
         self.pairs = tiles.pairs
-        self.source = NullSource(options)
+        self.source = source
         self._nulls = Nulls(seed=options.seed, count=options.n_replicates or LAST_STAGE)
         if options.resolve == "discoveries":  # No first round could settle its pairs much sooner.
             self._nulls = replace(self._nulls, alpha=options.alpha, until=options.alpha / 2)
@@ -117,7 +119,7 @@ class Plan:
 
     @property
     def _may_draw(self) -> bool:
-        return self.options.if_missing == "build" and not self.tiles.wanted.given
+        return self.source.may_draw and not self.tiles.wanted.given
 
     @property
     def quicker(self) -> str | None:
@@ -182,7 +184,7 @@ class Plan:
             seconds = sum(plan.cost(spec).seconds for spec in self.specs)
             summary += f"; tails to 1e-{plan.digits} take {format_duration(seconds)}, unless they exist"
         if self.n_drawn:
-            need = "no table" if options.if_missing == "build" else "a table or a listing each"
+            need = "no table" if self.source.may_draw else "a table or a listing each"
             summary += f"\n{self.n_drawn:,} pairs need {need}"
             if self.quicker and self.cost.seconds > LONG_SECONDS:
                 summary += f". For less, {self.quicker}"

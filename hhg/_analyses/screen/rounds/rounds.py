@@ -21,7 +21,7 @@ from hhg_core.spec import Spec
 from hhg_core.table.null import Null
 from hhg_core.tails.plan import DEEPEST, TailPlan
 from hhg_dask.executors.executor import spans
-from hhg_storage.errors import TableNotFound
+from hhg_storage.errors import RequestFailed, TableNotFound
 
 LESS_WORK = "use fewer atoms (half as many are about ten times quicker), score='pearson' or a cluster"
 RESUMED_FROM_SECONDS = 5.0
@@ -144,6 +144,6 @@ def _deeper_tables(plan: Plan, results: Results, resolved: Nulls, needed: float)
                     short[spec] = resolved.tables[spec]
     try:
         return plan.source.with_tails(short, needed) if short else {}
-    except (TableNotFound, TooExpensive) as error:  # The work so far is worth having.
+    except (TableNotFound, TooExpensive, RequestFailed) as error:  # The work so far is worth having.
         warn(f"the screen cannot go below its tables' floor: {error}")
         return {}

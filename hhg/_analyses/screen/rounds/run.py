@@ -47,6 +47,9 @@ def run_rounds(plans: Sequence[Plan], open_spool: OpenSpool) -> list[Results]:
     """For each part of a screen. All finish a round before the next, since they are adjusted as one."""
     seconds = _admit(plans)
     spools = [partial(_spool_of_part, open_spool, number) for number in range(len(plans))]
+    if len(plans) > 1 and plans[0].options.if_missing == "request" and not plans[0].options.repeat:
+        # One wait for all the parts, so that a timeout leaves all their requests filed.
+        plans[0].source.resolve(dict.fromkeys(spec for plan in plans for spec in plan.specs))
     resolved = [plan.resolved() for plan in plans]
     results = _adjusted_as_one(
         _test_all(plan, first_nulls(plan, nulls), spool, seconds)

@@ -121,7 +121,7 @@ def test_an_interrupted_screen_redoes_only_what_is_unfinished(tmp_path, monkeypa
     elif change == "rng":
         options["rng"] = 1
     assert interrupter.rerun(data, output=output, **options) == redone
-    assert os.listdir(tmp_path) == ["out.csv"]
+    assert sorted(os.listdir(tmp_path)) == ["out.csv", "out.csv.record.json"]
     hhg.pairwise(data, output=tmp_path / "whole.csv", **options)
     assert output.read_bytes() == (tmp_path / "whole.csv").read_bytes()
 
@@ -134,4 +134,4 @@ def test_an_interrupted_deepening_keeps_the_first_pass(tmp_path, monkeypatch):
         hhg.pairwise(data, **options)
     assert interrupter.rerun(data, **options) == 0
     assert discoveries(pd.read_csv(options["output"])) == [["v0", "v1"]]
-    assert os.listdir(tmp_path) == ["out.csv"]
+    assert sorted(os.listdir(tmp_path)) == ["out.csv", "out.csv.record.json"]

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import hhg
+from hhg._analyses.screen.record import record_path
 from hhg._analyses.screen.rounds.spool import kept_until_done, resume_path, written_whole
 
 DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=list("abc"))
@@ -22,6 +23,7 @@ with written_whole(pathlib.Path(sys.argv[1])) as stream:
     os.kill(os.getpid(), signal.SIGKILL)
 """
 
+WRITTEN = {"pairs.csv", "pairs.csv.record.json"}
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
 
 
@@ -39,7 +41,7 @@ def test_a_rerun_removes_what_a_killed_screen_left(tmp_path):
     assert len(list(tmp_path.glob(".pairs.csv.hhg-*.partial"))) == 1
     resume_path(output, "round2").write_bytes(b"records")
     screen(output)
-    assert os.listdir(tmp_path) == ["pairs.csv"]
+    assert set(os.listdir(tmp_path)) == WRITTEN
 
 
 def test_a_live_screens_files_stay_however_old(tmp_path):
@@ -52,8 +54,8 @@ def test_a_live_screens_files_stay_however_old(tmp_path):
         for path in live:
             make_old(path)
         screen(output)
-        assert set(tmp_path.iterdir()) == live | {output}
-    assert os.listdir(tmp_path) == ["pairs.csv"] and output.read_bytes() == b"slow"
+        assert set(tmp_path.iterdir()) == live | {output, record_path(output)}
+    assert set(os.listdir(tmp_path)) == WRITTEN and output.read_bytes() == b"slow"
 
 
 def test_other_outputs_lose_only_their_old_partial_files_and_users_nothing(tmp_path):
@@ -68,7 +70,7 @@ def test_other_outputs_lose_only_their_old_partial_files_and_users_nothing(tmp_p
     (recent := tmp_path / f".pairs.csv.gz{ending}").write_bytes(b"data")
     (not_yet_locked := tmp_path / f".pairs.csv{ending}").touch()
     screen(tmp_path / "pairs.csv")
-    assert set(os.listdir(tmp_path)) == {"pairs.csv", link.name, recent.name, not_yet_locked.name, *staying}
+    assert set(os.listdir(tmp_path)) == {*WRITTEN, link.name, recent.name, not_yet_locked.name, *staying}
 
 
 def test_a_failed_write_leaves_the_old_output_and_what_resumes_the_screen(tmp_path):
@@ -81,4 +83,4 @@ def test_a_failed_write_leaves_the_old_output_and_what_resumes_the_screen(tmp_pa
 
 def test_the_longest_name_leaves_room_for_the_hidden_ones(tmp_path):
     screen(output := tmp_path / ("a" + "\u00e9" * 125 + ".csv"))
-    assert list(tmp_path.iterdir()) == [output]
+    assert set(tmp_path.iterdir()) == {output, record_path(output)}

@@ -12,6 +12,7 @@ from scipy import stats
 
 import hhg
 from hhg._analyses.screen.rounds.adjustment import Adjustment, Tally
+from tests.tables import serving
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg_core.errors.HHGWarning")
 
@@ -272,21 +273,15 @@ def test_workers_of_another_version_are_refused(frame, cluster_client, monkeypat
         hhg.pairwise(frame, client=cluster_client, **QUICK)
 
 
-def test_missing_tables_are_named_or_requested(gappy, tmp_path, monkeypatch):
+def test_missing_tables_are_named_or_requested(gappy, tmp_path):
     options = {"nan_policy": "omit", "repository": hhg.Repository(tmp_path), **QUICK}
     with pytest.raises(hhg.TableNotFound, match="lacks 5 of the 5 tables"):
         hhg.pairwise(gappy, if_missing="raise", **options)
-    queued = []
-
-    def serve(_):
-        queued.append(len(options["repository"].status()))
-        return hhg.build_table(
-            hhg.IndependenceSpec(n=41 - len(queued), n_atoms=8, m_max=4), 999, options["repository"]
-        )
-
-    monkeypatch.setattr(hhg.Request, "wait", serve)
-    requested = hhg.pairwise(gappy, if_missing="request", **options)
-    assert queued == [5] * 5  # All are asked for before the first is awaited.
+    with pytest.raises(hhg.RequestFailed, match="still queued"):
+        hhg.pairwise(gappy, if_missing="request", timeout=0, **options)
+    assert len(options["repository"].status()) == 5  # All are asked for before the first is awaited.
+    with serving(options["repository"]):
+        requested = hhg.pairwise(gappy, if_missing="request", **options)
     assert requested.equals(hhg.pairwise(gappy, if_missing="raise", **options))
 
 
