@@ -11,7 +11,12 @@ if TYPE_CHECKING:
     from hhg._options import TableOptions
 
 Options = TypeVar("Options", bound="TableOptions")
-_READERS = {"int": flags.count, "float": float, "int or numpy.random.Generator": int}
+_READERS = {
+    "int": flags.count,
+    "float": float,
+    "seconds": flags.duration,
+    "int or numpy.random.Generator": int,
+}
 
 
 def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOptions"]) -> None:
@@ -46,6 +51,5 @@ def options_of(arguments: argparse.Namespace, options: type[Options]) -> Options
     given = {name: value for name, value in vars(arguments).items() if name in declared(options)}
     for name in ("variables", "layer"):  # The reader has seen to these.
         given.pop(name, None)
-    given["repository"] = repository = flags.repository_of(arguments)
-    given["table"] = None if arguments.table is None else repository.get(arguments.table)
+    given["repository"] = flags.repository_of(arguments)
     return options.of(given | spec_keywords(arguments))

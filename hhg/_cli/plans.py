@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import sys
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,7 @@ from hhg_core.display.text import nearest
 from hhg_core.errors import InputError, warn
 
 if TYPE_CHECKING:
+    from hhg._nulls.needs import TablePlan
     from hhg_core.spec import Spec
 
 _MOST_SIZES = 10_000
@@ -48,6 +50,21 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     add("--islands", dest="n_islands", type=count, metavar="COUNT", help="the tail's effort (default 20)")
     add_remark_flags(parser)
     add_spec_flags(parser)
+
+
+def add_save_plan_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--save-plan",
+        metavar="FILE",
+        help="write what the repository lacks to this .toml file, for 'hhg build' or 'hhg request'",
+    )
+
+
+def save_plan(plan: "TablePlan", path: str | None) -> None:
+    if path is not None:
+        plan.save(path)
+        tables = "1 table" if len(plan.specs) == 1 else f"{len(plan.specs):,} tables"
+        print(f"wrote a plan of {tables}; give it to 'hhg build' or 'hhg request' as --plan", file=sys.stderr)
 
 
 def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[str, Any]], T]) -> list[T]:
@@ -98,7 +115,7 @@ def _read_plan(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     except ValueError as error:
         raise InputError(f"{path} is not a TOML file: {error}") from None
     entries = plan.pop("table", None)
-    if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
+    if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
         raise InputError(f"{path} lists no tables; begin each with a [[table]] line")
     return plan, entries
 

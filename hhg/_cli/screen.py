@@ -8,6 +8,7 @@ from typing import Any
 from hhg._cli import flags
 from hhg._cli.file_flags import read_from_arguments, read_second_file
 from hhg._cli.option_flags import add_analysis_flags, options_of
+from hhg._cli.plans import add_save_plan_flag, save_plan
 from hhg_core.errors import InputError
 
 
@@ -46,6 +47,7 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
         help="a flag for reading the --against-file, such as sheet=2; may be repeated",
     )
     add("--dry-run", action="store_true", help="only list the tables that are needed, and the cost")
+    add_save_plan_flag(parser)
     flags.add_cluster_flags(parser)
     add_analysis_flags(parser, ScreenOptions)
 
@@ -55,7 +57,12 @@ def run(arguments: argparse.Namespace) -> None:
     from hhg._analyses.screen.report.output import Output
     from hhg._analyses.screen.screen import Screen
     from hhg._data.files.joining import paired
+    from hhg._nulls.needs import plan_path
 
+    if arguments.save_plan is not None:
+        if not arguments.dry_run:
+            raise InputError("--save-plan is part of a dry run; add --dry-run")
+        plan_path(arguments.save_plan)
     if arguments.output is None and not arguments.dry_run:
         raise InputError("name the results' file with --output, or pass --output - to print them")
     output = (
@@ -79,7 +86,9 @@ def run(arguments: argparse.Namespace) -> None:
         options = dataclasses.replace(options, against=against)
     screen = Screen(data, options)
     if arguments.dry_run or output is None:
-        flags.print_text(screen.describe())
+        plan = screen.dry_run()
+        flags.print_text(repr(plan))
+        save_plan(plan, arguments.save_plan)
         return
     with flags.client_of(arguments) as options.client:
         report = screen.to_file(output)

@@ -1,17 +1,25 @@
 """The commands that inspect and manage a repository's tables."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hhg._cli import flags
+from hhg._cli.filters import add_filter_flags
 from hhg_core.display.text import fields_text, format_bytes, format_duration, grid_text
 from hhg_core.errors import HHGError, warn
+
+if TYPE_CHECKING:
+    from hhg_storage.repository import Repository
 
 
 def register(commands: Any) -> None:
     parser = flags.add_command(commands, "list", _list, "list the tables and their tails")
     parser.add_argument(
         "--tails", action="store_true", help="only the tails; without it, JSON has only the tables"
+    )
+    add_filter_flags(parser)
+    parser.add_argument(
+        "--min-replicates", type=flags.count, metavar="COUNT", help="leave out the tables with fewer"
     )
     flags.add_json_flag(parser)
 
@@ -51,25 +59,36 @@ def _list(arguments: argparse.Namespace) -> None:
     from hhg_storage.format.names import is_entry, is_name, is_tail
     from hhg_storage.repository import catalogue_of
     from hhg_storage.tables.index import HEADER, row_of, summaries as listed
+    from hhg_storage.tables.selection import Selection
 
     repository = flags.repository_of(arguments)
     kind = is_tail if arguments.tails else is_name if arguments.json else is_entry
-    summaries = listed(catalogue_of(repository), kind)
+    selection = Selection.checked(arguments.family, arguments.n, arguments.min_replicates)
+    summaries = listed(catalogue_of(repository), kind, selection)
     if arguments.repo and catalogue_of(repository).store.is_absent_folder:
         warn(f"the folder {repository.url} does not exist")
     if arguments.json:
         flags.print_json(summaries)
+    elif summaries:
+        flags.print_text(grid_text(HEADER, map(row_of, summaries)))
     else:
-        flags.print_text(
-            grid_text(HEADER, map(row_of, summaries)) if summaries else f"no tables in {repository.url}"
-        )
+        flags.print_text(f"no {'tables' if selection.is_everything else 'such tables'} in {repository.url}")
 
 
 def _show(arguments: argparse.Namespace) -> None:
+    from hhg._nulls.repositories import from_either
+
+    repository = flags.repository_of(arguments)
+    if arguments.table:  # A result may name a table of the user's own cache.
+        from_either(lambda each: _show_from(each, arguments), repository)
+    else:
+        _show_from(repository, arguments)
+
+
+def _show_from(repository: "Repository", arguments: argparse.Namespace) -> None:
     from hhg_storage.format import names
     from hhg_storage.repository import catalogue_of
 
-    repository = flags.repository_of(arguments)
     catalogue = catalogue_of(repository)
     if names.is_tail(arguments.table):
         manifest = catalogue.manifest(arguments.table)

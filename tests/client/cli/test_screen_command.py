@@ -48,7 +48,8 @@ def test_streamed_files_hold_the_frame(frame, source, name, tmp_path, monkeypatc
     assert_same(read(tmp_path / name), expected)
     assert hhg.pairwise(frame[::-1].iloc[:, :2], output=tmp_path / name, **KEYWORDS) is None
     assert len(read(tmp_path / name)) == 1
-    assert sorted(os.listdir(tmp_path)) == sorted(["data.csv", name])
+    beside = [] if name == "out.parquet" else [f"{name}.record.json"]
+    assert sorted(os.listdir(tmp_path)) == sorted(["data.csv", name, *beside])
 
 
 def test_parquet_keeps_the_details(frame, tmp_path):
@@ -109,7 +110,7 @@ def test_a_failure_while_writing_leaves_the_old_output(source, tmp_path, monkeyp
     assert screen(source, "--output", tmp_path / "out.csv") == 1
     assert "No space left" in capsys.readouterr().err
     assert (tmp_path / "out.csv").read_text() == "earlier results"
-    assert sorted(os.listdir(tmp_path)) == ["data.csv", "first.csv", "out.csv"]
+    assert sorted(os.listdir(tmp_path)) == ["data.csv", "first.csv", "first.csv.record.json", "out.csv"]
 
 
 @pytest.mark.parametrize(("name", "message"), [("out.xlsx", "must end in"), ("no/out.csv", "does not exist")])
