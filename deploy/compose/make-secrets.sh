@@ -20,17 +20,31 @@ aws_access_key_id = $key
 aws_secret_access_key = $secret
 END
     cat <<END
-{"name": "$1", "credentials": [{"accessKey": "$key", "secretKey": "$secret"}], "actions": [$2]}
+{"name": "$1", "credentials": [{"accessKey": "$key", "secretKey": "$secret"}], $2}
 END
+}
+
+# Prints a role's entry for the server, which takes the policy as one JSON string.
+policy() {
+    content=$(sed 's/"/\\"/g' "../roles/$1.json")
+    printf '{"name": "%s", "content": "%s"}\n' "$1" "$(printf %s "$content" | tr -d '\r\n')"
 }
 
 {
     echo '{"identities": ['
-    account admin '"Admin"'
+    account admin '"actions": ["Admin"]'
     echo ,
-    account writer '"Read:hhg", "List:hhg", "Write:hhg"'
+    account writer '"policyNames": ["builder"]'
     echo ,
-    account reader '"Read:hhg", "List:hhg"'
+    account requester '"policyNames": ["requester"]'
+    echo ,
+    account reader '"policyNames": ["reader"]'
+    echo '], "policies": ['
+    policy builder
+    echo ,
+    policy requester
+    echo ,
+    policy reader
     echo ']}'
 } > secrets/s3.json
 

@@ -17,6 +17,7 @@ import yaml
 
 import hhg
 from hhg_dask.executors.cluster import connected
+from hhg_storage.repository import catalogue_of
 from tests.deploy.containers import DEPLOY, Host, image_instructions
 
 TEXT = (DEPLOY / "compose" / "compose.yaml").read_text()
@@ -141,12 +142,66 @@ def test_the_scheduler_admits_only_its_own_authoritys_clients(stack, project, tm
     assert not greeting(stack, ours, identity=other)
 
 
-def test_only_the_writer_may_request(stack, project, requested):
-    assert repository(stack, **account(project, "writer")).status()[0]["id"] == requested["id"]
+def test_a_reader_reads_and_a_stranger_does_not(stack, project, requested):
+    reader = repository(stack, **account(project, "reader"))
+    assert reader.status()[0]["id"] == requested["id"] and len(reader.services()) == 1
+    assert not any(reader.verify().values())
     with pytest.raises(hhg.AccessDenied):
-        repository(stack, **account(project, "reader")).request(SPEC, 3000)
+        reader.request(SPEC, 3000)
     with pytest.raises(hhg.AccessDenied):
         repository(stack, anon=True).get(SPEC)
+
+
+def test_a_reader_who_would_queue_a_request_still_gets_an_answer(stack, project):
+    reader = repository(stack, **account(project, "reader"))
+    with pytest.warns(hhg.HHGWarning) as said:
+        result = hhg.ksample_test(range(20), [0, 1] * 10, repository=reader, if_missing="queue")
+    text = " ".join(str(each.message) for each in said)
+    assert "no table was requested" in text and account(project, "reader")["secret"] not in text
+    assert hhg.misses(reader).specs == [result.spec]
+
+
+def test_a_requester_files_cancels_and_files_again(stack, project):
+    requester, spec = repository(stack, **account(project, "requester")), hhg.KSampleSpec((11, 13))
+    options = {"repository": requester, "if_missing": "request", "n_replicates": 500, "timeout": 200}
+    assert hhg.ksample_test(range(24), [0] * 11 + [1] * 13, **options).table.name == requester.get(spec).name
+    for _ in range(2):  # The second time, it deletes the first outcome.
+        request = requester.request(hhg.IndependenceSpec(500), 10**6, author="Ada")
+        assert request.status()["state"] in ("queued", "running")
+        request.cancel()
+        assert [each["state"] for each in requester.status(filed_by="Ada")] == ["cancelled"]
+
+
+@pytest.mark.parametrize("role", ["reader", "requester"])
+def test_only_a_builder_changes_anything_but_requests(stack, project, requested, role):
+    repo, name = repository(stack, **account(project, role)), requested["table"]
+    store = catalogue_of(repo).store
+    for change in (
+        lambda: hhg.build_table(SPEC, 100, repo),
+        lambda: repo.remove(name),
+        repo.write_index,
+        lambda: store.write(f"tables/{SPEC.key}/{name}.json", b"{}"),
+        lambda: store.delete(f"tables/{SPEC.key}/{name}.json"),
+        lambda: store.write("requests-old/a.json", b"{}"),
+    ):
+        with pytest.raises(hhg.AccessDenied):
+            change()
+    assert repo.verify([name]) == {name: None}
+
+
+def test_a_builder_manages_its_repository_and_nothing_beside_it(stack, project):
+    builder = repository(stack, **account(project, "writer"))
+    spec = hhg.KSampleSpec((10, 11))
+    name = hhg.build_table(spec, 100, builder, keep_replicates=True).name
+    builder.write_index()
+    builder.remove(name)
+    builder.clean()
+    assert builder.list(n=21) == []
+    with pytest.raises(hhg.TableNotFound):
+        builder.replicates(spec)
+    login = {"endpoint_url": f"http://127.0.0.1:{stack.ports[8333]}", **account(project, "writer")}
+    with pytest.raises(hhg.AccessDenied):
+        hhg.Repository("s3://hhg/other", login).write_index()
 
 
 def test_the_bucket_step_can_be_repeated(stack, project, requested):
@@ -166,9 +221,9 @@ def test_nothing_listens_that_the_file_does_not_place(stack):
 
 
 def test_no_secret_is_logged(stack, project, requested):
-    secrets = [account(project, name)["secret"] for name in ("admin", "writer", "reader")]
+    secrets = [account(project, name)["secret"] for name in ("admin", "writer", "requester", "reader")]
     secrets += re.findall(r'key = "(\w{64})"', (project / "secrets" / "security.toml").read_text())
-    assert len(set(secrets)) == 4
+    assert len(set(secrets)) == 5
     logs = "".join(container.log for container in stack.containers.values())
     assert not any(secret in logs for secret in secrets)
 
