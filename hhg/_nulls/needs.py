@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from hhg._nulls.repositories import is_own_cache
 from hhg_core.display.text import grid_text
-from hhg_core.errors import InputError
+from hhg_core.errors import InputError, warn
 from hhg_core.spec import Spec
 from hhg_core.tails.plan import TailPlan
+from hhg_storage.errors import StoreUnreachable
 from hhg_storage.format import names
 from hhg_storage.repository import DEFAULT_REPLICATES, Repository, catalogue_of, reader_of
 
@@ -71,7 +72,11 @@ def lacking(needs: Iterable[Need], repository: Repository) -> list[Need]:
     joined = sorted(by_spec.values(), key=lambda need: (need.spec.family, need.spec.n, need.spec.key))
     if is_own_cache(repository) or reader_of(repository).is_offline:
         return joined
-    are_met = catalogue_of(repository).store.map(lambda need: need.is_met_by(repository), joined)
+    try:
+        are_met = catalogue_of(repository).store.map(lambda need: need.is_met_by(repository), joined)
+    except StoreUnreachable as error:
+        warn(f"{error}. So every table counts as missing")
+        return joined
     return [need for need, is_met in zip(joined, are_met, strict=True) if not is_met]
 
 

@@ -9,6 +9,8 @@ import pytest
 
 import hhg
 from hhg._cli.main import main
+from hhg_storage.stores import retry
+from tests.servers import free_ports
 from tests.tables import work_off
 
 pytestmark = pytest.mark.filterwarnings("ignore::hhg.HHGWarning")
@@ -109,6 +111,20 @@ def test_own_nulls_are_never_requested_in_bulk(lab, if_missing):
     assert hhg.pairwise(COUNTS, **asking).equals(hhg.pairwise(COUNTS, **options))
     hhg.reference_point_test(COUNTS.a, COUNTS.c, points=([0], [0]), **asking)
     assert lab.status() == []
+
+
+def test_a_screen_keeps_its_work_if_the_wait_for_a_tail_of_its_own_accord_ends(lab):
+    hhg.build_table(SPECS[1], 19, lab)
+    with pytest.warns(hhg.HHGWarning, match="cannot go below its tables' floor.*stays filed"):
+        pairs = hhg.pairwise(DATA.assign(b=DATA.a), n_atoms=4, if_missing="request", timeout=0)
+    assert pairs.at_floor[0] and len(lab.status()) == 1
+
+
+def test_misses_are_listed_though_the_repository_is_unreachable(lab, monkeypatch):
+    monkeypatch.setattr(retry, "BRIEF", retry.Patience(()))
+    hhg.independence_test(DATA.a, DATA.b, **QUICK)
+    with pytest.warns(hhg.HHGWarning, match="counts as missing"):
+        assert hhg.misses(f"http://127.0.0.1:{free_ports(1)[0]}/tables").specs == SPECS[1:]
 
 
 def test_queue_answers_now_and_the_next_test_has_the_services_table(lab, monkeypatch):
