@@ -67,14 +67,15 @@ class Adjusting:
 
         Apart from the zeros, neighbours in that adjuster then often have all but the same value.
         """
-        is_uncommon = variable.codes != np.bincount(variable.codes).argmax()
-        grades = (
-            grades_of(variable.codes[is_uncommon], True).codes if is_uncommon.any() else variable.codes[:0]
-        )
-        if len(grades) < _FEWEST_TELLING or grades.max() < min(len(grades) / 4, 100):
+        counts, is_positive = np.bincount(variable.codes), variable.codes > 0
+        has_zeros = counts[0] > counts[1:].max(initial=0)
+        if not has_zeros or is_positive.sum() < _FEWEST_TELLING:
+            return None
+        grades = grades_of(variable.codes[is_positive], True).codes
+        if grades.max() < min(len(grades) / 4, 100):
             return None
         for adjuster in (each for each in self._adjusters if each.is_numeric):
-            values = (adjuster.values if present is None else adjuster.values[present])[is_uncommon]
+            values = (adjuster.values if present is None else adjuster.values[present])[is_positive]
             steps = np.abs(np.diff(grades[np.argsort(values, kind="stable")]))
             near = max(3, grades.max() // 200)
             if np.mean(steps <= near) > 0.15 + 4 * near / grades.max():

@@ -72,6 +72,7 @@ class Preparer:
         if not study.keeps_counts:  # Its null is its own whatever the ties, and a label's must stay.
             return plain.noting(self._of_repeated(plain, variable, auto))
         broken = plain.with_fine_ties_broken(auto)
+        self._doubt_normalised(plain)
         return self._adjusted(broken, plain.is_fine, auto) if self._model else broken
 
     def _adjusted(self, variable: Prepared, is_fine: bool, auto: TieSeed | None) -> Prepared:
@@ -81,7 +82,6 @@ class Preparer:
             residuals = Prepared(variable.spread(fit.residuals), True, None, variable.present)
             untied = residuals.with_fine_ties_broken(auto)
             return untied.noting(untied.notes._replace(is_adjusted=True, explained=fit.explained))
-        self._doubt_normalised(variable)
         score = None
         if self._keeps_scores or not variable.is_ordered:
             # A lone adjuster orders the rows better than a score, which may bend back or be flat.
@@ -90,15 +90,15 @@ class Preparer:
             score = grades_of(along, True).codes.astype(np.min_scalar_type(len(along)))
         return variable.noting(Notes(score=score, explained=fit.explained))
 
-    def _doubt_normalised(self, coarse: Prepared) -> None:
-        """No score can stand for an adjuster that fixes a variable's very values."""
-        if not (self._model and self._n_to_examine and coarse.is_ordered and len(self._adjusters) > 1):
+    def _doubt_normalised(self, variable: Prepared) -> None:
+        """Neither residuals nor a score are rid of an adjuster that fixes a variable's very values."""
+        if not (self._model and self._n_to_examine and variable.is_ordered):
             return
         self._n_to_examine -= 1
-        if divisor := self._model.divisor_of(coarse.on_own_rows(), coarse.present):
+        if divisor := self._model.divisor_of(variable.on_own_rows(), variable.present):
             self._n_to_examine = 0
             warn(
-                f"some values look like counts that were divided by {divisor}. A model of several adjusters "
+                f"some values look like counts that were divided by {divisor}. The model of the adjusters "
                 "cannot follow those, so p-values may be far too small; test the raw counts instead, with "
                 "the same adjust_for"
             )

@@ -239,9 +239,10 @@ def test_a_covariate_that_may_fail_points_here(design, message):
         hhg.ksample_test(MARKERS.idle, np.arange(N) // 10 % 2, **design, **SMALL)
 
 
-def test_normalised_counts_are_pointed_out_and_raw_ones_are_not():
+@pytest.mark.parametrize("more", [False, True])
+def test_normalised_counts_are_pointed_out_and_raw_ones_are_not(more):
     for is_normalised in (True, False):
-        x, y, design, *_ = modelled.cells(np.random.default_rng(3), more=True, is_normalised=is_normalised)
+        x, y, design, *_ = modelled.cells(np.random.default_rng(3), more=more, is_normalised=is_normalised)
         with warnings.catch_warnings(record=True, action="always") as caught:
             hhg.pairwise({"x": x, "y": y}, **design, **SMALL)
         assert ["divided by 'depth'" in str(each.message) for each in caught] == [True] * is_normalised
