@@ -14,7 +14,13 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.independence import adp_lr_lanes, adp_lr_windows
-from hhg_core.independence.adp_lr_costs import EQUAL_BLOCKS, blocks_a_class, share_in_lanes
+from hhg_core.independence.adp_lr_costs import (
+    EQUAL_BLOCKS,
+    FEWEST_IN_A_GROUP,
+    blocks_a_class,
+    largest_excess_in_lanes,
+    share_in_lanes,
+)
 from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.jit import brief_kernel, helper, kernel
 from hhg_core.kernels.scalar import ENTRY_BYTES
@@ -215,7 +221,9 @@ class AdpLrKernel:
 
     def __call__(self, counts: Array, out: Floats) -> None:
         if len(counts) >= _FEWEST_IN_LANES and self._lanes_pay(*counts.shape):
-            score_twice(self.in_lanes, self.one_by_one, counts, out)
+            limit = largest_excess_in_lanes(self._n)
+            in_lanes = functools.partial(self.in_lanes, limit=limit, fewest=FEWEST_IN_A_GROUP)
+            score_twice(in_lanes, self.one_by_one, counts, out)
         else:
             self.one_by_one(counts, out)
 

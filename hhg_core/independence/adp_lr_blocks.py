@@ -86,7 +86,6 @@ def _mend_block(
     block: Block,
     width: int,
     n_parts: int,
-    scored: int,
     strips: Array,
     prefix: Array,
     sags: Array,
@@ -97,7 +96,7 @@ def _mend_block(
     origin = splat(np.uint8(lowest - _FIRST_INDEX), ENTRIES)
     beyond = splat(np.uint8(_FIRST_INDEX + n_parts * ENTRIES), ENTRIES)
     for start in range(block.first, block.last + 1, side):
-        wanted = scored & X_BYTES[block.last_x_images if start == block.last else block.x_images]
+        wanted = X_BYTES[block.last_x_images if start == block.last else block.x_images]
         for at in range(start, start + block.length + 1, ENTRIES):
             strays = bits_at_least(cells_at(strips, at, height) - origin, beyond) & wanted
             if strays:
@@ -124,17 +123,13 @@ def add_blocks(
     x_run: Array,
     y_runs: Array,
     windows: Array,
-    scored: int,
     wide: Wide,
     strips: Array,
     prefix: Array,
     counted: Array,
     totals: Array,
 ) -> None:
-    """Add the sags of one run's strips to `totals`, by kind of y interval.
-
-    `scored` has a bit for each byte of the tables that are not left.
-    """
+    """Add the sags of one run's strips to `totals`, by kind of y interval."""
     planes, stride, side = wide.planes, wide.planes.shape[1], strips.shape[1] * ENTRIES
     first, last, images, last_images = (
         x_run[FIRST] * side,
@@ -142,7 +137,7 @@ def add_blocks(
         x_run[IMAGES],
         x_run[LAST_IMAGES],
     )
-    sums, wanted = no_sums(WIDE_PLANES), scored & X_BYTES[images]
+    sums, wanted = no_sums(WIDE_PLANES), X_BYTES[images]
     for run in range(len(windows)):
         y_run, window = y_runs[np.uint64(run)], windows[np.uint64(run)]
         kind, bottom, lowest, n_parts = y_run[KIND], y_run[FIRST] * ENTRIES, window >> 2, window & 3
@@ -170,7 +165,7 @@ def add_blocks(
                 sums, largest = _add_block(sums, strips, block, (low, middle, high), counted)
         strays = bits_at_least(largest, splat(np.uint8(_FIRST_INDEX + n_parts * ENTRIES), ENTRIES))
         if strays & wanted & Y_BYTES[np.uint64(y_images)]:
-            _mend_block(block, x_run[KIND] >> 1, n_parts, scored, strips, prefix, wide.sags, totals[kind])
+            _mend_block(block, x_run[KIND] >> 1, n_parts, strips, prefix, wide.sags, totals[kind])
         if y_runs[np.uint64(run + 1), KIND] != kind:
             store(totals, kind * LANES, load(totals, kind * LANES, LANES) + joined(sums))
             sums = no_sums(WIDE_PLANES)

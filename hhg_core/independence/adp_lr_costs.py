@@ -1,5 +1,7 @@
 """Whether sixteen tables at a time are quicker than one at a time, and by how much."""
 
+import math
+
 from hhg_core.independence.adp_lr_runs import runs_a_width
 from hhg_core.independence.adp_lr_windows import fits
 from hhg_core.kernels import planes
@@ -9,6 +11,15 @@ from hhg_core.partitions.weights import Cuts
 _SET_UP = 100_000  # Nanoseconds for a call on a new spec.
 _LARGEST_SHARE = 0.85  # The figures are rough, so a close call goes to the plain path.
 EQUAL_BLOCKS = 4
+FEWEST_IN_A_GROUP = 6  # Empty lanes take as long as full ones.
+
+
+def largest_excess_in_lanes(n: int) -> float:
+    """With a count further from its e, a table has so many strays to mend that the plain path is quicker.
+
+    That path slows down with n, as its lookup table outgrows the cache.
+    """
+    return min(90 + math.sqrt(n) / 2, 140.0)
 
 
 def blocks_a_class(x: Cuts, y: Cuts) -> int:

@@ -6,6 +6,7 @@ the rare cells outside the window are put right one by one. docs/kernel.md deriv
 """
 
 import functools
+import math
 import threading
 from typing import NamedTuple
 
@@ -36,7 +37,6 @@ from hhg_core.kernels.simd import (
     minimum,
     splat,
     store,
-    where_at_least,
 )
 from hhg_core.partitions.lanes import (
     Weighing,
@@ -50,6 +50,7 @@ from hhg_core.partitions.lanes import (
 from hhg_core.partitions.weights import Cuts
 
 _MOST_SUSPECTS = 600  # With more strips that may leave narrow windows, wide ones are quicker.
+_NULL_SPREAD = 0.75  # Times the root of n. Sixteen null tables' largest excesses seldom differ by more.
 _MIRRORED = 2 * LANES
 
 
@@ -170,7 +171,6 @@ def _add_wide(
     run: int,
     n: float,
     excess: float,
-    scored: int,
     wide: Wide,
     scratch: LaneScratch,
     blocks: BlockScratch,
@@ -188,7 +188,7 @@ def _add_wide(
     for kind in range(2 * width, 2 * width + 2):
         while x_runs[run, KIND] == kind:
             place_windows(x_sizes[LEAST, run], x_sizes[MOST, run], excess, n, y_sizes, windows)
-            add_blocks(x_runs[run], y_runs, windows, scored, wide, strips, prefix, counted, totals)
+            add_blocks(x_runs[run], y_runs, windows, wide, strips, prefix, counted, totals)
             run += 1
         for height in range(1, len(totals) // 2):
             at = 2 * height * LANES
@@ -211,14 +211,21 @@ def _score(
     weighing: Weighing,
     scratch: LaneScratch,
     blocks: BlockScratch,
+    limit: float,
+    spread: float,
     out: Floats,
+    excesses: Floats,
     is_left: Array,
 ) -> None:
+    """Score each sixteen tables whose largest excesses are at most `limit`, and within `spread` of each other.
+
+    Every table's largest excess goes into `excesses`. It is infinite if it is over the limit.
+    """
     (_, x_atoms, y_atoms), images, largest = counts.shape, scratch.image_bytes, scratch.largest
-    n, side, zero = x_edges[x_atoms], (y_atoms + 1) * ENTRIES, splat(np.int16(0), _MIRRORED)
+    n, side = x_edges[x_atoms], (y_atoms + 1) * ENTRIES
     x_range = find_runs(x_edges, blocks.x_runs, blocks.x_sizes)[1]
     n_y_runs, y_range = find_runs(y_edges, blocks.y_runs, blocks.y_sizes)
-    reach = int(WIDE_REACH - QUARTERS * (x_range + y_range) / 2)
+    reach = min(limit, WIDE_REACH / QUARTERS - (x_range + y_range) / 2)
     for i in range(x_atoms + 1):
         for j in range(y_atoms + 1):
             scratch.expected[i, j] = np.int32(QUARTERS * x_edges[i] * y_edges[j] / n + 0.5)
@@ -226,16 +233,16 @@ def _score(
         cumulate_lanes(counts, first, scratch.prefix)
         _mirror(scratch.prefix, scratch.expected, scratch.images, scratch.excess)
         n_suspects = _find_ranges(scratch.excess_halves, scratch.ranges, largest)
-        is_narrow = len(narrow.table) > 0 and n_suspects <= _MOST_SUSPECTS
         n_tables = min(LANES, len(counts) - first)
-        n_scored = scored = run = np.int64(0)  # From a plain 0, Numba would compile the helpers twice.
+        least, most = np.inf, 0.0
         for lane in range(n_tables):
-            if max(largest[0, 2 * lane], largest[0, 2 * lane + 1]) <= reach:
-                n_scored, scored = n_scored + 1, scored | 15 << 4 * lane
-        if not n_scored:  # The tables that follow are likely to be as far from independence.
-            return
-        if 3 * n_scored < n_tables:
+            excess = max(largest[0, 2 * lane], largest[0, 2 * lane + 1]) / QUARTERS
+            excesses[first + lane] = excess if excess <= reach else np.inf
+            least, most = min(least, excess), max(most, excess)
+        if most > reach or most - least > spread:
             continue
+        is_narrow = len(narrow.table) > 0 and n_suspects <= _MOST_SUSPECTS
+        run = np.int64(0)  # From a plain 0, Numba would compile the helpers twice.
         scratch.counts.fill(0)
         scratch.folded.fill(0)
         for width in range(1, x_atoms):
@@ -246,16 +253,15 @@ def _score(
             if is_narrow:
                 _add_narrow(width, narrow, scratch)
             else:
-                ranges = load(largest, width * _MIRRORED, _MIRRORED)
-                excess = lane_max(where_at_least(zero + reach, ranges, ranges, zero)) / QUARTERS
-                run = _add_wide(width, run, n, excess, scored, wide, scratch, blocks, n_y_runs)
+                excess = lane_max(load(largest, width * _MIRRORED, _MIRRORED)) / QUARTERS
+                run = _add_wide(width, run, n, excess, wide, scratch, blocks, n_y_runs)
             for height in range(1, y_atoms):
                 line = narrow.intercepts[width - 1, height - 1] if is_narrow else wide.chord
                 total = take_folded(scratch.folded, height) + (line - baseline[width - 1, height - 1])
                 weigh(weighing, width, height, converted(total, np.float64) * unit)
         write_columns(weighing, first, out)
         for lane in range(n_tables):
-            is_left[first + lane] = not scored >> 4 * lane & 1
+            is_left[first + lane] = False
 
 
 COMPILING = Deferred(_score, 3.0)
@@ -298,9 +304,31 @@ class LaneKernel:
             edges = [np.linspace(0, n, len(axis.edges)) for axis in (x, y)]  # Its windows assume these.
         self._setup = *edges, narrow, adp_lr_windows.wide_windows(n, unit), baseline, unit / n
         self._weights = x.weights, y.weights
+        self._null_spread = _NULL_SPREAD * math.sqrt(n)
 
-    def __call__(self, counts: Array, out: Floats) -> Array:
-        """Fill the rows of `out`, and say which were left, as being too far from independence."""
-        scratch, is_left = _scratch(threading.get_ident(), *counts.shape[1:]), np.ones(len(counts), bool)
-        _score(counts, *self._setup, new_weighing(*self._weights), *scratch, out, is_left)
+    def __call__(self, counts: Array, out: Floats, limit: float = math.inf, fewest: int = 1) -> Array:
+        """Fill the rows of `out`, and say which were left.
+
+        A table is left if some count lies further from its e than `limit`, or than windows can reach. Sixteen
+        tables share the windows that the furthest one needs, so unlike ones are put off and sorted first. If
+        that leaves a last group of fewer than `fewest`, it is left too.
+        """
+        excesses, is_left = self._score_alike(counts, out, limit, self._null_spread)
+        if not is_left.any():
+            return is_left
+        waiting = np.flatnonzero(is_left & np.isfinite(excesses))
+        waiting = waiting[np.argsort(excesses[waiting])]
+        if (n_last := len(waiting) % LANES) < fewest:
+            waiting = waiting[: len(waiting) - n_last]
+        if len(waiting):
+            rows = np.empty((len(waiting), out.shape[1]))
+            _, is_left[waiting] = self._score_alike(counts[waiting], rows, limit, math.inf)
+            out[waiting] = rows
         return is_left
+
+    def _score_alike(self, counts: Array, out: Floats, limit: float, spread: float) -> tuple[Floats, Array]:
+        scratch = _scratch(threading.get_ident(), *counts.shape[1:])
+        excesses, is_left = np.empty(len(counts)), np.ones(len(counts), bool)
+        weighing = new_weighing(*self._weights)
+        _score(counts, *self._setup, weighing, *scratch, limit, spread, out, excesses, is_left)
+        return excesses, is_left
