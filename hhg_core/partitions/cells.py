@@ -81,14 +81,17 @@ def cell_against(count: int, expected: float, pearson: bool) -> float:
 def weigh_grid(
     x_weights: Floats, grid: Floats, y_weights: Floats, square: bool, partial: Floats, out: Floats
 ) -> None:
-    """x_weights @ grid @ y_weights.T, or its diagonal, flattened into `out`. No statistic is negative."""
+    """x_weights @ grid @ y_weights.T, or its diagonal, flattened into `out`. No statistic is negative.
+
+    `partial` and the rows of `grid` may be padded to a whole number of vectors.
+    """
     n_sizes, length = y_weights.shape
     for m in range(len(x_weights)):
-        for j in range(length):
+        for j in range(len(partial)):
             partial[j] = 0.0
         for i in range(x_weights.shape[1]):
             weight, row = x_weights[m, i], grid[i]
-            for j in range(length):
+            for j in range(len(partial)):
                 partial[j] += weight * row[j]
         l, stop = (m, m + 1) if square else (0, n_sizes)
         while l < stop:  # Three sums at once, since each addition waits for the one before.

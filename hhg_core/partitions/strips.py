@@ -17,7 +17,7 @@ from hhg_core.kernels.scalar import emit_peek, peek
 PAIR_TABLE_ENTRIES = 2**19  # Beyond this, two cells an entry cost more in cache misses than they save.
 UNROLLED_ATOMS = 40  # The default for independence.
 UNROLLED_STRIDE = 48
-_UNROLLED_WIDTHS = 6  # As many sums, and edges, as x86 has registers for.
+_UNROLLED_WIDTHS = 7  # As many sums as x86 has registers for, beside their edges.
 _I64 = ir.IntType(64)
 
 
