@@ -14,20 +14,20 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.independence import adp_lr_lanes, adp_lr_windows
-from hhg_core.independence.adp_lr_costs import (
-    EQUAL_BLOCKS,
-    FEWEST_IN_A_GROUP,
-    blocks_a_class,
-    largest_excess_in_lanes,
-    share_in_lanes,
-)
+from hhg_core.independence.adp_lr_costs import EQUAL_BLOCKS, blocks_a_class, share_in_lanes
 from hhg_core.kernels.buffers import aligned_zeros, round_up
 from hhg_core.kernels.jit import brief_kernel, helper, kernel
 from hhg_core.kernels.scalar import ENTRY_BYTES
 from hhg_core.kernels.simd import load, splat, store
 from hhg_core.partitions.cells import cumulate, weigh_grid
 from hhg_core.partitions.lanes import score_twice
-from hhg_core.partitions.strips import PAIR_TABLE_ENTRIES, UNROLLED_ATOMS, add_unrolled_strip, sum_intervals
+from hhg_core.partitions.strips import (
+    PAIR_TABLE_ENTRIES,
+    UNROLLED_ATOMS,
+    UNROLLED_STRIDE,
+    add_unrolled_strip,
+    sum_intervals,
+)
 from hhg_core.partitions.weights import Cuts, fixed_point_xlogx, folded_margin, xlogx_in_units
 
 LANES = 8
@@ -64,9 +64,16 @@ class PairedScratch(NamedTuple):
 
 @helper
 def _lay_strip(
-    indices: Array, start: int, stop: int, address: int, low: Array, high: Array, at_low: int, at_high: int
+    indices: Array,
+    stride: int,
+    start: int,
+    stop: int,
+    address: int,
+    low: Array,
+    high: Array,
+    at_low: int,
+    at_high: int,
 ) -> None:
-    stride = indices.shape[1]
     for edge in range(0, stride, LANES):
         offsets = load(indices, stop * stride + edge, LANES) - load(indices, start * stride + edge, LANES)
         store(high, at_high + edge, offsets)
@@ -96,6 +103,8 @@ def _score(
     batches, indices, rows, folded = setup.batches, scratch.indices, scratch.rows, scratch.folded
     low, high = scratch.low, scratch.high
     (_, x_atoms, y_atoms), stride = counts.shape, rows.shape[1]
+    if unrolled is not None:  # As constants, these make the short loops straight-line code too.
+        y_atoms, stride = UNROLLED_ATOMS, UNROLLED_STRIDE
     ends, inner = rows[2], rows[3]
     for replicate in range(len(counts)):
         cumulate(counts[replicate], indices)  # The padding beyond the last edge stays 0.
@@ -114,13 +123,21 @@ def _score(
                     store(rows, at, splat(0, LANES))
                 for strip in range(n_strips):
                     start = setup.starts[batch, strip]
-                    _lay_strip(indices, start, start + width, address, rows, rows, 0, stride)
+                    _lay_strip(indices, stride, start, start + width, address, rows, rows, 0, stride)
                     add_unrolled_strip(rows)
             if looped is not None:
                 for strip in range(n_strips):
                     start = setup.starts[batch, strip]
                     _lay_strip(
-                        indices, start, start + width, address, low, high, strip * stride, strip * stride
+                        indices,
+                        stride,
+                        start,
+                        start + width,
+                        address,
+                        low,
+                        high,
+                        strip * stride,
+                        strip * stride,
                     )
                 sum_intervals(low, high, n_strips, y_atoms, ends, inner)
             for at in range(0, y_atoms - 1, LANES):
@@ -182,8 +199,8 @@ def _scratch(thread: int, x_atoms: int, y_atoms: int) -> PairedScratch:
         low=whole[2 * side : 3 * side],
         high=whole[3 * side : 4 * side],
         folded=whole[4 * side : 5 * side],
-        grid=np.empty((x_atoms - 1, y_atoms - 1)),
-        partial=np.empty(y_atoms - 1),
+        grid=aligned_zeros((x_atoms - 1, round_up(y_atoms - 1, LANES))),
+        partial=aligned_zeros((round_up(y_atoms - 1, LANES),)),
     )
 
 
@@ -221,8 +238,9 @@ class AdpLrKernel:
 
     def __call__(self, counts: Array, out: Floats) -> None:
         if len(counts) >= _FEWEST_IN_LANES and self._lanes_pay(*counts.shape):
-            limit = largest_excess_in_lanes(self._n)
-            in_lanes = functools.partial(self.in_lanes, limit=limit, fewest=FEWEST_IN_A_GROUP)
+            x, y = self._cuts
+            null_share = share_in_lanes(self._n, x.n_atoms, y.n_atoms, self._blocks)
+            in_lanes = functools.partial(self.in_lanes, null_share=null_share)
             score_twice(in_lanes, self.one_by_one, counts, out)
         else:
             self.one_by_one(counts, out)

@@ -45,6 +45,22 @@ class Block(NamedTuple):
 
 
 @helper
+def block_of(x_run: Array, y_run: Array, lowest: int, strips: Array) -> Block:
+    side, bottom = strips.shape[1] * ENTRIES, y_run[FIRST] * ENTRIES
+    return Block(
+        x_run[FIRST] * side + bottom,
+        x_run[LAST] * side + bottom,
+        y_run[LAST] * ENTRIES - bottom,
+        y_run[KIND] >> 1,
+        lowest,
+        x_run[IMAGES],
+        x_run[LAST_IMAGES],
+        y_run[IMAGES],
+        y_run[LAST_IMAGES],
+    )
+
+
+@helper
 def place_windows(least: float, most: float, excess: float, n: float, y_sizes: Array, windows: Array) -> None:
     """For strips of these sizes: each block's lowest count times 4, plus its number of parts.
 
@@ -130,29 +146,12 @@ def add_blocks(
     totals: Array,
 ) -> None:
     """Add the sags of one run's strips to `totals`, by kind of y interval."""
-    planes, stride, side = wide.planes, wide.planes.shape[1], strips.shape[1] * ENTRIES
-    first, last, images, last_images = (
-        x_run[FIRST] * side,
-        x_run[LAST] * side,
-        x_run[IMAGES],
-        x_run[LAST_IMAGES],
-    )
-    sums, wanted = no_sums(WIDE_PLANES), X_BYTES[images]
+    planes, stride = wide.planes, wide.planes.shape[1]
+    sums, wanted = no_sums(WIDE_PLANES), X_BYTES[x_run[IMAGES]]
     for run in range(len(windows)):
         y_run, window = y_runs[np.uint64(run)], windows[np.uint64(run)]
-        kind, bottom, lowest, n_parts = y_run[KIND], y_run[FIRST] * ENTRIES, window >> 2, window & 3
-        length, y_images, last_y_images = y_run[LAST] * ENTRIES - bottom, y_run[IMAGES], y_run[LAST_IMAGES]
-        block = Block(
-            first + bottom,
-            last + bottom,
-            length,
-            kind >> 1,
-            lowest,
-            images,
-            last_images,
-            y_images,
-            last_y_images,
-        )
+        kind, lowest, n_parts = y_run[KIND], window >> 2, window & 3
+        block = block_of(x_run, y_run, lowest, strips)
         low = load_planes(planes, lowest, stride, WIDE_PLANES)
         if n_parts == 1:
             sums, largest = _add_block(sums, strips, block, (low,), counted)
@@ -164,7 +163,7 @@ def add_blocks(
                 high = load_planes(planes, lowest + 2 * ENTRIES, stride, WIDE_PLANES)
                 sums, largest = _add_block(sums, strips, block, (low, middle, high), counted)
         strays = bits_at_least(largest, splat(np.uint8(_FIRST_INDEX + n_parts * ENTRIES), ENTRIES))
-        if strays & wanted & Y_BYTES[np.uint64(y_images)]:
+        if strays & wanted & Y_BYTES[np.uint64(block.y_images)]:
             _mend_block(block, x_run[KIND] >> 1, n_parts, strips, prefix, wide.sags, totals[kind])
         if y_runs[np.uint64(run + 1), KIND] != kind:
             store(totals, kind * LANES, load(totals, kind * LANES, LANES) + joined(sums))

@@ -2,13 +2,14 @@
 
 The cells of one class, that is of one width and height in atoms, mostly have counts within a window, or a few
 if the atoms are uneven. Less a straight line, k ln k there fits `kernels.planes`. The line is added back, and
-the rare cells outside the window are put right one by one. docs/kernel.md derives this.
+the rare cells outside the window are put right one by one. Tables far from independence take several
+windows in turn. docs/kernel.md derives this.
 """
 
 import functools
 import math
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,12 @@ from hhg_core.independence.adp_lr_classes import (
     mend_narrow_strip,
     narrow_sums,
 )
+from hhg_core.independence.adp_lr_costs import (
+    count_to_leave,
+    largest_excess_in_lanes,
+    largest_excess_in_windows,
+)
+from hhg_core.independence.adp_lr_pages import PAGE_BITS, Paged, add_pages, lay_paged_strips
 from hhg_core.independence.adp_lr_runs import KIND, LEAST, MOST, find_runs, room_for_runs
 from hhg_core.independence.adp_lr_windows import SLOPE_STEP, Narrow, Wide
 from hhg_core.kernels.buffers import aligned_zeros
@@ -61,6 +68,9 @@ class LaneScratch(NamedTuple):
     images: Array
     """The low bytes of the cumulated counts of each table and its three mirror images."""
     image_bytes: Array
+    pages: Array
+    """The same for their pages."""
+    page_bytes: Array
     expected: Array
     excess: Array
     """Cumulated counts less those expected, of each table and its mirror image in x."""
@@ -75,6 +85,7 @@ class LaneScratch(NamedTuple):
     """The cumulated counts of one width's end strips, of its inner ones, and of both."""
     folded: Array
     profile: Array
+    paged: Paged
 
 
 class BlockScratch(NamedTuple):
@@ -87,18 +98,39 @@ class BlockScratch(NamedTuple):
 
 
 @helper
-def _mirror(prefix: Array, expected: Array, images: Array, excess: Array) -> None:
+def _images_at(prefix: Array, i: int, j: int) -> Any:
+    """The cumulated counts of each table, and of its mirror images in x, in y and in both."""
     x_atoms, y_atoms, side = len(prefix) - 1, prefix.shape[1] - 1, prefix.shape[1] * LANES
+    up, down, left, right = i * side, (x_atoms - i) * side, j * LANES, (y_atoms - j) * LANES
+    own, in_x = load(prefix, up + left, LANES), load(prefix, down + left, LANES) * -1
+    return own, in_x, load(prefix, up + right, LANES) * -1, load(prefix, down + right, LANES)
+
+
+@helper
+def _low_bytes(own: Any, in_x: Any, in_y: Any, in_both: Any) -> Any:
+    return (own & 255) + (in_x & 255) * 2**8 + (in_y & 255) * 2**16 + in_both * 2**24
+
+
+@helper
+def _mirror(prefix: Array, expected: Array, images: Array, excess: Array) -> None:
+    x_atoms, n_edges = len(prefix) - 1, prefix.shape[1]
     for i in range(x_atoms + 1):
-        for j in range(y_atoms + 1):
-            up, down, left, right = i * side, (x_atoms - i) * side, j * LANES, (y_atoms - j) * LANES
-            own, in_x = load(prefix, up + left, LANES), load(prefix, down + left, LANES) * -1
-            in_y, in_both = load(prefix, up + right, LANES) * -1, load(prefix, down + right, LANES)
-            store(
-                images, up + left, (own & 255) + (in_x & 255) * 2**8 + (in_y & 255) * 2**16 + in_both * 2**24
-            )
+        for j in range(n_edges):
+            own, in_x, in_y, in_both = _images_at(prefix, i, j)
+            at = (i * n_edges + j) * LANES
+            store(images, at, _low_bytes(own, in_x, in_y, in_both))
             low, high = own * QUARTERS - expected[i, j], in_x * QUARTERS + expected[x_atoms - i, j]
-            store(excess, up + left, (low & 0xFFFF) + high * 2**16)
+            store(excess, at, (low & 0xFFFF) + high * 2**16)
+
+
+@helper
+def _mirror_pages(prefix: Array, pages: Array) -> None:
+    n_edges = prefix.shape[1]
+    for i in range(len(prefix)):
+        for j in range(n_edges):
+            own, in_x, in_y, in_both = _images_at(prefix, i, j)
+            found = _low_bytes(own >> PAGE_BITS, in_x >> PAGE_BITS, in_y >> PAGE_BITS, in_both >> PAGE_BITS)
+            store(pages, (i * n_edges + j) * LANES, found)
 
 
 @helper
@@ -128,6 +160,13 @@ def _find_ranges(excess: Array, ranges: Array, largest: Array) -> int:
                 count, images = count + 1, images & (images - 1)
     store(largest, 0, of_all)
     return count
+
+
+@helper
+def _lay_strips(width: int, images: Array, strips: Array) -> None:
+    side, spare = strips.shape[1] * ENTRIES, len(images) - 1 - width
+    for at in range(0, (spare // 2 + 1) * side, ENTRIES):
+        store(strips, at, load(images, at + width * side, ENTRIES) - load(images, at, ENTRIES))
 
 
 @helper
@@ -171,6 +210,7 @@ def _add_wide(
     run: int,
     n: float,
     excess: float,
+    is_paged: bool,
     wide: Wide,
     scratch: LaneScratch,
     blocks: BlockScratch,
@@ -185,10 +225,15 @@ def _add_wide(
         windows[:n_y_runs],
         splat(0, LANES),
     )
+    if is_paged:  # The first page is best taken near e.
+        excess = 0.0
     for kind in range(2 * width, 2 * width + 2):
         while x_runs[run, KIND] == kind:
             place_windows(x_sizes[LEAST, run], x_sizes[MOST, run], excess, n, y_sizes, windows)
-            add_blocks(x_runs[run], y_runs, windows, wide, strips, prefix, counted, totals)
+            if is_paged:
+                add_pages(x_runs[run], y_runs, windows, wide, scratch.paged, totals)
+            else:
+                add_blocks(x_runs[run], y_runs, windows, wide, strips, prefix, counted, totals)
             run += 1
         for height in range(1, len(totals) // 2):
             at = 2 * height * LANES
@@ -211,21 +256,23 @@ def _score(
     weighing: Weighing,
     scratch: LaneScratch,
     blocks: BlockScratch,
+    paged_from: float,
     limit: float,
     spread: float,
     out: Floats,
     excesses: Floats,
     is_left: Array,
 ) -> None:
-    """Score each sixteen tables whose largest excesses are at most `limit`, and within `spread` of each other.
+    """Score each sixteen tables whose largest excesses are at most `limit` and differ by at most `spread`.
 
-    Every table's largest excess goes into `excesses`. It is infinite if it is over the limit.
+    Every table's largest excess goes into `excesses`. A width whose strips have more than `paged_from`, or
+    than windows can reach, is looked up by pages.
     """
     (_, x_atoms, y_atoms), images, largest = counts.shape, scratch.image_bytes, scratch.largest
-    n, side = x_edges[x_atoms], (y_atoms + 1) * ENTRIES
+    n = x_edges[x_atoms]
     x_range = find_runs(x_edges, blocks.x_runs, blocks.x_sizes)[1]
     n_y_runs, y_range = find_runs(y_edges, blocks.y_runs, blocks.y_sizes)
-    reach = min(limit, WIDE_REACH / QUARTERS - (x_range + y_range) / 2)
+    reach = min(paged_from, WIDE_REACH / QUARTERS - (x_range + y_range) / 2)
     for i in range(x_atoms + 1):
         for j in range(y_atoms + 1):
             scratch.expected[i, j] = np.int32(QUARTERS * x_edges[i] * y_edges[j] / n + 0.5)
@@ -237,24 +284,27 @@ def _score(
         least, most = np.inf, 0.0
         for lane in range(n_tables):
             excess = max(largest[0, 2 * lane], largest[0, 2 * lane + 1]) / QUARTERS
-            excesses[first + lane] = excess if excess <= reach else np.inf
+            excesses[first + lane] = excess
             least, most = min(least, excess), max(most, excess)
-        if most > reach or most - least > spread:
+        if most > limit or most - least > spread:
             continue
         is_narrow = len(narrow.table) > 0 and n_suspects <= _MOST_SUSPECTS
+        if most > reach:
+            _mirror_pages(scratch.prefix, scratch.pages)
         run = np.int64(0)  # From a plain 0, Numba would compile the helpers twice.
         scratch.counts.fill(0)
         scratch.folded.fill(0)
         for width in range(1, x_atoms):
-            for at in range(0, ((x_atoms - width) // 2 + 1) * side, ENTRIES):
-                store(
-                    scratch.strips, at, load(images, at + width * side, ENTRIES) - load(images, at, ENTRIES)
-                )
+            excess = lane_max(load(largest, width * _MIRRORED, _MIRRORED)) / QUARTERS
+            is_paged = not is_narrow and excess > reach
+            if is_paged:
+                lay_paged_strips(width, images, scratch.page_bytes, scratch.paged)
+            else:
+                _lay_strips(width, images, scratch.strips)
             if is_narrow:
                 _add_narrow(width, narrow, scratch)
             else:
-                excess = lane_max(load(largest, width * _MIRRORED, _MIRRORED)) / QUARTERS
-                run = _add_wide(width, run, n, excess, wide, scratch, blocks, n_y_runs)
+                run = _add_wide(width, run, n, excess, is_paged, wide, scratch, blocks, n_y_runs)
             for height in range(1, y_atoms):
                 line = narrow.intercepts[width - 1, height - 1] if is_narrow else wide.chord
                 total = take_folded(scratch.folded, height) + (line - baseline[width - 1, height - 1])
@@ -271,21 +321,26 @@ COMPILING = Deferred(_score, 3.0)
 def _scratch(thread: int, x_atoms: int, y_atoms: int) -> tuple[LaneScratch, BlockScratch]:
     """Kept for each thread, since making it takes as long as scoring several tables."""
     edges, halves = y_atoms + 1, x_atoms // 2 + 1
-    prefix, images, excess = aligned_zeros((3, x_atoms + 1, edges, LANES), np.int32)
+    prefix, images, pages, excess = aligned_zeros((4, x_atoms + 1, edges, LANES), np.int32)
+    strips, strip_pages = aligned_zeros((2, halves, edges, ENTRIES), np.uint8)
+    above, below = np.empty((2, halves * edges), np.int64)
     scratch = LaneScratch(
         prefix=prefix,
         images=images,
         image_bytes=images.view(np.uint8),
+        pages=pages,
+        page_bytes=pages.view(np.uint8),
         expected=np.empty((x_atoms + 1, edges), np.int32),
         excess=excess,
         excess_halves=excess.view(np.int16),
         ranges=aligned_zeros((x_atoms, halves, _MIRRORED), np.int16),
         largest=aligned_zeros((x_atoms, _MIRRORED), np.int16),
-        strips=aligned_zeros((halves, edges, ENTRIES), np.uint8),
+        strips=strips,
         counted=COUNTED,
         counts=aligned_zeros((3, edges, LANES), np.int32),
         folded=aligned_zeros((2, edges, LANES), np.int64),
         profile=np.empty((3, edges + 1), np.int64),
+        paged=Paged(strips, strip_pages, COUNTED, above, below),
     )
     x, y, totals = (
         room_for_runs(x_atoms),
@@ -304,31 +359,30 @@ class LaneKernel:
             edges = [np.linspace(0, n, len(axis.edges)) for axis in (x, y)]  # Its windows assume these.
         self._setup = *edges, narrow, adp_lr_windows.wide_windows(n, unit), baseline, unit / n
         self._weights = x.weights, y.weights
-        self._null_spread = _NULL_SPREAD * math.sqrt(n)
+        self._n = n
 
-    def __call__(self, counts: Array, out: Floats, limit: float = math.inf, fewest: int = 1) -> Array:
-        """Fill the rows of `out`, and say which were left.
+    def __call__(self, counts: Array, out: Floats, null_share: float = 0.0) -> Array:
+        """Fill the rows of `out`, and say which were left, as being quicker on the plain path.
 
-        A table is left if some count lies further from its e than `limit`, or than windows can reach. Sixteen
-        tables share the windows that the furthest one needs, so unlike ones are put off and sorted first. If
-        that leaves a last group of fewer than `fewest`, it is left too.
+        That depends on `null_share`, the lanes' share of its time for null tables. With 0, none is left.
+        Sixteen tables take as long as the furthest from independence, so unlike ones are put off and sorted.
         """
-        excesses, is_left = self._score_alike(counts, out, limit, self._null_spread)
+        limit = largest_excess_in_lanes(self._n, null_share)
+        excesses, is_left = self._score_alike(counts, out, limit, _NULL_SPREAD * math.sqrt(self._n))
         if not is_left.any():
             return is_left
-        waiting = np.flatnonzero(is_left & np.isfinite(excesses))
-        waiting = waiting[np.argsort(excesses[waiting])]
-        if (n_last := len(waiting) % LANES) < fewest:
-            waiting = waiting[: len(waiting) - n_last]
+        waiting = np.flatnonzero(is_left)
+        waiting = waiting[np.argsort(-excesses[waiting])]
+        waiting = waiting[count_to_leave(excesses[waiting], self._n, null_share) :]
         if len(waiting):
             rows = np.empty((len(waiting), out.shape[1]))
-            _, is_left[waiting] = self._score_alike(counts[waiting], rows, limit, math.inf)
+            _, is_left[waiting] = self._score_alike(counts[waiting], rows, math.inf, math.inf)
             out[waiting] = rows
         return is_left
 
     def _score_alike(self, counts: Array, out: Floats, limit: float, spread: float) -> tuple[Floats, Array]:
         scratch = _scratch(threading.get_ident(), *counts.shape[1:])
         excesses, is_left = np.empty(len(counts)), np.ones(len(counts), bool)
-        weighing = new_weighing(*self._weights)
-        _score(counts, *self._setup, weighing, *scratch, limit, spread, out, excesses, is_left)
+        weighing, paged_from = new_weighing(*self._weights), largest_excess_in_windows(self._n)
+        _score(counts, *self._setup, weighing, *scratch, paged_from, limit, spread, out, excesses, is_left)
         return excesses, is_left

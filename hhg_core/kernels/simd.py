@@ -1,7 +1,7 @@
 """Explicit vectors for kernels, as plain LLVM IR that compiles for any CPU.
 
 LLVM does not find these layouts by itself. Arrays must be C-contiguous; they are
-indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * / &` work lane by lane,
+indexed as if flat, without bounds checks. Lane counts must be constants. `+ - * / & >>` work lane by lane,
 between vectors of one type or with a scalar on the right.
 """
 
@@ -209,6 +209,14 @@ def where_at_least(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return then(a, a, then, then), generate
 
 
+@intrinsic
+def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(_compare(builder, "==", *arguments[:2]), *arguments[2:])
+
+    return then(a, a, then, then), generate
+
+
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(_compare(builder, ">", a, b), a, b)
 
@@ -276,6 +284,7 @@ _define_operator((operator.sub, operator.isub), "sub", "fsub")
 _define_operator((operator.mul, operator.imul), "mul", "fmul")
 _define_operator((operator.truediv,), "sdiv", "fdiv")
 _define_operator((operator.and_,), "and_", "")
+_define_operator((operator.rshift,), "ashr", "")
 
 _BELOW_AVX512 = ("sse", "sse2", "sse3", "ssse3", "sse4.1", "sse4.2", "avx", "avx2", "fma", "f16c")
 _RESTS_ON = {

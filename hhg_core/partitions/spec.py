@@ -71,7 +71,8 @@ class TableSpec(Spec):
         def score(first: int, last: int) -> Floats:
             return self._score(self._statistic.inputs(codes, left[first:last], right[first:last]))
 
-        return self._in_batches(0, len(left), self.table_shape[0] * self.table_shape[1], score)
+        # Twice the usual batch, since related pairs are sorted into groups of like ones.
+        return self._in_batches(0, len(left), max(1, self.table_shape[0] * self.table_shape[1] // 2), score)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -26,11 +26,12 @@ needs_lanes = pytest.mark.skipif(
 
 
 def both_ways(spec, tables):
+    """Asserts that the lanes score every table, and give the plain path's bits."""
     in_lanes, one_by_one = np.full((2, len(tables), len(spec.columns)), np.nan)
-    is_left = spec._statistic.kernel.in_lanes(tables, in_lanes)
+    assert not spec._statistic.kernel.in_lanes(tables, in_lanes).any()
     spec._statistic.kernel.one_by_one(tables, one_by_one)
-    assert_array_equal(in_lanes[~is_left], one_by_one[~is_left])
-    return one_by_one, is_left
+    assert_array_equal(in_lanes, one_by_one)
+    return in_lanes
 
 
 def dependent_tables(spec, strengths, rng):
@@ -77,22 +78,18 @@ def largest_excess(spec, tables):
 def test_it_follows_the_definition(margins):
     spec = upright(*margins, m_max=3)
     tables = random_tables(*spec.totals, 0, 0, 17)
-    found, is_left = both_ways(spec, tables)
-    assert not is_left.any()
+    found = both_ways(spec, tables)
     assert_allclose(found[[0, 16]], [naive.given_ties(spec, tables[row]) for row in (0, 16)], rtol=1e-11)
 
 
 @needs_lanes
 @pytest.mark.parametrize("seed", range(72))
-def test_uneven_atoms_give_the_plain_kernels_bits_and_only_far_tables_are_left(seed):
+def test_uneven_atoms_give_the_plain_kernels_bits(seed):
     rng = np.random.default_rng(seed)
     n = int(np.exp(rng.uniform(np.log(64), np.log(20_000))))
     spec = upright(tied_atoms(n, KINDS[seed % 6], rng), tied_atoms(n, KINDS[seed // 6 % 6], rng))
     strengths = rng.permutation([0] * 14 + [*rng.exponential(20 / n**0.5, 6 + seed % 12), 100])
-    tables = dependent_tables(spec, strengths, rng)
-    is_left, excess = both_ways(spec, tables)[1], largest_excess(spec, tables)
-    assert is_left[excess > 166].all() and not is_left.all()
-    assert not is_left.any() or excess.max() > 115
+    both_ways(spec, dependent_tables(spec, strengths, rng))
 
 
 @needs_lanes
@@ -106,7 +103,7 @@ def test_a_small_cell_may_hold_all_that_it_can(sizes):
         span = np.arange(start, start + rng.integers(30, 130))
         partners = np.insert(partners[~np.isin(partners, span)], rng.integers(spec.n - 130), span)
         tables.append(naive.cross_tabulate(atoms, labels[partners])[0])
-    assert both_ways(spec, np.array(tables, np.int32))[1].mean() < 0.5
+    both_ways(spec, np.array(tables, np.int32))
 
 
 @needs_lanes
@@ -158,38 +155,81 @@ def test_any_shape_and_any_dependence_give_the_plain_kernels_bits(seed):
     )
     spec = hhg.IndependenceSpec(n, n_atoms=n_atoms, m_min=2 + seed % 3, square=seed % 2 == 1)
     strengths = rng.permutation([0] * 14 + list(rng.exponential(12 / n**0.5, 5 + seed % 16)) + [100])
-    assert not both_ways(spec, dependent_tables(spec, strengths, rng))[1].all()
+    both_ways(spec, dependent_tables(spec, strengths, rng))
 
 
 @needs_lanes
 @pytest.mark.parametrize("n", [300, 1000, 1237])
-def test_cells_far_outside_their_windows_are_mended_or_the_table_is_left(n, monkeypatch):
+def test_cells_far_outside_their_windows_are_mended_or_paged(n, monkeypatch):
     spec = hhg.IndependenceSpec(n)
     tables = dependent_tables(spec, [0] * 8 + [*np.geomspace(0.1, 2, 23), 1000], np.random.default_rng(n))
-    expected, is_left = both_ways(spec, tables)
-    assert is_left[-1] == (n > 300) and not is_left[:8].any()  # No count of 300 is far enough to be left.
+    expected = both_ways(spec, tables)
     monkeypatch.setattr(adp_lr_lanes.COMPILING, "seconds_left", 0)
     assert_array_equal(spec._score(tables), expected)
-    assert largest_excess(spec, tables[~is_left]).max() > (64 if n > 300 else 34)
+    assert largest_excess(spec, tables).max() > (64 if n > 300 else 34)
 
 
 @needs_lanes
 @pytest.mark.parametrize("n", [2001, 10_000, 19_999])
-def test_cells_beyond_wide_windows_are_mended_or_the_table_is_left(n):
+def test_cells_beyond_wide_windows_are_mended_or_paged(n):
     spec = hhg.IndependenceSpec(n)
     tables = dependent_tables(
         spec, [0] * 8 + [*np.linspace(1, 50, 39) / n**0.5, 1000], np.random.default_rng(n)
     )
-    is_left = both_ways(spec, tables)[1]
-    assert is_left[-1] and is_left[:8].sum() < 3
-    assert largest_excess(spec, tables[~is_left]).max() > 100
+    both_ways(spec, tables)
+    excess, limit = largest_excess(spec, tables), adp_lr_costs.largest_excess_in_windows(n)
+    both_ways(spec, tables[excess < limit])  # Without further tables beside them, these keep to windows.
+    assert excess[excess < limit].max() > 100 and excess.max() > n / 5
+
+
+@needs_lanes
+@pytest.mark.parametrize("n", [640, 1000, 20_000])
+def test_pages_follow_the_definition_up_to_perfect_relations(n):
+    spec = upright([n // 8] * 8, [n // 10] * 10, m_max=3)
+    tables = dependent_tables(spec, [2, 5, 10**6, 10**6, -(10**6)], np.random.default_rng(n))
+    assert largest_excess(spec, tables).max() > adp_lr_costs.largest_excess_in_windows(n)
+    assert_allclose(both_ways(spec, tables), [naive.given_ties(spec, table) for table in tables], rtol=1e-11)
+
+
+@pytest.mark.parametrize("n", [200, 1000, 10_000])
+def test_a_pair_keeps_its_bits_whatever_else_is_in_its_batch(n, monkeypatch):
+    monkeypatch.setattr(adp_lr_lanes.COMPILING, "seconds_left", 0)
+    spec, rng = hhg.IndependenceSpec(n), np.random.default_rng(n)
+    tables = dependent_tables(spec, [0] * 40 + [*np.geomspace(0.05, 100, 45)], rng)
+    alone = np.concatenate([spec._score(table[None]) for table in tables])
+    for count in (85, 85, 33, 16, 9):
+        chosen = rng.permutation(len(tables))[:count]
+        assert_array_equal(spec._score(tables[chosen]), alone[chosen])
+
+
+@needs_lanes
+@pytest.mark.parametrize(
+    ("n", "n_related", "are_left"), [(1000, 2, True), (1000, 16, False), (10_000, 16, True)]
+)
+def test_related_tables_are_left_if_they_are_few_or_very_far(n, n_related, are_left):
+    spec, rng = hhg.IndependenceSpec(n), np.random.default_rng(0)
+    strengths = rng.permutation([0] * 32 + [1.5] * n_related)
+    tables, out = dependent_tables(spec, strengths, rng), np.empty((len(strengths), len(spec.columns)))
+    null_share = adp_lr_costs.share_in_lanes(n, 40, 40, adp_lr_costs.EQUAL_BLOCKS)
+    is_left = spec._statistic.kernel.in_lanes(tables, out, null_share)
+    assert is_left[strengths > 0].all() == are_left
+    assert is_left[strengths == 0].sum() < 6 and (are_left or not is_left.any())
+
+
+@pytest.mark.parametrize("count", [1, 5, 15, 16, 17, 32, 75])
+@pytest.mark.parametrize("null_share", [0, 0.35, 0.8])
+def test_the_count_to_leave_is_the_cheapest(count, null_share):
+    excesses = np.sort(25 + np.random.default_rng(count).exponential(80, count))[::-1]
+    shares = null_share * (excesses + adp_lr_costs._FIXED_WORK) / adp_lr_costs._null_work(1000)
+    costs = [left + 16 * shares[left::16].sum() for left in range(count + 1)]
+    assert adp_lr_costs.count_to_leave(excesses, 1000, null_share) == np.argmin(costs)
 
 
 @needs_lanes
 def test_a_few_strays_from_narrow_windows_are_mended():
     spec = hhg.IndependenceSpec(1000)
     tables = dependent_tables(spec, ([0] * 15 + [0.25]) * 6, np.random.default_rng(0))
-    assert not both_ways(spec, tables)[1].any()
+    both_ways(spec, tables)
     assert ((excess := largest_excess(spec, tables)) > 34).any() and (excess > 30).mean() < 0.2
 
 
