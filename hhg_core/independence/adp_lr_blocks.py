@@ -45,16 +45,25 @@ class Block(NamedTuple):
 
 
 @helper
-def block_of(x_run: Array, y_run: Array, lowest: int, strips: Array) -> Block:
-    side, bottom = strips.shape[1] * ENTRIES, y_run[FIRST] * ENTRIES
+def strips_of(x_run: Array, strips: Array) -> tuple[int, int, int, int]:
+    """What a run's blocks share. It is read once, since LLVM cannot tell that it stays the same."""
+    side = strips.shape[1] * ENTRIES
+    return x_run[FIRST] * side, x_run[LAST] * side, x_run[IMAGES], x_run[LAST_IMAGES]
+
+
+@helper
+def block_of(shared: tuple[int, int, int, int], y_run: Array, lowest: int) -> Block:
+    first, last, images, last_images = shared
+    bottom = y_run[FIRST] * ENTRIES
+    length, height = y_run[LAST] * ENTRIES - bottom, y_run[KIND] >> 1
     return Block(
-        x_run[FIRST] * side + bottom,
-        x_run[LAST] * side + bottom,
-        y_run[LAST] * ENTRIES - bottom,
-        y_run[KIND] >> 1,
+        first + bottom,
+        last + bottom,
+        length,
+        height,
         lowest,
-        x_run[IMAGES],
-        x_run[LAST_IMAGES],
+        images,
+        last_images,
         y_run[IMAGES],
         y_run[LAST_IMAGES],
     )
@@ -147,11 +156,12 @@ def add_blocks(
 ) -> None:
     """Add the sags of one run's strips to `totals`, by kind of y interval."""
     planes, stride = wide.planes, wide.planes.shape[1]
+    shared = strips_of(x_run, strips)
     sums, wanted = no_sums(WIDE_PLANES), X_BYTES[x_run[IMAGES]]
     for run in range(len(windows)):
         y_run, window = y_runs[np.uint64(run)], windows[np.uint64(run)]
         kind, lowest, n_parts = y_run[KIND], window >> 2, window & 3
-        block = block_of(x_run, y_run, lowest, strips)
+        block = block_of(shared, y_run, lowest)
         low = load_planes(planes, lowest, stride, WIDE_PLANES)
         if n_parts == 1:
             sums, largest = _add_block(sums, strips, block, (low,), counted)

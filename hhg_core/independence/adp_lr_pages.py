@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg_core.arrays import Array
-from hhg_core.independence.adp_lr_blocks import Block, block_of
+from hhg_core.independence.adp_lr_blocks import Block, block_of, strips_of
 from hhg_core.independence.adp_lr_classes import Y_BYTES, cells_at
 from hhg_core.independence.adp_lr_runs import KIND
 from hhg_core.independence.adp_lr_windows import WIDE_PLANES, Wide
-from hhg_core.kernels.jit import helper
+from hhg_core.kernels.jit import helper, kernel
 from hhg_core.kernels.planes import ENTRIES, LANES, add_entries, joined, load_planes, no_sums, opaque
 from hhg_core.kernels.simd import bits_at_least, load, splat, store, where_at_least, where_equal
 
@@ -102,13 +102,14 @@ def _follow(sums: Any, page: int, is_up: bool, count: int, height: int, planes: 
     return sums
 
 
-@helper
+@kernel  # Inlined, it would take registers from the loops that null tables run.
 def add_pages(x_run: Array, y_runs: Array, windows: Array, wide: Wide, paged: Paged, totals: Array) -> None:
     """`add_blocks`, by pages. A block's window only says which page to take first."""
+    shared = strips_of(x_run, paged.places)
     sums = no_sums(WIDE_PLANES)
     for run in range(len(windows)):
         y_run, lowest = y_runs[np.uint64(run)], windows[np.uint64(run)] >> 2
-        block = block_of(x_run, y_run, lowest, paged.places)
+        block = block_of(shared, y_run, lowest)
         kind, page = y_run[KIND], lowest >> PAGE_BITS
         sums, n_above, n_below = _add_first_page(sums, page, block, wide.planes, paged)
         sums = _follow(sums, page, np.bool_(True), n_above, block.height, wide.planes, paged)
