@@ -143,7 +143,7 @@ def _suspects(ranges: Array, width: int, start: int) -> int:
 
 @helper
 def _find_ranges(excess: Array, ranges: Array, largest: Array) -> int:
-    """Returns how many strips are suspects."""
+    """Returns how many strips are suspects, or just over the most that narrow windows take."""
     x_atoms, side, count = len(excess) - 1, excess.shape[1] * _MIRRORED, 0
     zero = of_all = splat(np.int16(0), _MIRRORED)
     for start in range((x_atoms + 1) // 2):
@@ -156,7 +156,7 @@ def _find_ranges(excess: Array, ranges: Array, largest: Array) -> int:
             store(ranges, (width * ranges.shape[1] + start) * _MIRRORED, found)
             store(largest, width * _MIRRORED, maximum(so_far, found))
             of_all, images = maximum(of_all, found), _suspects(ranges, width, start)
-            while images:
+            while images and count <= _MOST_SUSPECTS:
                 count, images = count + 1, images & (images - 1)
     store(largest, 0, of_all)
     return count
