@@ -45,6 +45,31 @@ class Block(NamedTuple):
 
 
 @helper
+def strips_of(x_run: Array, strips: Array) -> tuple[int, int, int, int]:
+    """What a run's blocks share. It is read once, since LLVM cannot tell that it stays the same."""
+    side = strips.shape[1] * ENTRIES
+    return x_run[FIRST] * side, x_run[LAST] * side, x_run[IMAGES], x_run[LAST_IMAGES]
+
+
+@helper
+def block_of(shared: tuple[int, int, int, int], y_run: Array, lowest: int) -> Block:
+    first, last, images, last_images = shared
+    bottom = y_run[FIRST] * ENTRIES
+    length, height = y_run[LAST] * ENTRIES - bottom, y_run[KIND] >> 1
+    return Block(
+        first + bottom,
+        last + bottom,
+        length,
+        height,
+        lowest,
+        images,
+        last_images,
+        y_run[IMAGES],
+        y_run[LAST_IMAGES],
+    )
+
+
+@helper
 def place_windows(least: float, most: float, excess: float, n: float, y_sizes: Array, windows: Array) -> None:
     """For strips of these sizes: each block's lowest count times 4, plus its number of parts.
 
@@ -86,7 +111,6 @@ def _mend_block(
     block: Block,
     width: int,
     n_parts: int,
-    scored: int,
     strips: Array,
     prefix: Array,
     sags: Array,
@@ -97,7 +121,7 @@ def _mend_block(
     origin = splat(np.uint8(lowest - _FIRST_INDEX), ENTRIES)
     beyond = splat(np.uint8(_FIRST_INDEX + n_parts * ENTRIES), ENTRIES)
     for start in range(block.first, block.last + 1, side):
-        wanted = scored & X_BYTES[block.last_x_images if start == block.last else block.x_images]
+        wanted = X_BYTES[block.last_x_images if start == block.last else block.x_images]
         for at in range(start, start + block.length + 1, ENTRIES):
             strays = bits_at_least(cells_at(strips, at, height) - origin, beyond) & wanted
             if strays:
@@ -124,40 +148,20 @@ def add_blocks(
     x_run: Array,
     y_runs: Array,
     windows: Array,
-    scored: int,
     wide: Wide,
     strips: Array,
     prefix: Array,
     counted: Array,
     totals: Array,
 ) -> None:
-    """Add the sags of one run's strips to `totals`, by kind of y interval.
-
-    `scored` has a bit for each byte of the tables that are not left.
-    """
-    planes, stride, side = wide.planes, wide.planes.shape[1], strips.shape[1] * ENTRIES
-    first, last, images, last_images = (
-        x_run[FIRST] * side,
-        x_run[LAST] * side,
-        x_run[IMAGES],
-        x_run[LAST_IMAGES],
-    )
-    sums, wanted = no_sums(WIDE_PLANES), scored & X_BYTES[images]
+    """Add the sags of one run's strips to `totals`, by kind of y interval."""
+    planes, stride = wide.planes, wide.planes.shape[1]
+    shared = strips_of(x_run, strips)
+    sums, wanted = no_sums(WIDE_PLANES), X_BYTES[x_run[IMAGES]]
     for run in range(len(windows)):
         y_run, window = y_runs[np.uint64(run)], windows[np.uint64(run)]
-        kind, bottom, lowest, n_parts = y_run[KIND], y_run[FIRST] * ENTRIES, window >> 2, window & 3
-        length, y_images, last_y_images = y_run[LAST] * ENTRIES - bottom, y_run[IMAGES], y_run[LAST_IMAGES]
-        block = Block(
-            first + bottom,
-            last + bottom,
-            length,
-            kind >> 1,
-            lowest,
-            images,
-            last_images,
-            y_images,
-            last_y_images,
-        )
+        kind, lowest, n_parts = y_run[KIND], window >> 2, window & 3
+        block = block_of(shared, y_run, lowest)
         low = load_planes(planes, lowest, stride, WIDE_PLANES)
         if n_parts == 1:
             sums, largest = _add_block(sums, strips, block, (low,), counted)
@@ -169,8 +173,8 @@ def add_blocks(
                 high = load_planes(planes, lowest + 2 * ENTRIES, stride, WIDE_PLANES)
                 sums, largest = _add_block(sums, strips, block, (low, middle, high), counted)
         strays = bits_at_least(largest, splat(np.uint8(_FIRST_INDEX + n_parts * ENTRIES), ENTRIES))
-        if strays & wanted & Y_BYTES[np.uint64(y_images)]:
-            _mend_block(block, x_run[KIND] >> 1, n_parts, scored, strips, prefix, wide.sags, totals[kind])
+        if strays & wanted & Y_BYTES[np.uint64(block.y_images)]:
+            _mend_block(block, x_run[KIND] >> 1, n_parts, strips, prefix, wide.sags, totals[kind])
         if y_runs[np.uint64(run + 1), KIND] != kind:
             store(totals, kind * LANES, load(totals, kind * LANES, LANES) + joined(sums))
             sums = no_sums(WIDE_PLANES)
