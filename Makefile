@@ -79,6 +79,7 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m benchmarks.kernels --against $(AGAINST)
 	$(BIN)/python -m benchmarks.workflows --against $(AGAINST)
 	$(BIN)/python -m benchmarks.analyses --against $(AGAINST)
+	$(BIN)/python -m benchmarks.related
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.bound
 

@@ -1,6 +1,7 @@
 """Running the examples of the manual's pages. `python -m manual.pages` renews their output and pictures.
 
-A page's Python blocks run in order, in one namespace and an empty folder; so do a tutorial's shell blocks.
+A page's Python blocks run in order, in one namespace and an empty folder; so do a tutorial's shell blocks,
+and those of the README that show their output.
 A `text` block that comes next is the output, in which ... stands for anything. A picture that comes next is
 the figure.
 """
@@ -46,7 +47,13 @@ class Example(NamedTuple):
 
 def examples_of(page: Path) -> list[re.Match[str]]:
     found = _EXAMPLE.finditer(page.read_text(encoding="utf-8"))
-    return [match for match in found if match["language"] == "python" or page.parent.name == "tutorials"]
+    return [
+        match
+        for match in found
+        if match["language"] == "python"
+        or page.parent.name == "tutorials"
+        or (page.name == "README.md" and match["output"])
+    ]
 
 
 def run(page: Path) -> Iterator[Example]:
