@@ -102,8 +102,7 @@ def run_test(
     else:
         found = found_fields(sample, paired, null, options.combine, partition)
     return Result(
-        **found,
-        **sample_fields(sample),
+        **(sample_fields(sample) | found),  # A null may make the design's level approximate.
         ties={each.name: ties[each.name].n_tied for each in sample.variables if each.is_ordered},
         tie_rule=options.ties,
         seed=options.seed,

@@ -34,6 +34,13 @@ class Null(Summarised, ABC):
     seed: int | None = None
     name: str | None = None
     tail: Any = None
+    is_approximate: bool = False
+    """Whether it is only close to the spec's null, so that a test's level is not guaranteed."""
+
+    @property
+    def sources(self) -> tuple["Null", ...]:
+        """The tables that it is made of, each of which may have a name and a tail."""
+        return (self,)
 
     @property
     @abstractmethod
@@ -96,6 +103,8 @@ def result_fields(null: Null, statistics: ArrayLike, combine: str, partition: An
     fields |= fields.pop("notes")
     if given.ndim == 1:
         fields = {name: values[0] if values.ndim > 1 else values.item() for name, values in fields.items()}
+    if null.is_approximate:
+        fields["level"] = "approximate"
     return {**fields, "statistics": given, "combine": combine if column is None else None, "table": null}
 
 
