@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -10,18 +11,14 @@ from hhg_core.arrays import Floats
 from hhg_core.borrowing.means import null_means
 from hhg_core.partitions.spec import PartitionSpec
 from hhg_core.table.null_table import NullTable
-from hhg_core.tails.tail import Tail
 
 _TAIL_MARGIN = 2
 """Far out, nulls of different sizes agree only within about this factor."""
 
 
 class Lender:
-    """The nulls of many sizes may share one."""
-
     def __init__(self, table: NullTable) -> None:
         self.table = table
-        self._with_tails: dict[Tail | None, Lender] = {}
 
     @property
     def means(self) -> Floats:
@@ -48,10 +45,11 @@ class Lender:
         pvalues = np.minimum(_TAIL_MARGIN * tail.pvalues, 1)
         return self.table.with_tail(replace(tail, pvalues=pvalues, errors=_TAIL_MARGIN * tail.errors))
 
-    def with_tail(self, tail: Tail | None) -> "Lender":
-        """The same for all who ask, since each copy of a table works out its own index."""
-        if tail is self.table.tail:
-            return self
-        if tail not in self._with_tails:
-            self._with_tails[tail] = Lender(self.table.with_tail(tail))
-        return self._with_tails[tail]
+
+_in_use: WeakValueDictionary[tuple[Any, ...], Lender] = WeakValueDictionary()
+
+
+def lender_for(table: NullTable) -> Lender:
+    """One for all the nulls that borrow a table, since each copy of it would work out its own index."""
+    # A lender keeps these objects alive, so while it is listed their ids cannot pass to others.
+    return _in_use.setdefault((id(table.values), id(table.tail), table.name), Lender(table))

@@ -39,7 +39,7 @@ def _means(n: int, groups: tuple[int, ...] | None, n_atoms: int, sizes: range) -
 
 
 def _widths(n: int, n_atoms: int, sizes: range) -> tuple[Array, Floats]:
-    """The intervals' distinct widths in ranks, and how many of each a partition of each size has on average."""
+    """The intervals' distinct widths in ranks, and the mean number of each in a partition of each size."""
     edges = atom_edges(n, n_atoms)
     first, last = np.triu_indices(n_atoms)
     widths, kinds = np.unique(edges[last + 1] - edges[first], return_inverse=True)

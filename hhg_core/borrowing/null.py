@@ -14,8 +14,9 @@ from typing import Any, cast
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
-from hhg_core.borrowing.lender import Lender
+from hhg_core.borrowing.lender import lender_for
 from hhg_core.borrowing.means import null_means
+from hhg_core.borrowing.names import borrowed_name
 from hhg_core.borrowing.standard import MIN_PVALUE, NAME, lenders_of
 from hhg_core.display.summary import Summary
 from hhg_core.errors import TableMismatch
@@ -37,33 +38,37 @@ class BorrowedNull(Null):
     ----------
     spec : Spec
         That of the data.
-    sources : tuple of NullTable
-        The one or two standard tables.
     name : str or None
-        Their names, joined by " & ".
+        The data's sizes and the tables' names. Given as a test's `table`, it repeats the test.
     """
 
     exact = False
     is_approximate = True
 
-    def __init__(self, spec: Spec, lenders: Sequence[Lender]) -> None:
+    def __init__(self, spec: Spec, tables: Sequence[NullTable]) -> None:
         weights = lenders_of(spec)
-        if not weights or list(weights) != [lender.table.spec for lender in lenders]:
-            needed = " and ".join(map(str, weights)) or "no other"
-            raise TableMismatch(f"{spec} borrows from {needed}; use those tables, or one of its own")
+        if not weights:
+            raise TableMismatch(f"{spec} cannot borrow from standard tables; use a table of its own")
+        if list(weights) != [table.spec for table in tables]:
+            needed = " and ".join(map(str, weights))
+            raise TableMismatch(f"{spec} borrows only from {needed}; use that, or a table of its own")
         self.spec = spec
-        self._lenders, self._weights = tuple(lenders), tuple(weights.values())
+        self._sources = tuple(tables)
+        has_tails = all(table.tail for table in tables)  # One table's is of no use without the other's.
+        self._lenders = [lender_for(table if has_tails else table.with_tail(None)) for table in tables]
+        self._weights = list(weights.values())
         self._nearest = int(np.argmax(self._weights))
         self._means = null_means(cast(PartitionSpec, spec))
         self._least = least_pvalue(spec)
-        names = [table.name for table in self.sources if table.name]
-        self.name = " & ".join(names) if len(names) == len(lenders) else None
-        seeds = {table.seed for table in self.sources}
+        names = [table.name for table in tables if table.name]
+        self.name = borrowed_name(spec, names) if len(names) == len(tables) else None
+        seeds = {table.seed for table in tables}
         self.seed = seeds.pop() if len(seeds) == 1 else None
 
     @property
     def sources(self) -> tuple[NullTable, ...]:
-        return tuple(lender.table for lender in self._lenders)
+        """The one or two standard tables."""
+        return self._sources
 
     @property
     def n_replicates(self) -> int:
@@ -78,12 +83,10 @@ class BorrowedNull(Null):
         deepest = self._blended([np.array([table.min_pvalue]) for table in self._tables]).item()
         return max(deepest, self._least, MIN_PVALUE)
 
-    @cached_property
+    @property
     def _tables(self) -> list[NullTable]:
-        """As they are looked up. One table's tail is of no use without the other's."""
-        if all(table.tail for table in self.sources):
-            return [lender.cautious for lender in self._lenders]
-        return [lender.with_tail(None).table for lender in self._lenders]
+        """As they are looked up."""
+        return [lender.cautious for lender in self._lenders]
 
     @cached_property
     def _scales(self) -> list[Any]:
@@ -162,18 +165,20 @@ class BorrowedNull(Null):
         tail = self._tables[self._nearest].tail
         if tail is None:
             return None
-        thresholds, peaks = (self._carried_back(self._nearest, each) for each in (tail.thresholds, tail.peaks))
+        thresholds, peaks = (
+            self._carried_back(self._nearest, each) for each in (tail.thresholds, tail.peaks)
+        )
         return replace(tail, spec=self.spec, thresholds=thresholds, peaks=peaks, is_complete=False)
 
     def with_tail(self, tail: Tail | None) -> "BorrowedNull":
         """With this tail on the standard table that it belongs to, or with None without any."""
         if tail is not None and all(table.spec != tail.spec for table in self.sources):
             raise TableMismatch(f"that is a tail of {tail.spec}, and not of a table that {self.spec} borrows")
-        lenders = [
-            lender.with_tail(tail) if tail is None or tail.spec == lender.table.spec else lender
-            for lender in self._lenders
+        tables = [
+            table.with_tail(tail) if tail is None or tail.spec == table.spec else table
+            for table in self.sources
         ]
-        return BorrowedNull(self.spec, lenders)
+        return BorrowedNull(self.spec, tables)
 
     def _in_columns(self, spec: Spec, columns: list[int]) -> "BorrowedNull":
         raise TableMismatch(f"this null is borrowed for {self.spec}, and does not serve {spec}")

@@ -35,9 +35,14 @@ def lenders_of(spec: Spec) -> dict[PartitionSpec, float]:
     if type(spec) is IndependenceSpec and spec == IndependenceSpec(spec.n):
         return _on_either_side(spec.n)
     if type(spec) is KSampleSpec and spec == KSampleSpec(spec.sizes):
-        if len(spec.sizes) in GROUP_COUNTS and spec.sizes[0] >= SMALLEST_GROUP:
-            return {_equal_groups(len(spec.sizes), spec.m_max, _rung_of(spec.sizes)): 1.0}
+        return _of_like_groups(spec)
     return {}
+
+
+def _of_like_groups(spec: KSampleSpec) -> dict[PartitionSpec, float]:
+    if len(spec.sizes) not in GROUP_COUNTS or spec.sizes[0] < SMALLEST_GROUP:
+        return {}
+    return {_equal_groups(len(spec.sizes), spec.m_max, _rung_of(spec.sizes)): 1.0}
 
 
 def _on_either_side(n: int) -> dict[PartitionSpec, float]:

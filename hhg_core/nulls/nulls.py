@@ -54,6 +54,10 @@ class Nulls:
     No discovery has a p-value of over twice that, so a row that is far from it is given up.
     """
 
+    @property
+    def is_approximate(self) -> bool:
+        return any(null.is_approximate for null in self.tables.values())
+
     def stages(self) -> Stages:
         return doubling_stages(self.count, self.alpha) if self.alpha else stages(self.count)
 
