@@ -15,6 +15,9 @@ from hhg._analyses.screen.pairwise import pairwise as pairwise
 from hhg._analyses.statistics import simulate as simulate, statistics as statistics
 from hhg._analyses.univariate import independence_test as independence_test, ksample_test as ksample_test
 from hhg._build import add_tail as add_tail, build_table as build_table, build_tables as build_tables
+from hhg._standard import build_standard as build_standard
+from hhg_core.borrowing.null import BorrowedNull as BorrowedNull
+from hhg_core.borrowing.standard import standard_specs as standard_specs
 from hhg_core.cost import Cost as Cost
 from hhg_core.custom.registration import register_statistics as register_statistics
 from hhg_core.custom.spec import CustomSpec as CustomSpec

@@ -34,6 +34,7 @@ PYTHON_BY_TASK = {
         "IndependenceSpec KSampleSpec MarginSpec PenalisedSpec NeighbourSpec spec_from_dict"
     ),
     "Build and share tables": "build_table build_tables add_tail import_r Repository Request NullTable",
+    "Answer for any sample size": "build_standard standard_specs BorrowedNull",
     "Compute statistics alone": "statistics simulate neighbour_distance_pmf",
     "Simulate data and power": (
         "power_study PowerStudy datasets.shape datasets.SHAPES datasets.normal_mixtures "

@@ -35,6 +35,7 @@ def private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("HHG_CACHE_DIR", str(cache))
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.delenv("HHG_REPOSITORY", raising=False)
+    monkeypatch.delenv("HHG_IF_MISSING", raising=False)
     return cache
 
 
