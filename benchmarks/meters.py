@@ -41,6 +41,7 @@ def _meter(target: str, name: str, amount: Callable[[tuple[Any, ...], Any], int]
 def _install() -> None:
     for step, target in STEPS.items():
         _meter(target, step)
+    _meter("hhg_core.ksample.spec:KSampleSpec.sampled_rows", "kernel")
     _meter(f"{_STORE}.read", "bytes", lambda _, data: len(data or b""))
     for method in ("write", "create"):
         _meter(f"{_STORE}.{method}", "bytes", lambda arguments, _: len(arguments[2]))
