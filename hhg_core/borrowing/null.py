@@ -160,7 +160,7 @@ class BorrowedNull(Null):
         return values, shares
 
     @cached_property
-    def tail(self) -> Tail | None:  # type: ignore[override]
+    def tail(self) -> Tail | None:
         """That of the nearer table, in the units of the data's statistics."""
         tail = self._tables[self._nearest].tail
         if tail is None:
