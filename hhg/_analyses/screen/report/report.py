@@ -80,11 +80,13 @@ class Report:
             details["scale"] = options.scale
         if groupings and groupings.references:
             details["reference"] = " + ".join(str(groupings.labels[each]) for each in groupings.references)
-        details |= _as_json(self._stated)
+        details |= _as_json(self._stated) | _level_of(self.results)
         if options.by is not None:
             details["by"] = {
-                str(part.label): _as_json(part.stated) | {"skipped": part.variables.skipped}
-                for part in self.parts
+                str(part.label): _as_json(part.stated)
+                | _level_of([results])
+                | {"skipped": part.variables.skipped}
+                for part, results in zip(self.parts, self.results, strict=True)
             }
             details["by_left_out"] = self.left_out
         first, *others = (part.variables.skipped for part in self.parts)
@@ -113,6 +115,8 @@ class Report:
                 f"{count:,} stopped once they were settled, with p <= {max(found.tally.open):.3g}; --resolve "
                 "pvalues goes on"
             )
+        if _level_of(self.results):
+            lines.append("Nulls were borrowed from standard tables, so the level is approximate")
         for part in self.parts if self.options.has_design else ():
             where = "" if self.options.by is None else f"{part.label}, "
             lines += [f"{where}{name}: {text}" for name, text in StatesDesign(**part.stated).design_lines()]
@@ -183,6 +187,11 @@ def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> 
         "auc": records["auc"],
         **variables.abundance.columns(records["x"], tested),
     }
+
+
+def _level_of(results: list[Results]) -> dict[str, str]:
+    """A borrowed null overrules what the design says of the level."""
+    return {"level": "approximate"} if any(each.nulls.is_approximate for each in results) else {}
 
 
 def _as_json(stated: dict[str, Any]) -> dict[str, Any]:
