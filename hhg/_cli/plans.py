@@ -9,7 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from hhg._cli.flags import add_remark_flags, count
+from hhg._cli.filters import size_range
+from hhg._cli.flags import add_remark_flags, count, flag_of
 from hhg._cli.spec_flags import add_spec_flags, spec_keywords
 from hhg_core.display.text import nearest
 from hhg_core.errors import InputError, warn
@@ -34,8 +35,19 @@ T = TypeVar("T")
 
 def add_table_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("test", nargs="?", choices=["independence", "ksample"], help="the test that the tables are for")
-    add("--n", help="independence: sample sizes, as in 1000, 50,100 or 100:1000:50 (ends included)")
+    add(
+        "test",
+        nargs="?",
+        choices=["independence", "ksample", "standard"],
+        help="the test that the tables are for; or the standard tables, which answer for any size",
+    )
+    add(
+        "--n",
+        help="independence: sample sizes, as in 1000, 50,100 or 100:1000:50 (ends included); standard: only "
+        "what these sizes need, as in 150:450",
+    )
+    add("--groups", help="standard: only independence and so many groups, as in 2, 2:4 or none")
+    add("--no-tails", action="store_true", help="standard: leave out the tails to 1e-12")
     add("--sizes", action="append", help="ksample: group sizes, as in 250,250; may be repeated")
     add("--plan", metavar="FILE", help="a TOML file that lists the tables instead")
     add("--replicates", type=count, help="default 1000000")
@@ -72,13 +84,19 @@ def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[s
     flags = {name: getattr(arguments, name, None) for name in _BUILD_OPTIONS}
     given = {name: value for name, value in flags.items() if value is not None}
     defaults = {"replicates": 10**6, **given, **spec_keywords(arguments)}
+    if arguments.test == "standard":
+        return [make(*table) for table in _standard(arguments, defaults)]
+    if arguments.groups is not None or arguments.no_tails:
+        raise InputError("--groups and --no-tails narrow the standard tables; name those, or leave them out")
     if arguments.spec is not None:
         if arguments.test or arguments.n or arguments.sizes or arguments.plan:
             raise InputError("--spec says what the table is of; leave out --plan, the test and its sizes")
         return [make(*table) for table in _expand({**defaults, "spec": _read_spec(Path(arguments.spec))})]
     if arguments.plan is None:
         if arguments.test is None:
-            raise InputError("name the test (independence or ksample), or give --plan FILE")
+            raise InputError(
+                "name the test (independence or ksample) or the standard tables, or give --plan FILE"
+            )
         entries = [{"n": arguments.n, "sizes": sizes} for sizes in arguments.sizes or [None]]
         tables = (_expand({**defaults, **entry, "test": arguments.test}) for entry in entries)
         return [make(*table) for expanded in tables for table in expanded]
@@ -93,6 +111,31 @@ def planned_tables(arguments: argparse.Namespace, make: Callable[["Spec", dict[s
         except InputError as error:
             raise InputError(f"{arguments.plan}, table {number}: {error}") from None
     return planned
+
+
+def _standard(arguments: argparse.Namespace, options: dict[str, Any]) -> list[tuple["Spec", dict[str, Any]]]:
+    from hhg_core.borrowing.standard import MIN_PVALUE, standard_specs
+
+    others = [
+        name for name in ("sizes", "plan", "spec", "min_pvalue") if getattr(arguments, name) is not None
+    ]
+    if others := [*others, *spec_keywords(arguments)]:
+        raise InputError(
+            f"the standard tables are a fixed set, so leave out {', '.join(map(flag_of, others))}; --n, "
+            "--groups and --no-tails narrow it"
+        )
+    try:
+        sizes = None if arguments.n is None else size_range(arguments.n)
+    except argparse.ArgumentTypeError:
+        raise InputError(
+            f"cannot read n {arguments.n!r}; write one size or FIRST:LAST, as in 150:450"
+        ) from None
+    groups = arguments.groups
+    if groups is not None:
+        groups = [] if groups == "none" else _numbers("groups", groups)
+    if not arguments.no_tails:
+        options = {**options, "min_pvalue": MIN_PVALUE}
+    return [(spec, options) for spec in standard_specs(sizes and (sizes[0], sizes[-1]), groups)]
 
 
 def _read_spec(path: Path) -> Any:
