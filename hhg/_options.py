@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import numbers
+import os
 import re
 import textwrap
 from collections.abc import Callable, Mapping
@@ -13,7 +14,8 @@ from typing import Any, Self, TypeVar
 
 from hhg._data.design import ROLES
 from hhg._data.pairing import NAN_POLICIES
-from hhg._nulls.repositories import named_table
+from hhg._nulls.repositories import named_null
+from hhg_core.borrowing.names import tables_in
 from hhg_core.conditional import ConditionalSpec
 from hhg_core.cost import Cost, admit
 from hhg_core.errors import InputError
@@ -47,6 +49,8 @@ class Option:
     flag: str | None
     """None where the flag is the option's own name; "" where commands supply the value in another way."""
     metavar: str | None
+    variable: str | None
+    """The environment variable that gives its value, where a caller gives none."""
 
 
 def option(
@@ -57,13 +61,15 @@ def option(
     *,
     flag: str | None = None,
     metavar: str | None = None,
+    variable: str | None = None,
 ) -> Any:
     """A field of an options class. `kind` is its type as a docstring gives it, or its choices."""
     choices = None
     if isinstance(kind, tuple):
         choices, check, kind = kind, partial(check_choice, choices=kind), f"{{{', '.join(map(repr, kind))}}}"
     check = check or (check_flag if kind == "bool" else None)
-    return field(default=default, metadata={"option": Option(kind, help, check, choices, flag, metavar)})
+    declaration = Option(kind, help, check, choices, flag, metavar, variable)
+    return field(default=default, metadata={"option": declaration})
 
 
 def _declared(options: type) -> dict[str, tuple[Any, Option]]:
@@ -129,7 +135,15 @@ class SampleOptions:
         for name in keywords.keys() - declared(cls).keys():
             hint = f"; {NOT_ADJUST}" if name == "adjust" else ""
             raise TypeError(f"got an unexpected keyword argument {name!r}{hint}")
-        return cls(**keywords)
+        return cls(**cls._from_environment(keywords), **keywords)
+
+    @classmethod
+    def _from_environment(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        found = {}
+        for name, (_, each) in declared(cls).items():
+            if each.variable and name not in given and (text := os.environ.get(each.variable)):
+                found[name] = each.check(each.variable, text) if each.check else text
+        return found
 
 
 @dataclass(kw_only=True)
@@ -234,7 +248,7 @@ class WorkOptions(DesignOptions):
 def _check_table(name: str, table: Any) -> Null | str:
     if not isinstance(table, Null | str):
         raise InputError(f"{name} must be a NullTable or its name, not {type(table).__name__}")
-    if isinstance(table, str) and not re.fullmatch(r"[\w.+-]*", table):
+    if isinstance(table, str) and not all(re.fullmatch(r"[\w.+-]*", each) for each in tables_in(table)):
         raise InputError(f"{name} must be a NullTable or its name, not a path or URL; 'hhg list' shows names")
     return table
 
@@ -264,10 +278,12 @@ class TableOptions(WorkOptions, RankOptions):
     )
     if_missing: str = option(
         "build",
-        ("build", "raise", "request", "queue"),
+        ("build", "raise", "request", "queue", "borrow"),
         "Without a table: make one here (of 9,999 replicates by default), raise an error, or "
         "ask the repository's service for one (of 10^6 by default) and wait. queue makes one here, and asks "
-        "for one for next time without waiting.",
+        "for one for next time without waiting. borrow takes the standard tables, at an approximate level, "
+        "and makes one here only where they cannot answer. HHG_IF_MISSING sets the default.",
+        variable="HHG_IF_MISSING",
     )
     timeout: float | None = option(
         None,
@@ -296,7 +312,7 @@ class TableOptions(WorkOptions, RankOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.table, str):
-            self.table = named_table(self.table, self.repository)
+            self.table = named_null(self.table, self.repository)
         if isinstance(self.given_spec, ConditionalSpec) and self.ties == "random":
             self.ties = "exact"
         if self.n_islands is not None:
@@ -305,7 +321,7 @@ class TableOptions(WorkOptions, RankOptions):
     @property
     def may_build(self) -> bool:
         """Whether a missing table is looked for in the user's cache, and else built there."""
-        return self.if_missing in ("build", "queue")
+        return self.if_missing in ("build", "queue", "borrow")
 
     @property
     def given_spec(self) -> Spec | None:
@@ -324,6 +340,7 @@ class TableOptions(WorkOptions, RankOptions):
         if "adjust" in keywords and "adjust" not in own:
             raise InputError(f"a single test has no adjust; {NOT_ADJUST}")
         return cls(
+            **cls._from_environment(keywords),
             **{name: value for name, value in keywords.items() if name in own},
             spec_keywords={name: value for name, value in keywords.items() if name not in own},
         )

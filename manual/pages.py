@@ -59,6 +59,7 @@ def run(page: Path) -> Iterator[Example]:
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         with mock.patch.dict(os.environ, HHG_CACHE_DIR=f"{folder}/cache", PATH=path):
             os.environ.pop("HHG_REPOSITORY", None)
+            os.environ.pop("HHG_IF_MISSING", None)
             for match in examples_of(page):
                 printed = _printed_by(match, namespace, page.name)
                 figure = pyplot.gcf() if pyplot.get_fignums() else None

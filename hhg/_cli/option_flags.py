@@ -37,7 +37,7 @@ def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOpti
         parser.add_argument(
             flags.flag_of(flag),
             dest=name,
-            default=default,
+            default=argparse.SUPPRESS if option.variable else default,
             help=(option.help + shown).replace("%", "%%"),
             **value,
         )

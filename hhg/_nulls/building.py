@@ -7,7 +7,7 @@ from hhg._nulls.repositories import open_repository, own_caches
 from hhg._options import TableOptions
 from hhg_core.cost import MAX_INCIDENTAL_SECONDS, Cost, refuse_if_excessive
 from hhg_core.display.text import format_duration
-from hhg_core.errors import warn
+from hhg_core.errors import TooExpensive, warn
 from hhg_core.kernels.waiting import compiling_seconds
 from hhg_core.spec import Spec
 from hhg_core.table.null_table import NullTable
@@ -16,7 +16,7 @@ from hhg_core.tails.tail import Tail
 from hhg_storage.errors import StorageError
 
 
-def built_tables(specs: Sequence[Spec], count: int, options: TableOptions) -> list[NullTable]:
+def built_tables(specs: Sequence[Spec], count: int, options: TableOptions, hint: str) -> list[NullTable]:
     from hhg_dask.builds.job import Job
 
     jobs = [Job.create(spec, count) for spec in specs]
@@ -24,10 +24,13 @@ def built_tables(specs: Sequence[Spec], count: int, options: TableOptions) -> li
     size = "exact" if all(job.exact for job in jobs) else f"{count:,} replicates"
     many = f"building {len(specs)} tables, one for each sample size that missing values leave,"
     less = "drop the incomplete rows first, use fewer atoms, or request the tables"
-    duration = admit_to_cache(jobs, many, less, options)
+    try:
+        duration = admit_to_cache(jobs, many, less, options)
+    except TooExpensive as error:
+        raise TooExpensive(f"{error}{hint}") from None
     warn(
         f"{open_repository(options.repository).url} has no sufficient table for {what}; building in the "
-        f"local cache ({size}, about {duration}). For smaller p-values, raise n_replicates"
+        f"local cache ({size}, about {duration}). For smaller p-values, raise n_replicates{hint}"
     )
     return build_in_cache(jobs, options)
 

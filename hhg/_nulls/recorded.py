@@ -4,9 +4,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from hhg._nulls.building import admit_to_cache, build_in_cache
-from hhg._nulls.repositories import named_table, named_tail, open_repository
+from hhg._nulls.repositories import named_null, named_table, named_tail, open_repository
 from hhg._nulls.source import NullSource
 from hhg._options import TableOptions
+from hhg_core.borrowing.names import is_borrowed, tables_in
+from hhg_core.borrowing.standard import lenders_of
 from hhg_core.errors import TableMismatch, warn
 from hhg_core.nulls.nulls import Nulls
 from hhg_core.nulls.recipes import Listing
@@ -26,8 +28,12 @@ def names_of(nulls: Nulls) -> dict[str, str]:
 def is_recordable(name: Any) -> bool:
     if not isinstance(name, str):
         return False
+    return names.is_tail(name) or all(map(_names_a_table, tables_in(name)))
+
+
+def _names_a_table(name: str) -> bool:
     table, tail = names.split(name)
-    return names.is_tail(name) or (names.is_name(table) and (tail is None or names.is_tail(tail)))
+    return names.is_name(table) and (tail is None or names.is_tail(tail))
 
 
 class RecordedSource(NullSource):
@@ -58,7 +64,7 @@ class RecordedSource(NullSource):
         name, options = self._recorded[spec.key], self._options
         if names.is_tail(name) and options.table:
             return options.table.with_tail(named_tail(name, options.repository))
-        table = named_table(name, options.repository)
+        table = named_null(name, options.repository)
         if table.spec not in spec.ways_round:
             raise TableMismatch(f"the record gives {name} for {spec}; use the record as it was written")
         return table
@@ -90,11 +96,16 @@ class RecordedSource(NullSource):
         return {spec: self._named(spec) for spec in lost}
 
     def _jobs_to_restore(self, spec: Spec) -> list[Any]:
+        name = self._recorded[spec.key]
+        return [job for each in tables_in(name) for job in self._jobs_of(each, spec, is_borrowed(name))]
+
+    def _jobs_of(self, name: str, spec: Spec, is_lent: bool) -> list[Any]:
         from hhg_dask.builds.job import Job
         from hhg_dask.builds.tails import TailJob
 
-        name, repository = self._recorded[spec.key], self._options.repository
-        way = next((way for way in spec.ways_round if way.key == names.key_of(name)), None)
+        repository = self._options.repository
+        ways = lenders_of(spec) if is_lent else spec.ways_round
+        way = next((way for way in ways if way.key == names.key_of(name)), None)
         if way is None or (names.is_tail(name) and not self._options.table):
             raise TableMismatch(f"the record's {name} is no table of {spec}; give the same table= as then")
         table, tail = (None, name) if names.is_tail(name) else names.split(name)

@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from hhg_core.borrowing.names import borrower_in, is_borrowed, tables_in
+from hhg_core.borrowing.null import BorrowedNull
 from hhg_core.table.null_table import NullTable
 from hhg_core.tails.tail import Tail
 from hhg_storage import settings
@@ -53,6 +55,12 @@ def first_found(find: Callable[[Repository, bool], Any], repository: Location, w
             if found := find(cache, True):
                 return found
     return None
+
+
+def named_null(name: str, repository: Location) -> NullTable | BorrowedNull:
+    if not is_borrowed(name):
+        return named_table(name, repository)
+    return BorrowedNull(borrower_in(name), [named_table(each, repository) for each in tables_in(name)])
 
 
 def named_table(name: str, repository: Location) -> NullTable:

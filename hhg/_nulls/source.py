@@ -1,4 +1,4 @@
-"""The third step, once for each spec: its null is given, listed, found, built, requested, or drawn."""
+"""The third step, once a spec: its null is given, listed, found, borrowed, built, requested, or drawn."""
 
 import contextlib
 import re
@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
+from hhg._nulls.borrowing import Borrower
 from hhg._nulls.building import built_tables, built_tails
 from hhg._nulls.misses import note_misses
 from hhg._nulls.needs import Need
@@ -53,6 +54,7 @@ class NullSource:
         """An analysis `is_bulk` if it tests many pairs, as do tests that pin their tables."""
         self._is_bulk = is_bulk or _pinned.get() is not None
         self._options, table, wanted = options, options.table, options.n_replicates
+        self._borrower = Borrower(options, self._stored)
         if table is None:
             return
         problem = isinstance(table, NullTable) and table.exact and miscount(table.spec, table.n_replicates)
@@ -128,10 +130,17 @@ class NullSource:
         options = self._options
         islands = None if min_pvalue is None else options.n_islands
         return [
-            Need(spec, options.n_replicates, min_pvalue, islands)
+            Need(stored, options.n_replicates, min_pvalue, islands)
             for spec in specs
             if self._without_store(spec) is None
+            for stored in self._stored_under(spec)
         ]
+
+    def _stored_under(self, spec: Spec) -> list[Spec]:
+        """The specs of the standard tables that it would borrow from, or else itself."""
+        if self._borrower.null_of(spec) and isinstance(null := self.existing(spec), Null):
+            return [table.spec for table in null.sources]
+        return [spec]
 
     def _file_for_later(self, specs: Iterable[Spec], min_pvalue: float | None) -> None:
         if self._options.if_missing == "queue":
@@ -152,13 +161,22 @@ class NullSource:
         return recipe if isinstance(recipe, Listing) else None
 
     def existing(self, spec: Spec) -> Null | Listing:
-        """The given table, else the way to list the null, else the largest stored table of either way round.
+        """The given table, else the way to list the null, else a stored table, else a borrowed null.
 
         Raises TableNotFound if there is none of these.
         """
-        options = self._options
         if at_hand := self._without_store(spec):
             return at_hand
+        try:
+            return self._stored(spec)
+        except TableNotFound:
+            if borrowed := self._borrower.null_of(spec):
+                return borrowed
+            raise
+
+    def _stored(self, spec: Spec) -> NullTable:
+        """The largest of either way round."""
+        options = self._options
         absence = TableNotFound(f"there is no table of {spec}")
 
         def get(repository: Repository, is_cache: bool) -> NullTable | None:
@@ -239,7 +257,8 @@ class NullSource:
             tables.update(zip(asked, awaited(self.needs(asked, None), options), strict=True))
         if own := [spec for spec in missing if spec not in tables]:
             note_misses(self.needs(own, options.min_pvalue))
-            tables.update(zip(own, built_tables(own, self._local_replicates, options), strict=True))
+            built = built_tables(own, self._local_replicates, options, self._borrower.hint(own))
+            tables.update(zip(own, built, strict=True))
         return tables
 
     def with_tails(self, tables: Mapping[Spec, Any], min_pvalue: float) -> dict[Spec, Any]:
@@ -253,16 +272,14 @@ class NullSource:
         plan = TailPlan.reaching(min_pvalue, self._options.n_islands)
         short = {
             table.spec: table
-            for table in tables.values()
+            for null in tables.values()
+            for table in null.sources
             if not (table.exact or table.floor <= min_pvalue or (table.tail and table.tail.plan.covers(plan)))
         }
         tails = {spec: self._first_found(partial(_stored_tail, spec, plan)) for spec in short}
         if missing := [short[spec] for spec, tail in tails.items() if tail is None]:
             tails.update({tail.spec: tail for tail in self._make_tails(missing, plan, min_pvalue)})
-        return {
-            spec: each.with_tail(tails[each.spec]) if each.spec in tails else each
-            for spec, each in tables.items()
-        }
+        return {spec: _with_any_of(tails, null) for spec, null in tables.items()}
 
     def _make_tails(self, tables: list[NullTable], plan: TailPlan, min_pvalue: float) -> list[Any]:
         options = self._options
@@ -281,6 +298,13 @@ class NullSource:
             note_misses(Need(spec, options.n_replicates, min_pvalue, options.n_islands) for spec in own)
             tails += built_tails(own, plan, options)
         return tails
+
+
+def _with_any_of(tails: Mapping[Spec, Any], null: Null) -> Null:
+    for table in null.sources:
+        if table.spec in tails:
+            null = null.with_tail(tails[table.spec])
+    return null
 
 
 def _stored_tail(spec: Spec, plan: TailPlan, repository: Repository, _: bool) -> Any:

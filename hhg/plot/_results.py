@@ -8,7 +8,7 @@ from hhg.plot._axes import FLOOR_LINE, axes, literal, mark_floor, one_result, pv
 from hhg.plot._room import LEAST_FONT, add_legend, fit_ticks, lay_out, points
 from hhg_core.arrays import Array, Floats
 from hhg_core.result import Result
-from hhg_core.table.null_table import NullTable
+from hhg_core.table.listed import ListedNull
 from hhg_core.tails.tail import Tail
 
 _MOST_TICKS = 15
@@ -143,7 +143,7 @@ def null_distribution(result: Result, *, ax: Any = None) -> Any:
         ax.set_xscale("log")
         ax.invert_xaxis()  # Extreme values then lie to the right, as for the others.
     lines = ax.step(*table.curve(result.combine or "", column), where="post")
-    listed = "arrangements" if isinstance(table, NullTable) else table.outcomes
+    listed = table.outcomes if isinstance(table, ListedNull) else "arrangements"
     labels = [f"null, {table.n_replicates:,} {listed if table.exact else 'replicates'}"]
     if (tail := _tail_of(result)) and result.combine != "fisher":
         values = tail.pvalues[:, 1:].min(axis=1) if column is None else tail.thresholds[:, column]
