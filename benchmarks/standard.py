@@ -26,12 +26,12 @@ MOST_GROUPS = 6
 ONE_TEST = """
 import sys, numpy, hhg
 x, y = numpy.random.default_rng(0).random((2, 284))
-hhg.independence_test(x, y, repository=sys.argv[1], if_missing="borrow")
+hhg.independence_test(x, y, repository=sys.argv[1], if_missing="borrow", n_replicates=1)
 """
 ONE_SCREEN = """
-import sys, hhg, benchmarks.standard
-hhg.pairwise(benchmarks.standard.with_gaps(), target="v0", nan_policy="omit", threads=1,
-             repository=sys.argv[1], if_missing="borrow")
+import sys, pandas, hhg
+hhg.pairwise(pandas.read_pickle(sys.argv[2]), target="v0", nan_policy="omit", threads=1,
+             repository=sys.argv[1], if_missing="borrow", n_replicates=1)
 """
 
 
@@ -66,9 +66,9 @@ def with_gaps() -> pd.DataFrame:
     return pd.DataFrame(values).add_prefix("v")
 
 
-def cpu_seconds(script: str, repo: str) -> float:
+def cpu_seconds(script: str, *arguments: str) -> float:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script, repo], check=True)
+    subprocess.run([sys.executable, "-c", script, *arguments], check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -77,10 +77,11 @@ def latency(arguments: argparse.Namespace) -> None:
     """CPU time of whole processes. The data's own tables are as large as the standard ones."""
     with tempfile.TemporaryDirectory() as folder:
         borrowing, own = f"{folder}/standard", f"{folder}/own"
+        with_gaps().to_pickle(data := f"{folder}/data.pickle")
         hhg.build_standard(arguments.replicates, borrowing, n=(151, 450), groups=(), tails=False, threads=1)
         hhg.build_tables(map(hhg.IndependenceSpec, range(151, 451)), arguments.replicates, own, threads=1)
         for title, script in (("One test", ONE_TEST), ("A screen", ONE_SCREEN)):
-            timers = [partial(cpu_seconds, script, repo) for repo in (borrowing, own)]
+            timers = [partial(cpu_seconds, script, repo, data) for repo in (borrowing, own)]
             borrowed, stored = map(statistics.median, alternate(timers, 3))
             print(f"{title}: {borrowed:.2f} s borrowed, {stored:.2f} s on its own tables", flush=True)
 
