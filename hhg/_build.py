@@ -195,7 +195,8 @@ def run_jobs(
                 if job.name in stored:
                     bar.update(count - stored[job.name])
                 else:  # Found in the store: it must not count towards the rate and the time estimate.
-                    bar.n = bar.last_print_n = bar.n + count
+                    bar.n += count
+                    bar.last_print_n = getattr(bar, "last_print_n", 0) + count
                     bar.initial = getattr(bar, "initial", 0) + count
                 stored[job.name] = count
                 if bar.n == bar.total and getattr(bar, "desc", None) != "ranking":
