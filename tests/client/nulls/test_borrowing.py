@@ -165,7 +165,9 @@ def test_a_screen_with_gaps_agrees_with_single_tests(borrow, options):
     assert found.n.tolist() == [96, 93, 93]
     assert found.attrs["level"] == "approximate"
     assert all("borrowed from standard-1" in origin for origin in found.attrs["tables"])
-    for row in found[:1].itertuples() if "adjust_for" in options else found.itertuples():
+    if "adjust_for" in options:  # A screen fits a variable on all its rows, and a test on the shared ones.
+        found = found[found.n == 96]
+    for row in found.itertuples():
         ways = [(row.x, row.y)]
         if "ties" in options:  # A screen then lets the values decide which variable is x.
             ways.append((row.y, row.x))
