@@ -138,8 +138,9 @@ class NullSource:
 
     def _stored_under(self, spec: Spec) -> list[Spec]:
         """The specs of the standard tables that it would borrow from, or else itself."""
-        if self._borrower.null_of(spec) and isinstance(null := self.existing(spec), Null):
-            return [table.spec for table in null.sources]
+        with contextlib.suppress(TableNotFound):  # A record may name a table that is lost.
+            if self._borrower.null_of(spec) and isinstance(null := self.existing(spec), Null):
+                return [table.spec for table in null.sources]
         return [spec]
 
     def _file_for_later(self, specs: Iterable[Spec], min_pvalue: float | None) -> None:

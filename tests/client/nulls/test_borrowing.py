@@ -235,6 +235,13 @@ def test_a_screen_is_repeated_from_its_record(borrow, lab):
         assert (each.attrs["record"], each.attrs["level"]) == (first.attrs["record"], "approximate")
 
 
+def test_a_dry_run_names_a_lost_table_of_a_record(borrow, lab):
+    own = hhg.build_table(hhg.KSampleSpec((11, 85)), COUNT, lab)
+    first = hhg.pairwise(DATA[["a"]], groups=HALVES, **borrow)
+    hhg.Repository(lab).remove(own.name)
+    assert hhg.pairwise(DATA[["a"]], groups=HALVES, repeat=first, dry_run=True, **borrow).specs == [own.spec]
+
+
 def test_reference_points_and_constants_borrow(borrow):
     result = hhg.reference_point_test(DATA[["a", "age"]], DATA[["b"]], n_points=3, **borrow)
     assert (result.n, result.level, result.table.is_approximate) == (93, "approximate", True)
