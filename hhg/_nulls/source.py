@@ -91,6 +91,9 @@ class NullSource:
 
     def null_of(self, spec: Spec) -> Null:
         """The whole null of one test."""
+        given = self._options.table
+        if given and given.spec == spec and self._options.min_pvalue is None:  # The quickest tests.
+            return given
         is_large = 16 * self._local_replicates * len(spec.columns) > _MOST_BYTES_ON_THE_SPOT
         is_kept = spec.is_shared or is_large or self._is_requested(spec)
         nulls = self.resolve([spec]) if is_kept else self.resolve([], [spec])
@@ -133,10 +136,10 @@ class NullSource:
             Need(stored, options.n_replicates, min_pvalue, islands)
             for spec in specs
             if self._without_store(spec) is None
-            for stored in self._stored_under(spec)
+            for stored in self.stored_under(spec)
         ]
 
-    def _stored_under(self, spec: Spec) -> list[Spec]:
+    def stored_under(self, spec: Spec) -> list[Spec]:
         """The specs of the standard tables that it would borrow from, or else itself."""
         with contextlib.suppress(TableNotFound):  # A record may name a table that is lost.
             if self._borrower.null_of(spec) and isinstance(null := self.existing(spec), Null):

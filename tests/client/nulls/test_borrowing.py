@@ -126,6 +126,14 @@ def test_a_depth_beyond_the_standard_tails_is_not_borrowed(borrow):
     assert "borrowed from" not in origin(1e-13)
 
 
+def test_a_dry_run_prices_a_standard_tail_once_for_all_the_sizes_that_share_it(borrow):
+    def price(data):
+        plan = hhg.pairwise(data, nan_policy="omit", dry_run=True, min_pvalue=1e-12, **borrow)
+        return repr(plan).partition("tails to 1e-12 take")[2]
+
+    assert price(DATA) == price(DATA[["a", "b"]]) != ""
+
+
 def test_the_default_builds_and_says_that_it_could_borrow(borrow, lab):
     with pytest.warns(hhg.HHGWarning, match="could answer at once.*if_missing='borrow'"):
         result = hhg.ksample_test(DATA.a, HALVES, repository=lab, n_replicates=COUNT)

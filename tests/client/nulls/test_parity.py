@@ -10,7 +10,6 @@ from distributed import get_task_stream
 
 import hhg
 from hhg._cli.main import main
-from hhg._data.pairing import MissingValues
 from hhg_core.nulls import recipes
 from tests.tables import serving
 
@@ -101,7 +100,7 @@ def test_every_state_of_the_repository(kind, name, gaps, tmp_path, monkeypatch):
             ({"if_missing": "raise", **DEEP}, hhg.TableNotFound),
             ({"table": table, "n_replicates": 501}, hhg.TableMismatch),
             ({"table": table, "m_max": 2}, hhg.TableMismatch),
-            ({"nan_policy": "raise"}, MissingValues) if gaps else ({"n_atoms": N + 1}, hhg.InputError),
+            ({"nan_policy": "raise"} if gaps else {"n_atoms": N + 1}, hhg.InputError),
         ):
             assert assert_alike(kind, data, options | more) is refusal
     assert assert_alike(kind, data, options | DEEP)["from_tail"]

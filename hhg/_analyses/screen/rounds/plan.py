@@ -181,7 +181,8 @@ class Plan:
             summary += f", after {format_duration(sum(lacking))} for {tables} of {count:,} replicates"
         if options.min_pvalue is not None and rows:
             plan = TailPlan.reaching(options.min_pvalue, options.n_islands)
-            seconds = sum(plan.cost(spec).seconds for spec in self.specs)
+            stored = {each for spec in self.specs for each in self.source.stored_under(spec)}
+            seconds = sum(plan.cost(spec).seconds for spec in stored)
             summary += f"; tails to 1e-{plan.digits} take {format_duration(seconds)}, unless they exist"
         if self.n_drawn:
             need = "no table" if self.source.may_draw else "a table or a listing each"
