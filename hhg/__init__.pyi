@@ -13,6 +13,7 @@ from hhg._analyses.information import mutual_information as mutual_information
 from hhg._analyses.power import PowerStudy as PowerStudy, power_study as power_study
 from hhg._analyses.screen.pairwise import pairwise as pairwise
 from hhg._analyses.statistics import simulate as simulate, statistics as statistics
+from hhg._analyses.strength import strength as strength
 from hhg._analyses.univariate import independence_test as independence_test, ksample_test as ksample_test
 from hhg._build import add_tail as add_tail, build_table as build_table, build_tables as build_tables
 from hhg_core.cost import Cost as Cost
@@ -38,6 +39,7 @@ from hhg_core.penalised.spec import PenalisedSpec as PenalisedSpec
 from hhg_core.registry import spec_from_dict as spec_from_dict
 from hhg_core.result import Result as Result
 from hhg_core.spec import Spec as Spec
+from hhg_core.strength.value import Strength as Strength
 from hhg_core.table.null_table import NullTable as NullTable
 from hhg_core.version import __version__ as __version__
 from hhg_dask.errors import BuildError as BuildError, ClusterError as ClusterError
