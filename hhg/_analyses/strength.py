@@ -14,6 +14,7 @@ from hhg._analyses.screen.prepare.choices import Choices
 from hhg._analyses.screen.prepare.design import checked_design
 from hhg._analyses.screen.prepare.usable import describe_skipped
 from hhg._analyses.screen.prepare.variables import Variables
+from hhg._data.containers import is_sequence
 from hhg._engine.sample import read_sample
 from hhg._engine.strength import strength_of
 from hhg._options import RankOptions, WorkOptions, declared, option, takes
@@ -81,21 +82,21 @@ def strength(x: Any, y: Any = None, **keywords: Any) -> Any:
     (2, 2)
     """
     options = StrengthOptions.of(keywords)
-    if y is None and (options.groups is None or _is_table(x)):
-        if np.ndim(x[0] if isinstance(x, list | tuple) and x else [0]) == 0 or len(_shape(x)) == 1:
-            raise InputError("x is one variable, so give y or groups too; or pass a table of variables")
+    if y is None and (_is_table(x) or options.against is not None):
         return strength_matrix(x, options)
+    if y is None and options.groups is None:
+        raise InputError("x is no table of several variables, so give y or groups too")
     if _is_table(x) or _is_table(y):
         raise InputError("x and y are one variable each; for a table against other variables, pass against=")
     return strength_of_pair(x, y, options)
 
 
-def _shape(data: Any) -> tuple[int, ...]:
-    return tuple(getattr(data, "shape", ()))
-
-
 def _is_table(data: Any) -> bool:
-    return isinstance(data, Mapping) or (len(_shape(data)) == 2 and min(_shape(data)) > 1)
+    """Whether it has rows and more than one column. A single column counts as a vector."""
+    if isinstance(data, list | tuple):
+        return bool(data) and is_sequence(data[0]) and len(data[0]) > 1
+    shape = getattr(data, "shape", ())
+    return isinstance(data, Mapping) or (len(shape) == 2 and min(shape) > 1)
 
 
 def strength_of_pair(x: Any, y: Any, options: StrengthOptions) -> Strength:
@@ -128,7 +129,7 @@ def _filled(strengths: Strengths, options: StrengthOptions) -> Floats:
     cost = Cost(strengths.seconds, 8 * len(xs) * len(ys))
     seconds = options.admit(cost, f"a matrix of {len(xs):,} by {len(ys):,} strengths", _LESS)
     matrix = np.empty((len(xs), len(ys)))
-    bands = list(strengths.bands(options.executor))
+    bands = list(strengths.bands(xs, options.executor))
     with (
         contextlib.closing(options.executor.map(strengths.band, bands)) as found,
         progress_bar(strengths.count, "measuring", options.progress, "pairs", seconds) as bar,

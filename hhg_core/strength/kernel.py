@@ -17,7 +17,7 @@ from hhg_core.kernels.logarithms import log2_near
 from hhg_core.kernels.simd import converted, load, muladd, splat, store
 from hhg_core.strength.axis import N_ATOMS
 
-LANES = 32
+LANES = 64
 EDGES = N_ATOMS + 1
 EDGES_AT_ONCE = 3
 

@@ -12,7 +12,6 @@ from hhg_core.strength.axis import Axis, axis_of, n_parts_of
 from hhg_core.strength.estimates import estimates_of, unknown
 
 _VALUES_AT_ONCE = 2**16  # So that they stay in the cache.
-_RARE = 0.1  # Below about this expected count, a cell's mean score falls with the count.
 _LARGEST_LOOKED_UP = 2**14
 
 
@@ -111,4 +110,9 @@ def _moments(x: Axis, y: Axis, x_counts: Array, y_counts: Array) -> tuple[Floats
     expected = widths.transpose(0, 2, 1) @ heights
     x_variances = widths * (1 - widths) / np.maximum(sizes - 1, 1)
     variances = x_variances.transpose(0, 2, 1) @ (heights * (sizes - heights))
-    return expected, (variances / (expected + _RARE)) @ y.shares @ x.shares
+    return expected, (variances * _score_by_variance(expected)) @ y.shares @ x.shares
+
+
+def _score_by_variance(expected: Floats) -> Floats:
+    """Roughly, for a Poisson count. It tends to 1 / 2e, but stays finite where a cell is mostly empty."""
+    return (expected + 0.55) / ((2 * expected + 0.5) * expected + 0.2)

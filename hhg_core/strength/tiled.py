@@ -17,15 +17,17 @@ _WORD_BITS = 32
 
 
 class Tiled:
-    """Variables are numbered as they are given. Each has from 2 to 10 atoms, and n rows."""
+    """Variables are numbered as they are given. Each has n rows, no unused grade, and from 2 to 10 atoms."""
 
     def __init__(self, variables: Iterable[Grades], n: int, first_y: int) -> None:
         """Any variable can be the x of a pair, and those from `first_y` on can be its y."""
         self._n = n
         shapes: dict[tuple[int, int], int] = {}
         kinds, sets, counts = [], [], []
+        by_rank = atoms_of(Grades(np.arange(n), True), N_ATOMS)
         for variable in variables:
-            atoms = atoms_of(variable, N_ATOMS)
+            is_untied = variable.is_ordered and variable.codes.max() == n - 1
+            atoms = by_rank.take(variable.codes) if is_untied else atoms_of(variable, N_ATOMS)
             counts.append(np.bincount(atoms, minlength=N_ATOMS))
             n_atoms = int(np.count_nonzero(counts[-1]))
             kinds.append(shapes.setdefault((n_atoms, n_parts_of(n_atoms, variable.is_ordered)), len(shapes)))

@@ -64,11 +64,11 @@ class Strengths:
                 estimates[some] = estimate(x[some], y[some])
         return estimates
 
-    def bands(self, executor: Executor, done: int = 0) -> Iterator[range]:
-        """The xs after those that are done, in runs that are each one piece of work."""
+    def bands(self, xs: range, executor: Executor) -> Iterator[range]:
+        """These xs, in runs that are each one piece of work."""
         in_time = executor.batch_seconds * self.count / self.seconds
         size = max(1, int(min(in_time, _PAIRS_IN_A_BAND, self.count / executor.cores)) // len(self.ys))
-        return iter(spans(self.xs.stop, size, self.xs.start + done))
+        return iter(spans(xs.stop, size, xs.start))
 
     def ys_of(self, band: range) -> range:
         return range(band.start, self.ys.stop) if self._is_square else self.ys
