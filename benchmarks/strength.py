@@ -40,7 +40,9 @@ def related(n: int, count: int, zeros: float = 0.0, n_modules: int = 1) -> pd.Da
     factors, values = rng.normal(size=(n_modules, n)), np.empty((count, n))
     for variable, loading in enumerate(rng.uniform(0.5, 0.95, count)):
         row = loading * factors[variable % n_modules] + (1 - loading**2) ** 0.5 * rng.normal(size=n)
-        values[variable] = np.maximum(row - np.quantile(row, zeros * rng.uniform(0.9, 1.1)), 0) if zeros else row
+        values[variable] = (
+            np.maximum(row - np.quantile(row, zeros * rng.uniform(0.9, 1.1)), 0) if zeros else row
+        )
     return pd.DataFrame(values.T, copy=False)
 
 

@@ -67,7 +67,9 @@ def coverage(repeats: int) -> None:
         shares = []
         for n in (60, 300, 2000):
             found = [hhg.strength(**draw(n, rng)) for _ in range(repeats)]
-            shares.append(np.mean([each.low is not None and each.low <= truth <= each.high for each in found]))
+            shares.append(
+                np.mean([each.low is not None and each.low <= truth <= each.high for each in found])
+            )
         print(f"| {name} | {truth:.2f} |", *(f"{share:.3f} |" for share in shares), flush=True)
 
 
@@ -91,7 +93,13 @@ def discoveries(repeats: int) -> None:
     """60 variables of 100 rows, in independent blocks of six. The true pairs are those within a block."""
     rng = np.random.default_rng(0)
     table = hhg.build_table(hhg.IndependenceSpec(100, n_atoms=10), 199_999)
-    choices: list[dict[str, Any]] = [{}, {"min_strength": 0.3}, {"min_strength": 0.5}, {"top": 100}, {"top": 400}]
+    choices: list[dict[str, Any]] = [
+        {},
+        {"min_strength": 0.3},
+        {"min_strength": 0.5},
+        {"top": 100},
+        {"top": 400},
+    ]
     for rho in (0.5, 0.8):
         found = []
         for _ in range(repeats):

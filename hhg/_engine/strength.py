@@ -20,7 +20,11 @@ def estimates_of_shared(pairs: Sequence[Shared], study: Study) -> Array:
 
 def _allows_interval(pair: Shared, study: Study) -> bool:
     """The rows must be independent. Runs of a covariate or a score also leave some of its effect in."""
-    return study.subjects is None and pair.design is pair.layout.design and pair.design.name in ("free", "strata")
+    return (
+        study.subjects is None
+        and pair.design is pair.layout.design
+        and pair.design.name in ("free", "strata")
+    )
 
 
 def strength_of(sample: Sample) -> Strength:

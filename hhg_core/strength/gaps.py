@@ -59,7 +59,9 @@ def _count(
         kinds[pair, 2] = _to_atoms(y_atoms, n, edges)
         for row in range(len(x)):
             if x[row] >= 0 and y[row] >= 0:
-                tables[pair, np.uint32(x_atoms[np.uint32(x[row])]), np.uint32(y_atoms[np.uint32(y[row])])] += 1
+                tables[
+                    pair, np.uint32(x_atoms[np.uint32(x[row])]), np.uint32(y_atoms[np.uint32(y[row])])
+                ] += 1
 
 
 def estimates_with_gaps(grades: Array, left: Array, right: Array, are_ordered: Array) -> Array:

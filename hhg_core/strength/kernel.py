@@ -85,7 +85,9 @@ def _joint_entropy(kinds: Kinds, x_kind: int, y_kind: int, cumulated: Array, str
     for across in range(kinds.n_intervals[x_kind]):
         start, stop = kinds.starts[x_kind, across] * EDGES, kinds.stops[x_kind, across] * EDGES
         for edge in range(1, kinds.n_atoms[y_kind] + 1):
-            below = load(cumulated, (stop + edge) * LANES, LANES) - load(cumulated, (start + edge) * LANES, LANES)
+            below = load(cumulated, (stop + edge) * LANES, LANES) - load(
+                cumulated, (start + edge) * LANES, LANES
+            )
             store(strip, edge * LANES, converted(below, np.float32))
         x_weight = -kinds.weights[x_kind, across]
         for up in range(kinds.n_intervals[y_kind]):
@@ -114,4 +116,6 @@ def score_tiles(
         by_chance = splat(0.0, LANES)
         for node in range(xs.profiles.shape[1]):
             by_chance += load(tiles.profiles[tile], node * LANES, LANES) * xs.profiles[x, node]
-        store(out, job * LANES, load(tiles.entropies, tile * LANES, LANES) + xs.entropies[x] - joint - by_chance)
+        store(
+            out, job * LANES, load(tiles.entropies, tile * LANES, LANES) + xs.entropies[x] - joint - by_chance
+        )

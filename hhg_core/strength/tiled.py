@@ -105,7 +105,8 @@ def _side_of(
         first_sets=np.cumsum([0, *map(len, sets[:-1])]),
         bits=np.concatenate([*sets, spare_sets]),
         edges=np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))).astype(np.int32),
-        entropies=(entropies + np.log(float(origin) / n) / 2) / UNIT,  # Each side's half of the kernel's excess.
+        entropies=(entropies + np.log(float(origin) / n) / 2)
+        / UNIT,  # Each side's half of the kernel's excess.
         profiles=profiles,
     )
     return side, spreads

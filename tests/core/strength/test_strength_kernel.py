@@ -54,7 +54,14 @@ def variables(n):
     """Related ones of many kinds."""
     z = np.random.default_rng(n).normal(size=(9, n))
     z = z[0] + 0.7 * z[1:]
-    ordered = [z[0], -(z[1] ** 2), z[2].round(), np.maximum(z[3], 0.3), z[4] > 0, np.minimum(z[5].round(1), 0.5)]
+    ordered = [
+        z[0],
+        -(z[1] ** 2),
+        z[2].round(),
+        np.maximum(z[3], 0.3),
+        z[4] > 0,
+        np.minimum(z[5].round(1), 0.5),
+    ]
     return [*(grades_of(each, True) for each in ordered), *(grades_of(each.round(), False) for each in z[6:])]
 
 
@@ -85,12 +92,17 @@ def test_a_pair_does_not_depend_on_its_way_round_or_its_tile():
     every = np.arange(len(some))
     matrix = Tiled(some, 200, 0).information(every, every)
     assert_array_equal(matrix, matrix.T)
-    assert_array_equal(Tiled(some[::-1], 200, 100).information(every, every[100:]), matrix[::-1, ::-1][:, 100:])
+    assert_array_equal(
+        Tiled(some[::-1], 200, 100).information(every, every[100:]), matrix[::-1, ::-1][:, 100:]
+    )
 
 
 def test_gaps_give_the_atoms_of_the_shared_rows():
     rng = np.random.default_rng(0)
-    values = [*rng.poisson(rng.uniform(0.1, 40, (20, 1)), (20, 60)), *rng.normal(size=(4, 60)).clip(-0.3, 0.4)]
+    values = [
+        *rng.poisson(rng.uniform(0.1, 40, (20, 1)), (20, 60)),
+        *rng.normal(size=(4, 60)).clip(-0.3, 0.4),
+    ]
     grades = np.array([grades_of(each, True).codes for each in values], np.int32)
     grades[rng.random(grades.shape) < rng.uniform(0, 0.6, (24, 1))] = -1
     x, y = np.triu_indices(24, 1)
@@ -130,7 +142,9 @@ def test_the_null_mean_and_variance_are_those_of_the_designs_own_shuffles(name, 
     paired = design.pair(x, y, Wanted({"n_atoms": 10, "m_min": 5, "m_max": 5}))
     null = paired.spec.sampled_rows(0, 0, 2000)
     (estimate,) = estimates_under([(x, y, design)])
-    assert paired.statistics()[0, 0] - estimate["information"] == pytest.approx(null.mean(), abs=null.std() / 4)
+    assert paired.statistics()[0, 0] - estimate["information"] == pytest.approx(
+        null.mean(), abs=null.std() / 4
+    )
     if name != "runs":  # They have no interval.
         assert (estimate["spread"] / 2) ** 0.5 / estimate["n"] == pytest.approx(null.std(), rel=0.25)
 

@@ -75,7 +75,9 @@ def sift(parts: Sequence[Strengths], options: ScreenOptions, open_spool: OpenSpo
     remaining = _resumed(parts, spool, strongest)
     n_left = sum(each.count_in(xs) for each, xs in zip(parts, remaining, strict=True))
     if n_left < count:
-        warn(f"going on from an interrupted screen: measuring is done for {count - n_left:,} of {count:,} pairs")
+        warn(
+            f"going on from an interrupted screen: measuring is done for {count - n_left:,} of {count:,} pairs"
+        )
     with progress_bar(n_left, "measuring", options.progress, "pairs", seconds) as bar:
         for part, (strengths, xs) in enumerate(zip(parts, remaining, strict=True)):
             bands, counted = itertools.tee(strengths.bands(xs, options.executor))
