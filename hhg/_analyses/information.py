@@ -25,8 +25,8 @@ def mutual_information(
 ) -> float:
     """The mutual information of `x` and `y`, or of `x` and `groups`, in nats.
 
-    With `strata`, a `covariate` or `adjust_for`, it is the information given those. It takes no `clusters`,
-    `subjects` or `series`.
+    With `strata`, a `covariate` or `adjust_for`, it is the information given those, without the bias that
+    strata add. It takes no `clusters`, `subjects` or `series`; `hhg.strength` does.
 
     Parameters
     ----------

@@ -5,7 +5,7 @@ import numpy as np
 from hhg_core.arrays import Floats
 from hhg_core.conditional import ConditionalSpec
 from hhg_core.information.bias import default_size, miller_madow
-from hhg_core.information.strata import information_within
+from hhg_core.information.strata import information_given
 from hhg_core.pair import Paired
 from hhg_core.partitions.cells import count_tables
 from hhg_core.partitions.spec import PartitionSpec
@@ -23,7 +23,7 @@ def information(
     The pairs' `statistics`, if they are known, often hold it already. `corrected` is for a single pair.
     """
     if paired.stratified:
-        return np.array([information_within(*paired.stratified, m, corrected)])
+        return np.array([information_given(*paired.stratified, m, corrected)])
     scored = paired.own or paired.spec
     spec, column = _estimating(scored, m or int(default_size(scored.n)))
     if statistics is None or spec is not scored:

@@ -1,12 +1,13 @@
 """The mutual information within strata: the mean of the strata's own estimates."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.atoms import Grades, atoms_of, distinct
 from hhg_core.information.bias import default_size, miller_madow, most_information
+from hhg_core.information.chance import add_to_profile, chance_at
 from hhg_core.kernels.jit import counted_helper, counted_kernel
 
 
@@ -57,27 +58,97 @@ def information_within(
     x: Grades, y: Grades, strata: Array, n_atoms: int, m: int | None, corrected: bool = False
 ) -> float:
     """By default, m follows from each stratum's size."""
-    order, counts = np.argsort(strata, kind="stable"), np.bincount(strata)
+    counts = np.bincount(strata)
     ends, n = counts.cumsum(), len(strata)
-    atoms = np.stack(
-        [
-            each.kept(("within", n_atoms), partial(_atoms_within, each, strata, order, ends, n_atoms))
-            for each in (x, y)
-        ]
-    )
-    shapes = np.maximum.reduceat(atoms, ends - counts, axis=1) + 1
-    wanted = np.minimum(default_size(counts), n_atoms) if m is None else m
-    sizes = np.where([[x.is_ordered], [y.is_ordered]], np.minimum(wanted, shapes), shapes)
+    axes = [_axes(each, strata, n_atoms, m) for each in (x, y)]
+    atoms, shapes, sizes = map(np.stack, zip(*axes, strict=True))
     k, totals = np.arange(counts.max() + 1), np.zeros(len(counts))
     _estimate(atoms, ends, shapes, sizes, k * np.log(np.maximum(k, 1)), totals)
     totals = totals.clip(0)
-    for stratum in np.flatnonzero(shapes.min(axis=0) > 1) if corrected else ():
+    if not corrected:
+        return float(totals.sum() / n)
+    order = np.argsort(strata, kind="stable")
+    for stratum in np.flatnonzero(shapes.min(axis=0) > 1):
         rows, table = slice(ends[stratum] - counts[stratum], ends[stratum]), np.zeros(shapes[:, stratum], int)
         np.add.at(table, tuple(atoms[:, rows]), 1)
         estimate = totals[stratum] / counts[stratum] + miller_madow(table, *sizes[:, stratum])
         most = most_information(x.codes[order[rows]], y.codes[order[rows]])
         totals[stratum] = counts[stratum] * min(estimate, most)
     return float(totals.sum() / n)
+
+
+def information_given(
+    x: Grades, y: Grades, strata: Array, n_atoms: int, m: int | None, corrected: bool = False
+) -> float:
+    """`information_within`, without the bias that the strata add.
+
+    Each stratum brings about as much bias as the whole sample has without strata. So all but one stratum's
+    share of the mean under the null is subtracted, and a single stratum changes nothing.
+    """
+    nodes, means, kinds = _chances(np.bincount(strata).tobytes())
+
+    def profiles_of(variable: Grades) -> Floats:
+        profiles = np.zeros((len(kinds), nodes.shape[1]))
+        _fill_profiles(*_axes(variable, strata, n_atoms, m), nodes, kinds, profiles)
+        return profiles
+
+    left, right = (each.kept(("profiles", n_atoms, m), partial(profiles_of, each)) for each in (x, y))
+    by_chance = np.einsum("si,sij,sj->s", left, means[kinds], right)
+    plain = information_within(x, y, strata, n_atoms, m)
+    own = information_within(x, y, strata, n_atoms, m, corrected=True) if corrected else plain
+    share = 1 / max(int(np.count_nonzero(by_chance)), 1)
+    estimate = share * own + (1 - share) * (plain - float(by_chance.sum()) / len(strata))
+    return estimate if corrected else max(estimate, 0.0)
+
+
+@lru_cache(maxsize=8)
+def _chances(counts: bytes) -> tuple[Floats, Floats, Array]:
+    """The nodes and means of each size of stratum, padded with zeros; and which of them each stratum has."""
+    sizes, kinds = np.unique(np.frombuffer(counts, np.intp), return_inverse=True)
+    chances = [chance_at(size) for size in sizes.tolist()]
+    most = len(chances[-1].nodes)
+    nodes = np.array([np.pad(each.nodes, (0, most - len(each.nodes))) for each in chances])
+    return nodes, np.array([np.pad(each.means, (0, most - len(each.nodes))) for each in chances]), kinds
+
+
+@counted_kernel
+def _fill_profiles(
+    atoms: Array, n_atoms: Array, sizes: Array, nodes: Floats, kinds: Array, profiles: Floats
+) -> None:
+    """Of one variable in each stratum: see `chance`. It stays 0 where the variable is constant."""
+    first = 0
+    for stratum in range(len(kinds)):
+        own = nodes[kinds[stratum]]
+        n_nodes = 1
+        while n_nodes < len(own) and own[n_nodes] > 0:
+            n_nodes += 1
+        stop = first + int(own[n_nodes - 1])
+        if n_atoms[stratum] > 1:
+            below = np.zeros(n_atoms[stratum] + 1)
+            for i in range(first, stop):
+                below[atoms[i] + 1] += 1
+            for atom in range(n_atoms[stratum]):
+                below[atom + 1] += below[atom]
+            starts, stops, shares = _intervals(n_atoms[stratum], sizes[stratum])
+            for a in range(len(shares)):
+                add_to_profile(
+                    own[:n_nodes], below[stops[a]] - below[starts[a]], shares[a], profiles[stratum]
+                )
+        first = stop
+
+
+def _axes(variable: Grades, strata: Array, n_atoms: int, m: int | None) -> tuple[Array, Array, Array]:
+    """Its atoms in the order of the strata; and each stratum's number of atoms, and of parts."""
+
+    def make() -> tuple[Array, Array, Array]:
+        counts = np.bincount(strata)
+        ends = counts.cumsum()
+        atoms = _atoms_within(variable, strata, np.argsort(strata, kind="stable"), ends, n_atoms)
+        shapes = np.maximum.reduceat(atoms, ends - counts) + 1
+        wanted = np.minimum(default_size(counts), n_atoms) if m is None else m
+        return atoms, shapes, np.minimum(wanted, shapes) if variable.is_ordered else shapes
+
+    return variable.kept(("within", n_atoms, m), make)
 
 
 def _atoms_within(variable: Grades, strata: Array, order: Array, ends: Array, n_atoms: int) -> Array:
