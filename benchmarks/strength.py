@@ -122,7 +122,8 @@ def genome(sizes: list[int], count: int) -> None:
     found: Any = hhg.pairwise(frame, top=100_000, threads=2, progress=False)
     print(
         f"{count:,} variables of n={sizes[0]:,}: {time.perf_counter() - start:.0f} s by the clock,",
-        f"{time.process_time() - start_cpu:.0f} s of processor time, {peak_bytes(psutil.Process()) / 1e9:.2f} GB;",
+        f"{time.process_time() - start_cpu:.0f} s of processor time,",
+        f"{peak_bytes(psutil.Process()) / 1e9:.2f} GB;",
         f"{(found['qvalue'] <= 0.05).sum():,} discoveries among the {len(found):,} kept",
     )
 

@@ -1,6 +1,6 @@
 """What a test returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -11,6 +11,7 @@ from hhg_core.designs.stated import StatesDesign
 from hhg_core.display.summary import Summarised, Summary
 from hhg_core.display.text import Fields, groups_text
 from hhg_core.spec import Spec
+from hhg_core.strength.value import Strength
 from hhg_core.version import __version__
 
 _COMBINATION_NAMES = {"minp": "MinP", "fisher": "Fisher"}
@@ -44,6 +45,8 @@ class Result(StatesDesign, Summarised, Generic[Table]):
         The least marginal p-value (MinP), minus the sum of their logarithms (Fisher) or, when nothing
         is combined, the one statistic itself.
     pvalue : float
+    strength : Strength or None
+        How strong the relation is; see `hhg.strength`. None for a bare lookup.
     marginal_pvalues, statistics : array
         One value for each of ``spec.columns``.
     best_column : int
@@ -101,9 +104,23 @@ class Result(StatesDesign, Summarised, Generic[Table]):
     is_least: Any = False
     underflows: Any = False
     groups: tuple[tuple[Any, int], ...] | None = None
+    measured: Strength | Callable[[], Strength] | None = None
+    """The strength, or what works it out when it is first asked for: that can take longer than the test."""
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.statistic, self.pvalue))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the strength, and not the data behind it."""
+        return vars(self) | {"measured": self.strength}
+
+    @property
+    def strength(self) -> Strength | None:
+        measured = self.measured
+        if callable(measured):
+            measured = measured()
+            object.__setattr__(self, "measured", measured)
+        return measured
 
     @property
     def spec(self) -> Spec:
@@ -162,6 +179,7 @@ class Result(StatesDesign, Summarised, Generic[Table]):
         )
         return {
             **{name: _json_numbers(getattr(self, name)) for name in numbers},
+            "strength": self.strength and self.strength.to_dict(),
             "combine": self.combine,
             "groups": self.groups and [[_json_value(label), size] for label, size in self.groups],
             **self.design_as_dict(),
@@ -187,6 +205,8 @@ class Result(StatesDesign, Summarised, Generic[Table]):
             ("p-value", self._pvalue_text()),
             ("statistic", f"{self.statistic:.6g}{method}"),
         ]
+        if self.strength:
+            fields.append(("strength", str(self.strength)))
         if not self.spec.is_scalar:
             name = "column" if self.partition is None else "partition"
             fields.append((f"best {name}" if self.combine else name, self.spec.columns[self.best_column]))

@@ -23,6 +23,7 @@ ERRORS = "Errors and warnings"
 PYTHON_BY_TASK = {
     "Test one pair": "independence_test ksample_test Result mutual_information",
     "Screen many pairs": "pairwise",
+    "Measure how strong relations are": "strength Strength",
     "Test sets of variables": (
         "multivariate_test multivariate_ksample_test MultivariateResult "
         "reference_point_test reference_point_ksample_test ReferencePointResult"
@@ -50,7 +51,7 @@ PYTHON_BY_TASK = {
     "Cite the version": "__version__",
 }
 COMMANDS_BY_TASK = {
-    "Analyse a file": "test screen",
+    "Analyse a file": "test screen strength",
     "Make tables": "build import-r",
     "Manage a repository": "list show verify copy remove clean index",
     "Use the table service": "request status cancel misses serve",

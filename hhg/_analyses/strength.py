@@ -11,12 +11,12 @@ import pandas as pd
 from hhg._analyses.screen.options import ScreenOptions
 from hhg._analyses.screen.pairs.strengths import Strengths
 from hhg._analyses.screen.prepare.choices import Choices
-from hhg._analyses.screen.prepare.design import checked_design
+from hhg._analyses.screen.prepare.design import stated_design
 from hhg._analyses.screen.prepare.usable import describe_skipped
 from hhg._analyses.screen.prepare.variables import Variables
 from hhg._data.containers import is_sequence
 from hhg._engine.sample import read_sample
-from hhg._engine.strength import strength_of
+from hhg._engine.strength import measuring
 from hhg._options import RankOptions, WorkOptions, declared, option, takes
 from hhg_core.arrays import Floats
 from hhg_core.cost import Cost
@@ -109,13 +109,13 @@ def strength_of_pair(x: Any, y: Any, options: StrengthOptions) -> Strength:
     for variable in sample.variables:
         if variable.keys.min() == variable.keys.max():
             warn(f"{variable.name} is constant, so the strength is 0")
-    return strength_of(sample)
+    return measuring(sample)()
 
 
 def strength_matrix(data: Any, options: StrengthOptions) -> pd.DataFrame:
     as_screen = options.keeping_ties(ScreenOptions)
     variables = Variables(Choices(data, as_screen), as_screen, None)
-    checked_design(variables, as_screen)
+    stated_design(variables, as_screen)
     if variables.skipped:
         warn(f"some variables were left out. {describe_skipped(variables.skipped)}")
     pairs = variables.pairs

@@ -20,6 +20,12 @@ _READERS = {
 
 
 def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOptions"]) -> None:
+    add_option_flags(parser, options)
+    add_spec_flags(parser)
+    add_file_flags(parser)
+
+
+def add_option_flags(parser: argparse.ArgumentParser, options: type) -> None:
     from hhg._data.design import ROLES
     from hhg._options import declared
 
@@ -41,15 +47,17 @@ def add_analysis_flags(parser: argparse.ArgumentParser, options: type["TableOpti
             help=(option.help + shown).replace("%", "%%"),
             **value,
         )
-    add_spec_flags(parser)
-    add_file_flags(parser)
 
 
-def options_of(arguments: argparse.Namespace, options: type[Options]) -> Options:
+def keywords_of(arguments: argparse.Namespace, options: type) -> dict[str, Any]:
     from hhg._options import declared
 
     given = {name: value for name, value in vars(arguments).items() if name in declared(options)}
     for name in ("variables", "layer"):  # The reader has seen to these.
         given.pop(name, None)
-    given["repository"] = flags.repository_of(arguments)
+    return given
+
+
+def options_of(arguments: argparse.Namespace, options: type[Options]) -> Options:
+    given = keywords_of(arguments, options) | {"repository": flags.repository_of(arguments)}
     return options.of(given | spec_keywords(arguments))

@@ -36,7 +36,7 @@ def with_bins_mended(columns: Columns, options: Any) -> Columns:
     mended = {role: each for role, each in columns.items() if role != _BINNED}
     measurements = columns.get(_BINNED, [])
     # A table is for the bins as they are, and a series has no neighbours.
-    if options.table is not None or options.series or "covariate" in mended:
+    if getattr(options, "table", None) is not None or options.series or "covariate" in mended:
         for measurement in measurements:
             warn_of_bins(repr(measurement.name))
     elif len(measurements) == 1 and mended.keys() == {"strata"}:

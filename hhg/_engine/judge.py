@@ -7,6 +7,7 @@ import numpy as np
 from hhg._data.groups import groups_of
 from hhg._data.variables import Variable
 from hhg._engine.sample import Sample
+from hhg._engine.strength import measuring
 from hhg_core.arrays import Array, Floats
 from hhg_core.information.estimate import information
 from hhg_core.pair import Paired
@@ -70,6 +71,7 @@ def sample_fields(sample: Sample) -> dict[str, Any]:
     labels, study, shared = sample.variables[1], sample.study, sample.shared
     fields: dict[str, Any] = {
         "n_dropped": sample.n_dropped,
+        "measured": measuring(sample),
         "groups": None if labels.is_ordered else groups_of(labels),
     }
     if shared is None:

@@ -1,10 +1,12 @@
 """The strength of pairs as they are tested, and whether their design allows an interval."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from hhg._engine.pair import Shared, share
+from hhg._engine.prepare import Prepared
 from hhg._engine.sample import Sample
 from hhg._engine.study import Study
 from hhg_core.arrays import Array
@@ -27,10 +29,21 @@ def _allows_interval(pair: Shared, study: Study) -> bool:
     )
 
 
-def strength_of(sample: Sample) -> Strength:
-    """Ties are kept, even if the test breaks them. A constant variable has none."""
-    shared = sample.shared or share(sample.x, sample.y, sample.study)
-    estimates = estimates_of_shared([shared], sample.study)
+def measuring(sample: Sample) -> Callable[[], Strength]:
+    """What works out its strength, even if the caller's arrays have changed by then."""
+    if sample.shared:
+        return partial(_strength_of, sample.shared, sample.study)
+    x, y = (Prepared(each.keys.copy(), each.is_ordered, None) for each in sample.variables)
+    return partial(_with_ties_kept, x, y, sample.study)
+
+
+def _with_ties_kept(x: Prepared, y: Prepared, study: Study) -> Strength:
+    return _strength_of(share(x, y, study), study)
+
+
+def _strength_of(shared: Shared, study: Study) -> Strength:
+    """0 if nothing varies."""
+    estimates = estimates_of_shared([shared], study)
     if np.isnan(estimates["information"][0]):
-        return Strength(0.0, None, None, sample.n)
-    return Strength.of(estimates, sample.n)
+        return Strength(0.0, None, None, shared.design.n)
+    return Strength.of(estimates, shared.design.n)

@@ -28,7 +28,7 @@ _LABELS = {
     "mean": "mean in the group",
     "mean_other": "mean in the comparison",
 }
-_RANKED_BY = ["pvalue", "qvalue", "mutual_information", "spearman", "effect_size", "auc"]
+_RANKED_BY = ["pvalue", "qvalue", "strength", "mutual_information", "spearman", "effect_size", "auc"]
 _SPREADS = ("wider", "narrower")
 _SHIFT_RANGES = {"spearman": (-1, 1), "effect_size": (-1, 1), "auc": (0, 1)}
 
@@ -38,17 +38,17 @@ def screen(
 ) -> Any:
     """The strongest results of `hhg.pairwise` as a matrix, with like variables side by side.
 
-    Discoveries are marked by their direction; a trend is a Spearman correlation beyond 0.2. Where p-values
-    are only bounds ("at_floor" or "is_bound"), the strongest effects are shown: by AUC against groups, else
-    by mutual information. Each group gets an equal share of the rows. A cell without a result is grey.
+    Discoveries are marked by their direction; a trend is a Spearman correlation beyond 0.2. The
+    discoveries of the greatest strength are shown. Against groups they go by p-value, and by AUC where that
+    is only a bound, and each group gets an equal share of the rows. A cell without a result is grey.
 
     Parameters
     ----------
     pairs : DataFrame
         What `hhg.pairwise` returned or wrote, or some of its rows.
     value : str, default "qvalue"
-        The column that gives the colour, such as "auc", "effect_size", "spearman", "log2_fold_change" or
-        "mutual_information". Red and blue always mean a shift or a trend: the effect size of a wider or
+        The column that gives the colour, such as "strength", "auc", "effect_size", "spearman" or
+        "log2_fold_change". Red and blue always mean a shift or a trend: the effect size of a wider or
         narrower group is green or purple. An infinite fold change has the colour of the colour bar's tip.
         Results from before "auc" was a column have one only where the group is higher or lower.
     top : int, default 30
@@ -131,8 +131,12 @@ def _strongest_first(cells: pd.DataFrame) -> pd.DataFrame:
     # One group's marker makes the others lower. That counts half, as spread does in naming a direction.
     is_echo = (shift < 0) & (-shift <= shift.groupby(pd.factorize(cells["row"])[0]).transform("max"))
     effect = np.fmax(shift.abs() / (1 + is_echo), cells["effect_size"].abs() / 2)
-    return cells.assign(order=cells["pvalue"].mask(cells["pvalue"] <= bound, 0), effect=effect).sort_values(
-        ["is_weak", "order", "effect", "mutual_information"], ascending=[True, True, False, False]
+    # Strength has no direction, so it could not tell a group's markers from their echoes.
+    by_strength = cells["strength"].notna() & cells["auc"].isna() & ~cells["is_weak"]
+    order = cells["pvalue"].mask(by_strength | (cells["pvalue"] <= bound), 0)
+    return cells.assign(order=order, effect=effect).sort_values(
+        ["is_weak", "order", "effect", "strength", "mutual_information"],
+        ascending=[True, True, False, False, False],
     )
 
 
@@ -170,7 +174,9 @@ def _matrix(cells: pd.DataFrame, rows: pd.Index, columns: pd.Index, name: str) -
 def _arranged(
     cells: pd.DataFrame, rows: pd.Index, columns: pd.Index, is_symmetric: bool
 ) -> tuple[pd.Index, pd.Index]:
-    strength = (2 * cells["auc"] - 1).fillna(cells["mutual_information"]).fillna(cells["value"])
+    strength = 2 * cells["auc"] - 1
+    for column in ("strength", "mutual_information", "value"):
+        strength = strength.fillna(cells[column])
     strength = strength.where(np.isfinite(strength))
     matrix = _matrix(cells.assign(strength=strength), rows, columns, "strength")
     if is_symmetric:
@@ -208,7 +214,7 @@ def _colour(ax: Any, matrix: Floats, value: str, cells: pd.DataFrame) -> None:
         }
     elif value in _SHIFT_RANGES:
         scale = {"cmap": "RdBu_r", "vmin": _SHIFT_RANGES[value][0], "vmax": _SHIFT_RANGES[value][1]}
-    elif value in ("nonzero", "nonzero_other"):
+    elif value in ("nonzero", "nonzero_other", "strength"):
         scale = {"vmin": 0, "vmax": 1}
     elif value == "log2_fold_change":
         scale = _fold_scale(matrix)

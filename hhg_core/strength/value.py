@@ -40,7 +40,7 @@ class Strength(Summarised):
 
     def __str__(self) -> str:
         if self.low is None:
-            return f"{self.value:.2f} (no interval under this design)"
+            return f"{self.value:.2f} (no interval)"
         return f"{self.value:.2f} (95% interval {self.low:.2f} to {self.high:.2f})"
 
     def to_dict(self) -> dict[str, Any]:

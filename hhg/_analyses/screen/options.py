@@ -1,13 +1,15 @@
 """The options of a screen."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from hhg._analyses.screen.record import SETTINGS, Record, check_record
 from hhg._analyses.screen.report.scales import SCALES
 from hhg._analyses.screen.rounds.adjustment import ADJUSTMENTS
-from hhg._options import NOT_ADJUST, TableOptions, check_alpha, option
+from hhg._options import NOT_ADJUST, TableOptions, check_alpha, count, option
 from hhg_core.errors import InputError
+from hhg_core.options import check_real
 
 
 @dataclass(kw_only=True)
@@ -74,6 +76,21 @@ class ScreenOptions(TableOptions):
         "once it is settled whether it is one at alpha, which is far quicker where many are; its p-value "
         "may then be only a bound.",
     )
+    min_strength: float | None = option(
+        None,
+        "float",
+        "Test and keep only the pairs of at least this strength, from 0 to 1. The others count in the "
+        "adjustment with a p-value of 1.",
+        partial(check_real, minimum=0, maximum=1),
+        metavar="STRENGTH",
+    )
+    top: int | None = option(
+        None,
+        "int",
+        "Likewise, only this many of the strongest pairs. With by, of all the labels together.",
+        count,
+        metavar="COUNT",
+    )
     repeat: Record | None = option(
         None,
         "DataFrame, its attrs, or path",
@@ -109,6 +126,11 @@ class ScreenOptions(TableOptions):
     def settings(self) -> dict[str, Any]:
         """Those that the record keeps."""
         return {name: getattr(self, name) for name in SETTINGS}
+
+    @property
+    def sifts(self) -> bool:
+        """Whether only the strong pairs are tested."""
+        return self.min_strength is not None or self.top is not None
 
     @property
     def pairing(self) -> str:

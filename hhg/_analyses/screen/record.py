@@ -23,6 +23,8 @@ SETTINGS = (
     "adjust",
     "alpha",
     "resolve",
+    "min_strength",
+    "top",
 )
 """The options that can change a p-value without changing which tables are needed."""
 _FORMAT_VERSION = 1

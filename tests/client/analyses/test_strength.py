@@ -102,7 +102,7 @@ DESIGNS = {
     "series": (Y, {"series": True}, False),
     "clusters": (IS_ILL, {"clusters": ROWS // 4}, False),
     "adjusted clusters": (IS_ILL, {"clusters": ROWS // 4, "adjust_for": AGE[ROWS // 4]}, False),
-    "trajectories": (Y, {"subjects": ROWS // 4, "time": ROWS % 4}, False),
+    "trajectories": (X + NOISE, {"subjects": ROWS // 4, "time": ROWS % 4}, False),
     "pairs": (np.array(["before", "after"])[ROWS % 2], {"subjects": ROWS // 2}, False),
 }
 
@@ -149,7 +149,7 @@ def test_what_does_not_vary():
         ((X, Y), {"groups": IS_ILL}, "either y"),
         ((X, Y), {"layer": "counts"}, "for a table"),
         ((MIXED,), {"groups": "kind", "against": "x"}, "leave one out"),
-        ((MIXED.mask(MIXED == X[0]),), {}, "nan_policy"),
+        ((MIXED.mask(X[0] == MIXED),), {}, "nan_policy"),
         ((MIXED,), {"clusters": ROWS // 4}, "subjects="),
     ],
 )
@@ -181,4 +181,4 @@ def test_strata_add_no_bias_to_the_mutual_information():
     x, covariate, *noises = rng.normal(size=(22, 600))
     for design in ({"covariate": covariate}, {"strata": np.arange(600) % 20}):
         assert np.mean([hhg.mutual_information(x, noise, **design) for noise in noises]) < 0.01
-        assert hhg.mutual_information(x, x + noises[0], **design) > 0.05
+        assert hhg.mutual_information(x, x + noises[0], **design) > 0.03

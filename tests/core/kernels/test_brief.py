@@ -52,6 +52,7 @@ def test_every_brief_kernel_does_the_same_in_python(monkeypatch):
             hhg.independence_test(x, x * y, n_replicates=29, **options)
             hhg.ksample_test((10 * x).astype(int), y > 0, n_replicates=29, **options)
     hhg.pairwise(rng.normal(size=(50, 4)), n_replicates=99)
+    hhg.strength({"x": np.where(strata, x, np.nan), "y": y.round(), "z": strata}, nan_policy="omit")
     hhg.independence_test(x[:50], y[:50], partitions="ddp", m_max=2, n_replicates=9)
     declared = [each for each in gc.get_objects() if type(each) is Brief]
     assert called == {each for each in declared if each.compiled.__module__.startswith("hhg_core")}

@@ -34,6 +34,16 @@ class Pairs:
     def count(self) -> int:
         return self.count_among(np.ones(len(self.panel), bool))
 
+    @property
+    def n_left_out(self) -> int:
+        """How many more pairs count in the adjustment."""
+        return 0
+
+    def only(self, x: Array, y: Array) -> "KeptPairs":
+        return KeptPairs(
+            panel=self.panel, xs=self.xs, ys=self.ys, is_grouped=self.is_grouped, x=x, y=y, n_tried=self.count
+        )
+
     def count_among(self, chosen: Array) -> int:
         left, right = (int(chosen[each.start : each.stop].sum()) for each in (self.xs, self.ys))
         return left * (left - 1) // 2 if self.xs == self.ys else left * right
@@ -78,7 +88,7 @@ class Pairs:
     def largest_batch(self) -> int:
         """How many pairs' rows may be copied at once. Complete dense variables are never copied."""
         is_shared = self.panel.is_complete.all() and self.panel.grades.is_dense
-        return self.count if is_shared else max(1, _BLOCK_VALUES // self.n)
+        return max(1, self.count if is_shared else _BLOCK_VALUES // self.n)
 
     def shapes(self, chosen: Array) -> Counter[Shape]:
         """How many pairs of the chosen variables have each shape."""
@@ -86,12 +96,37 @@ class Pairs:
         if (self.panel.is_complete | groupings | ~chosen).all():
             each = self.count_among(chosen) // len(self.whole_shapes)
             return +Counter({shape: each * times for shape, times in Counter(self.whole_shapes).items()})
+        return self._counted_shapes(chosen)
+
+    def _counted_shapes(self, chosen: Array) -> Counter[Shape]:
         shapes: Counter[Shape] = Counter()
         for start in range(0, self.count, self.largest_batch):
             x, y = self.between(start, min(start + self.largest_batch, self.count))
             both = chosen[x] & chosen[y]
             shapes.update({shape: len(places) for shape, places in self.by_shape(x[both], y[both]).items()})
         return shapes
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeptPairs(Pairs):
+    """Those that were strong enough. They alone are listed."""
+
+    x: Array
+    y: Array
+    n_tried: int
+
+    @property
+    def n_left_out(self) -> int:
+        return self.n_tried - self.count
+
+    def count_among(self, chosen: Array) -> int:
+        return int(np.count_nonzero(chosen[self.x] & chosen[self.y]))
+
+    def at(self, index: Array) -> tuple[Array, Array]:
+        return self.x[index].astype(np.int64), self.y[index].astype(np.int64)
+
+    def shapes(self, chosen: Array) -> Counter[Shape]:
+        return self._counted_shapes(chosen)
 
 
 def _sizes(labels: Array) -> tuple[int, ...]:

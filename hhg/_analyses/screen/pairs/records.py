@@ -26,16 +26,20 @@ RECORD = np.dtype(
         ("group", np.int32),  # -1 where there is none; so is the direction.
         ("direction", np.int8),
         ("auc", np.float64),
+        ("strength", np.float64),
+        ("strength_low", np.float64),
+        ("strength_high", np.float64),
     ]
 )
-EFFECTS = ("effect", "group", "direction", "auc")
+STRENGTHS = ("strength", "strength_low", "strength_high")
+EFFECTS = ("effect", "group", "direction", "auc", *STRENGTHS)
 FROM_OUTCOME = [name for name in Outcome._fields if name != "best_column"]
 
 
 def untested(x: Array, y: Array) -> Array:
     records = np.zeros(len(x), RECORD)
     records["x"], records["y"] = x, y
-    for name in ("statistic", "pvalue", "mutual_information", "standard_error", "effect", "auc"):
+    for name in ("statistic", "pvalue", "mutual_information", "standard_error", "effect", "auc", *STRENGTHS):
         records[name] = np.nan
     records["group"] = records["direction"] = -1
     return records

@@ -37,7 +37,9 @@ class Strengths:
         self._places = self._is_tiled.cumsum() - 1
         self._tiled = None
         if pairs.count_among(self._is_tiled):
-            tiled = (panel[each].on()._replace(known=None) for each in np.flatnonzero(self._is_tiled))
+            tiled = (
+                panel[each].on()._replace(known=None) for each in np.flatnonzero(self._is_tiled).tolist()
+            )
             self._tiled = Tiled(tiled, pairs.n, int(self._is_tiled[: pairs.ys.start].sum()))
         self._panel = None if self._is_tiled.all() else panel
         n_tiled, n_plain = pairs.count_among(self._is_tiled), pairs.count_among(self._is_plain)
@@ -51,7 +53,7 @@ class Strengths:
     def of(self, x: Array, y: Array) -> Array:
         """The estimates of these pairs."""
         are_tiled = self._is_tiled[x] & self._is_tiled[y]
-        if self._tiled and are_tiled.all():
+        if self._tiled and len(x) and are_tiled.all():
             return self._tiled.estimates(self._places[x], self._places[y])
         estimates = unknown(len(x))
         if self._tiled and are_tiled.any():
@@ -130,6 +132,6 @@ def _plain_variables(pairs: Pairs, study: Study) -> Array:
     if not study.is_free:
         return np.zeros(len(panel), bool)
     is_plain = panel.is_adjusted.copy() if study.adjusters else np.ones(len(panel), bool)
-    for variable in np.flatnonzero(~panel.is_ordered):
+    for variable in np.flatnonzero(~panel.is_ordered).tolist():
         is_plain[variable] &= panel.grades[variable].max() < N_ATOMS
     return is_plain

@@ -1,5 +1,6 @@
 """A screen's pairs in tiles. Those without ties or a design share a spec, and are scored many at once."""
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -67,6 +68,15 @@ class Tiles:
         is_kept = shapes and self._panel.grades.is_dense  # Or sparse data would become dense.
         self._all_ranks = self._panel.ranks_of(range(len(self._panel))) if is_kept else None
         self._all_codes: dict[int, Array] = {}
+
+    def only(self, x: Array, y: Array) -> "Tiles":
+        """Of just these pairs. Each is tested as it would be among all."""
+        tiles = copy.copy(self)
+        tiles.pairs = self.pairs.only(x, y)
+        shapes = tiles.pairs.shapes(self.is_ranked)
+        tiles.ordinary = +Counter({spec: shapes[shape] for shape, spec in self._by_shape.items()})
+        tiles.n_own = tiles.pairs.count - shapes.total()
+        return tiles
 
     def _ranked_variables(self, wanted: Wanted) -> Array:
         panel, study = self._panel, self._study

@@ -17,14 +17,19 @@ from hhg_core.errors import warn
 
 
 def checked_design(variables: Variables, options: ScreenOptions) -> dict[str, Any]:
-    """What the results state of it."""
-    if not options.has_design:
-        return variables.study.design.stated()
-    stated = _of_subjects(variables) if variables.study.subjects else _of_design(variables, options)
+    """As `stated_design`, and it says if the design leaves few discoveries within reach."""
+    stated = stated_design(variables, options)
     least = stated["least_pvalue"]
     if least and (notice := reach_notice(least, variables.pairs.count, options.adjust, options.alpha)):
         warn(notice)
     return stated
+
+
+def stated_design(variables: Variables, options: ScreenOptions) -> dict[str, Any]:
+    """What the results state of it."""
+    if not options.has_design:
+        return variables.study.design.stated()
+    return _of_subjects(variables) if variables.study.subjects else _of_design(variables, options)
 
 
 def _of_design(variables: Variables, options: ScreenOptions) -> dict[str, Any]:

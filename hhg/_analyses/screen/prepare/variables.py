@@ -175,7 +175,11 @@ class Variables:
         most = HEAVY_TIES / 2 if options.groups is None else HEAVY_TIES  # A pair loses by both variables.
         if options.ties == "random" and prepared.is_ordered and prepared.ties().loss > most:
             self.heavily_tied.append(name)
-        if options.ties == "exact" and prepared.is_fine and prepared.ties().n_tied:
+        if (
+            options.ties == "exact"
+            and prepared.grades.max() < len(prepared.grades) - 1
+            and _is_barely_tied(prepared)
+        ):
             self.n_barely_tied += 1
 
     def _partners(self) -> list[Variable]:
@@ -231,6 +235,10 @@ class Variables:
             why = f" ({describe_skipped(self.skipped)})" if self.skipped else ""
             found = f"{n_first} against {count - n_first}" if has_two_sets else n_first
             raise InputError(f"too few variables to screen: {found} with numbers that vary{why}")
+
+
+def _is_barely_tied(prepared: Prepared) -> bool:
+    return prepared.is_fine and prepared.ties().n_tied > 0
 
 
 def _store_for(sources: list[Dataset], n_more: int, n: int) -> GradeRows:

@@ -43,7 +43,8 @@ class Abundance:
     def columns(self, variables: Array, groups: Array) -> dict[str, Floats]:
         """For each variable and its group, or -1 if it has none."""
         chosen, places = np.unique(variables, return_inverse=True)
-        values = np.array([self._found[variable] for variable in chosen])[places, :, groups]
+        found = np.reshape([self._found[variable] for variable in chosen], (-1, *self._found[0].shape))
+        values = found[places, :, groups]
         values[groups < 0] = np.nan
         columns = dict(zip(_COLUMNS, values.T, strict=True))
         if self._scale:

@@ -1,4 +1,4 @@
-"""The columns that say what kind of relation a tested pair has."""
+"""The columns that say how strong a tested pair's relation is, and of what kind."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from hhg._analyses.screen.pairs.pairs import Pairs
+from hhg._analyses.screen.pairs.records import STRENGTHS
+from hhg._analyses.screen.pairs.strengths import Strengths
 from hhg._engine.pair import Shared, common_rows, share
 from hhg._engine.study import Study
 from hhg_core.arrays import Array, Floats
 from hhg_core.effects import Standout, spearman, spearman_of, standout
+from hhg_core.strength.estimates import with_intervals
 
 
 @dataclass(frozen=True)
@@ -19,11 +22,17 @@ class Effects:
     pairs: Pairs
     study: Study
     is_one_by_one: bool
+    strengths: Strengths
 
     def fill(self, records: Array) -> Array:
         pairs, panel = self.pairs, self.pairs.panel
         x, y = records["x"].astype(np.int64), records["y"].astype(np.int64)
-        known = ~np.isnan(records["pvalue"]) & panel.is_ordered[x] & (panel.is_ordered[y] | pairs.is_grouped)
+        tested = ~np.isnan(records["pvalue"])
+        for name, values in zip(
+            STRENGTHS, with_intervals(self.strengths.of(x[tested], y[tested])), strict=True
+        ):
+            records[name][tested] = values
+        known = tested & panel.is_ordered[x] & (panel.is_ordered[y] | pairs.is_grouped)
         # Then the study's design and the stored grades are those of the pair.
         are_plain = (panel.is_adjusted[x] & panel.is_adjusted[y]) | (not self.study.adjusters)
         are_plain &= self.study.subjects is None

@@ -23,7 +23,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 class Output:
     """A destination, checked before the work starts. "-" is CSV on standard output."""
 
-    def __init__(self, path: Any, *sources: str | None) -> None:
+    def __init__(self, path: Any, *sources: str | None, has_record: bool = True) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"output must be a file's path, not {type(path).__name__}")
         self.path, self.suffix = None, ".csv"
@@ -37,7 +37,7 @@ class Output:
         if not self.path.parent.is_dir():
             raise InputError(f"the folder of the output {path} does not exist; make it first")
         _check_replaceable(self.path, f"the output {path}", sources)
-        if self.suffix != ".parquet":
+        if has_record and self.suffix != ".parquet":
             self._record = record_path(self.path)
             _check_replaceable(self._record, f"the output's record {self._record}", sources)
 
@@ -96,6 +96,11 @@ def _inert(name: Any) -> str:
     return f"'{text}" if risky and isinstance(name, str) else text
 
 
+def _heading(name: str) -> str:
+    """A matrix has the user's names as headings, and those may hold anything."""
+    return name if name.isidentifier() else '"{}"'.format(name.replace('"', '""'))
+
+
 def _write_text(write: Callable[[bytes], Any], frames: Iterable[pd.DataFrame], suffix: str) -> None:
     import pyarrow as pa
     from pyarrow import csv
@@ -103,7 +108,7 @@ def _write_text(write: Callable[[bytes], Any], frames: Iterable[pd.DataFrame], s
     sep = "\t" if suffix.startswith(".tsv") else ","
     for number, frame in enumerate(frames):
         if number == 0:
-            write(f"{sep.join(frame.columns)}\n".encode())
+            write(f"{sep.join(map(_heading, frame.columns))}\n".encode())
         # Arrow quotes all text, so that a spreadsheet that splits at semicolons finds no formula either.
         text = pa.BufferOutputStream()
         table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)

@@ -1,6 +1,6 @@
 """A finished screen: its rows, what a methods section needs, and what to point out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hhg._analyses.screen.options import ScreenOptions
+from hhg._analyses.screen.pairs.records import RECORD, STRENGTHS
 from hhg._analyses.screen.prepare.parts import Part
 from hhg._analyses.screen.prepare.variables import Variables
 from hhg._analyses.screen.record import Record, label_text
@@ -16,8 +17,11 @@ from hhg._analyses.screen.rounds.rounds import Results
 from hhg._nulls.recorded import names_of
 from hhg_core.arrays import Array
 from hhg_core.designs.stated import StatesDesign
+from hhg_core.display.text import printable
 from hhg_core.effects import DIRECTIONS
 from hhg_core.version import __version__
+
+_STRONGEST_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,10 @@ class Report:
     @property
     def _adjustment(self) -> Adjustment:
         return self.results[0].adjustment
+
+    @property
+    def _n_rows(self) -> int:
+        return sum(each.records.count for each in self.results)
 
     @property
     def _has_tails(self) -> bool:
@@ -76,6 +84,8 @@ class Report:
         }
         if options.resolve == "discoveries":
             details |= {"resolve": options.resolve, "alpha": options.alpha}
+        if options.sifts:
+            details |= {"min_strength": options.min_strength, "top": options.top}
         if groupings:
             details["scale"] = options.scale
         if groupings and groupings.references:
@@ -103,6 +113,8 @@ class Report:
         found, alpha = self._adjustment, self.options.alpha
         method = ADJUSTMENTS[found.method]
         lines = [f"{found.discoveries(alpha):,} of {found.n_tests:,} pairs have q <= {alpha:g} ({method})"]
+        if self.options.sifts:
+            lines.append(f"{self._n_rows:,} were strong enough to be tested; the others count with p = 1")
         if count := found.tally.at_floor.total():
             lines.append(
                 f"{count:,} lie at the floor, so their p-values are upper bounds; {self._what_lowers()} "
@@ -117,7 +129,27 @@ class Report:
             where = "" if self.options.by is None else f"{part.label}, "
             lines += [f"{where}{name}: {text}" for name, text in StatesDesign(**part.stated).design_lines()]
         lines += [f"{label} was left out, with {why}" for label, why in self.left_out.items()]
+        if strongest := self._strongest():
+            lines += ["the strongest discoveries:", *strongest]
         return "\n".join(lines)
+
+    def _strongest(self) -> list[str]:
+        found = []
+        for part, results in zip(self.parts, self.results, strict=True):
+            for records in results.records:
+                hits = records[self._adjustment.qvalues(records["pvalue"]) <= self.options.alpha]
+                hits = hits[np.argsort(-hits["strength"], kind="stable")[:_STRONGEST_SHOWN]]
+                found += [(hit["strength"], self._name_of(hit, part)) for hit in hits]
+        found.sort(key=lambda each: -each[0])
+        return [f"  {strength:.2f}  {printable(name, '?')}" for strength, name in found[:_STRONGEST_SHOWN]]
+
+    def _name_of(self, record: Any, part: Part) -> str:
+        names, groupings = part.variables.pairs.panel.names, part.variables.groupings
+        other = names[record["y"]]
+        if groupings and groupings.is_one_by_one:
+            other = f"{other} {part.variables.group_labels[record['group']]}"
+        where = "" if self.options.by is None else f", in {part.label}"
+        return f"{names[record['x']]} and {other}{where}"
 
     def _what_lowers(self) -> str:
         if self._has_tails:
@@ -136,12 +168,12 @@ class Report:
 
         all_groups = index([label for part in self.parts for label in part.variables.group_labels]).unique()
         all_parts = index([part.label for part in self.parts])
-        for number, (part, results) in enumerate(zip(self.parts, self.results, strict=True)):
+        for number, part in enumerate(self.parts):
             panel = part.variables.pairs.panel
             names = index(panel.names)
             groups = pd.Categorical(index(part.variables.group_labels), all_groups)
             explained = np.array([notes.explained for notes in panel.notes], float)
-            for records in [np.concatenate(list(results.records))] if whole else results.records:
+            for records in self._batches(number, whole):
                 columns = {"x": names.take(records["x"]), "y": names.take(records["y"])}
                 if self.options.by is not None:
                     columns = {"by": all_parts.take(np.full(len(records), number))} | columns
@@ -152,6 +184,13 @@ class Report:
                 if self.options.resolve == "discoveries":
                     columns["is_bound"] = records["is_bound"] | records["at_floor"]
                 yield pd.DataFrame(columns)
+
+    def _batches(self, part: int, whole: bool) -> Iterable[Array]:
+        records = self.results[part].records
+        if records.count:
+            return [np.concatenate(list(records))] if whole else records
+        # If no pair at all was strong enough, there are still the columns.
+        return [np.empty(0, RECORD)] if part == 0 and not self._n_rows else []
 
     def _of_test(self, records: Array) -> dict[str, Any]:
         columns = {
@@ -169,7 +208,7 @@ class Report:
         if self._has_tails:
             columns["from_tail"] = records["from_tail"]
             columns["standard_error"] = records["standard_error"]
-        return columns
+        return columns | {name: records[name] for name in STRENGTHS}
 
 
 def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> dict[str, Any]:

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from hhg._analyses.screen.pairs.records import EFFECTS
+from hhg._analyses.screen.pairs.records import EFFECTS, RECORD
 from hhg._analyses.screen.pairs.tester import Tester
 from hhg._analyses.screen.report.effects import Effects
 from hhg._analyses.screen.rounds.adjustment import Adjustment, Tally
 from hhg._analyses.screen.rounds.plan import Plan
 from hhg._analyses.screen.rounds.rounds import LESS_WORK, Results, Retest, deepening, first_nulls, settling
-from hhg._analyses.screen.rounds.spool import Spool
+from hhg._analyses.screen.rounds.sieve import what_a_sieve_saves
+from hhg._analyses.screen.rounds.spool import OpenSpool, Spool
 from hhg_core import cost
 from hhg_core.arrays import Array
 from hhg_core.display.progress import counted, progress_bar
@@ -25,8 +26,6 @@ from hhg_core.errors import TooExpensive, warn
 from hhg_core.nulls.nulls import Nulls
 from hhg_dask.executors.executor import spans
 
-OpenSpool = Callable[[str, Any, float], Spool]
-"""From a round's name, what its records depend on, and its seconds."""
 _SECONDS_TO_JUDGE_THE_PACE = 20
 
 
@@ -77,13 +76,15 @@ def _admit(plans: Sequence[Plan]) -> float:
     total = cost.Cost(sum(plan.cost.seconds for plan in plans), max(plan.cost.memory for plan in plans))
     dearest = max(plans, key=lambda plan: plan.cost.seconds)
     alternative = f"{dearest.quicker}; or {LESS_WORK}" if dearest.quicker else LESS_WORK
+    if saving := what_a_sieve_saves([plan.effects.strengths for plan in plans], total, dearest.options):
+        alternative += f"; or {saving}"
     return dearest.options.admit(
         total, f"screening {sum(plan.pairs.count for plan in plans):,} pairs", alternative
     )
 
 
-def _spool_of_part(open_spool: OpenSpool, part: int, name: str, identity: Any, seconds: float) -> Spool:
-    return open_spool(f"{name}_{part}" if part else name, [part, identity], seconds)
+def _spool_of_part(open_spool: OpenSpool, part: int, name: str, identity: Any, *rest: Any) -> Spool:
+    return open_spool(f"{name}_{part}" if part else name, [part, identity], *rest)
 
 
 def _adjusted_as_one(results: Iterable[Results]) -> list[Results]:
@@ -96,7 +97,7 @@ def _adjusted_as_one(results: Iterable[Results]) -> list[Results]:
 
 def _test_all(plan: Plan, nulls: Nulls, open_spool: OpenSpool, seconds: float) -> Results:
     count = plan.pairs.count
-    spool = open_spool("first", [plan.origins(nulls), nulls.alpha], seconds)
+    spool = open_spool("first", [plan.origins(nulls), nulls.alpha], seconds, RECORD)
     batches = spans(count, _batch_size(plan, count, plan.cost.seconds), spool.count)
     work = partial(first_pass, plan.tester(nulls), plan.effects)
     unsaid = plan.quicker if seconds <= cost.LONG_SECONDS else None
@@ -121,7 +122,7 @@ def _test_again(plan: Plan, retest: Retest, results: Results, open_spool: OpenSp
         retest.nulls.alpha,
         retest.nulls.until,
     ]
-    spool = open_spool(retest.name, identity, seconds)
+    spool = open_spool(retest.name, identity, seconds, RECORD)
     parts = _parts(results.records, retest, _batch_size(plan, count, retest.seconds), spool.count)
     _fill(plan, spool, partial(second_pass, plan.tester(retest.nulls)), parts, retest.doing, seconds)
     return _tallied(plan, spool, retest.nulls)
@@ -173,6 +174,8 @@ def _fill(
 
 def _tallied(plan: Plan, spool: Spool, nulls: Nulls) -> Results:
     tally, has_tails = Tally(), plan.options.min_pvalue is not None
+    if plan.pairs.n_left_out:
+        tally.all[1.0] = plan.pairs.n_left_out
     for records in spool:
         tally.add(records["pvalue"], records["n_replicates"] * records["at_floor"])
         tally.open.update(records["pvalue"][records["is_open"]].tolist())

@@ -19,6 +19,7 @@ from hhg_core.display.progress import progress_bar
 from hhg_core.errors import warn
 
 CANDIDATE = np.dtype([("part", np.int32), ("x", np.int32), ("y", np.int32), ("strength", np.float64)])
+_WORTH_SAYING = 0.25
 _END = -1
 """The y of the entry that ends each band. Its x is the first one that is yet to be measured."""
 
@@ -66,6 +67,17 @@ def cost_of(parts: Sequence[Strengths]) -> Cost:
     return Cost(sum(each.seconds for each in parts))
 
 
+def what_a_sieve_saves(parts: Sequence[Strengths], testing: Cost, options: ScreenOptions) -> str | None:
+    """Advice for a screen that tests every pair at this cost, if measuring them is much quicker."""
+    share = cost_of(parts).seconds / max(testing.seconds, 1e-9)
+    if options.sifts or share > _WORTH_SAYING:
+        return None
+    return (
+        "test only the strong pairs, with min_strength= or top= (--min-strength, --top): finding them takes "
+        f"about {max(share, 0.001):.1%} of that time, and the others then take no room"
+    )
+
+
 def sift(parts: Sequence[Strengths], options: ScreenOptions, open_spool: OpenSpool) -> list[Array]:
     """The pairs that each part keeps. `top` counts over all the parts."""
     count = sum(each.count for each in parts)
@@ -75,9 +87,8 @@ def sift(parts: Sequence[Strengths], options: ScreenOptions, open_spool: OpenSpo
     remaining = _resumed(parts, spool, strongest)
     n_left = sum(each.count_in(xs) for each, xs in zip(parts, remaining, strict=True))
     if n_left < count:
-        warn(
-            f"going on from an interrupted screen: measuring is done for {count - n_left:,} of {count:,} pairs"
-        )
+        n_done = count - n_left
+        warn(f"going on from an interrupted screen: measuring is done for {n_done:,} of {count:,} pairs")
     with progress_bar(n_left, "measuring", options.progress, "pairs", seconds) as bar:
         for part, (strengths, xs) in enumerate(zip(parts, remaining, strict=True)):
             bands, counted = itertools.tee(strengths.bands(xs, options.executor))

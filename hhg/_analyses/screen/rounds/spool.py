@@ -10,13 +10,12 @@ import secrets
 import struct
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from hhg._analyses.screen.pairs.records import RECORD
 from hhg_core.arrays import Array
 from hhg_core.errors import InputError
 from hhg_storage.errors import StorageError
@@ -56,10 +55,15 @@ class Spool:
             yield np.concatenate(waiting)
 
 
+OpenSpool = Callable[[str, Any, float, np.dtype[Any]], Spool]
+"""From a round's name, what its records depend on, its seconds, and the type of its records."""
+
+
 class FileSpool(Spool):
     """Each batch has a checksum that starts from the `identity` of the work, so only that work's are kept."""
 
-    def __init__(self, file: IO[bytes], identity: bytes) -> None:
+    def __init__(self, file: IO[bytes], identity: bytes, dtype: np.dtype[Any]) -> None:
+        self._dtype = dtype
         self._file, self._identity, self._end, self.count = file, identity, 0, 0
         for batch in self._each_batch():
             self.count, self._end = self.count + len(batch), file.tell()
@@ -87,8 +91,8 @@ class FileSpool(Spool):
                         "the screen's scratch file was damaged; run it again to redo that part"
                     )
                 return
-            offset, first = offset + _FRAME.size + size, first + size // RECORD.itemsize
-            yield np.frombuffer(data, RECORD)
+            offset, first = offset + _FRAME.size + size, first + size // self._dtype.itemsize
+            yield np.frombuffer(data, self._dtype)
 
 
 def _lock(descriptor: int) -> bool:

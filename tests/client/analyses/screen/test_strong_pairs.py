@@ -1,5 +1,8 @@
 """Screens that test only the strong pairs."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,7 +102,7 @@ def test_an_interrupted_screen_goes_on_from_its_last_band(tmp_path, monkeypatch,
         hhg.pairwise(GENES, output=folder / "pairs.parquet", if_missing="raise", **options)
     (scratch,) = folder.iterdir()
     scratch.write_bytes(scratch.read_bytes()[:-150])
-    with pytest.warns(hhg.HHGWarning, match=r"measuring is done for [34]\d of 56 pairs"):
+    with pytest.warns(hhg.HHGWarning, match=r"measuring is done for 50 of 56 pairs"):
         hhg.pairwise(GENES, output=folder / "pairs.parquet", progress=True, **options)
     assert "measuring: 100%" in capsys.readouterr().err
     assert [each.name for each in folder.iterdir()] == ["pairs.parquet"]
@@ -107,9 +110,11 @@ def test_an_interrupted_screen_goes_on_from_its_last_band(tmp_path, monkeypatch,
 
 
 def test_a_large_screen_says_what_they_would_save():
-    wide = np.random.default_rng(0).normal(size=(N, 900))
-    with pytest.raises(hhg.TooExpensive, match=r"min_strength= or top=.*about 0\.1% of that time"):
-        hhg.pairwise(wide, aggregation="max", n_atoms=40, m_max=4, threads=1)
+    wide = np.random.default_rng(0).normal(size=(N, 1500))
+    advice, dear = r"min_strength= or top=.*about 0\.\d% of that time", {"n_atoms": 90, "threads": 1}
+    assert re.search(advice, repr(hhg.pairwise(wide, dry_run=True, **dear)))
+    with warnings.catch_warnings(action="error"), pytest.raises(hhg.HHGWarning, match=advice):
+        hhg.pairwise(wide, **dear)
     assert "only those are tested" in repr(hhg.pairwise(GENES, top=3, dry_run=True, **QUICK))
 
 
