@@ -28,6 +28,19 @@ SINGLE_TESTS_NULL = {
 CORRECTED = "pooled strata:"  # Without a table, `strata` had a statistic that could miss any effect.
 # These pairs differ at 0.05, but not by the shift that the release named.
 NO_SHIFT = {"covariate: screen of groups with gaps": 4}
+# These estimates held the bias that strata add, and are now smaller. No p-value rests on them.
+LESS_BIASED = {
+    f"information: {name}"
+    for name in (
+        "strata",
+        "two strata",
+        "covariate",
+        "tied covariate",
+        "two covariates",
+        "three covariates",
+        "covariate in strata",
+    )
+}
 RECORDED_CALLS = dict.fromkeys(
     name for recorded in RECORDS.values() for name in recorded["answers"] if not name.startswith(CORRECTED)
 )
@@ -89,6 +102,11 @@ def test_seeded_tables_and_pvalues_are_the_releases(name):
         expected = recorded["answers"][name]
         if release == "release-0.2" and name in SINGLE_TESTS_NULL:
             expected = without_the_drawn_null(found, expected)
+        if name in LESS_BIASED:
+            assert (
+                found[0] < expected[0] and found[2] < expected[2]
+            )  # The other has Miller and Madow's correction.
+            continue
         if name in NO_SHIFT:
             directions = [*expected["direction"]]
             directions[NO_SHIFT[name]] = "other"

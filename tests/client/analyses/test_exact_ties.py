@@ -11,6 +11,8 @@ from scipy import stats
 
 import hhg
 from hhg._cli.main import main
+from hhg_core.atoms import Grades
+from hhg_core.information.strata import information_within
 from tests import naive
 from tests.naive import assert_level
 
@@ -158,9 +160,10 @@ def test_information_is_at_most_the_entropy_and_strata_condition_it():
         len(part) * hhg.mutual_information(part.flag, part.grade, **EXACT)
         for _, part in SURVEY.groupby("sex")
     ]
-    assert hhg.mutual_information(SURVEY.flag, SURVEY.grade, strata=SURVEY.sex) == pytest.approx(
-        sum(parts) / N
-    )
+    x, y, strata = (pd.factorize(SURVEY[name], sort=True)[0] for name in ("flag", "grade", "sex"))
+    within = information_within(Grades(x, True), Grades(y, True), strata, 40, None)
+    assert within == pytest.approx(sum(parts) / N)
+    assert 0 < hhg.mutual_information(SURVEY.flag, SURVEY.grade, strata=SURVEY.sex) < within
 
 
 def test_a_constant_variable_gives_one():

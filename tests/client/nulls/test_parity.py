@@ -136,7 +136,7 @@ def test_a_screen_uses_the_table_that_a_test_asked_the_service_for(tmp_path):
 
 @pytest.mark.parametrize(("kind", "tied"), list(itertools.product(["pair", "groups"], [False, True])))
 def test_the_information_within_strata_is_the_single_calls(kind, tied):
-    data = data_of(kind, tied=tied, gaps=True, slope=1)
+    data = data_of(kind, tied=tied, gaps=True, slope=2)
     for options in ({"strata": BATCH}, {"strata": np.arange(N) // 5}, {"strata": BATCH, "n_atoms": 7}):
         second = {"groups" if kind == "groups" else "y": data.y}
         wanted = hhg.mutual_information(data.x, **second, nan_policy="omit", **options)

@@ -1,5 +1,6 @@
 """The atoms, statistics and information given the ties, against naive twins."""
 
+import itertools
 import json
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 import hhg
 from hhg_core.atoms import atoms_of, grades_of
 from hhg_core.information.bias import miller_madow
-from hhg_core.information.strata import information_within
+from hhg_core.information.strata import information_given, information_within
 from tests import naive
 
 
@@ -97,6 +98,21 @@ def test_the_information_within_strata_matches_its_definition(ordered, corrected
             total += min(np.mean(terms), *(len(row) * stats.entropy(np.bincount(row)) for row in own))
         found = information_within(*map(grades_of, values, ordered), strata, 6, m, corrected)
         assert found == pytest.approx(total / len(strata))
+
+
+@pytest.mark.parametrize("is_ordered", [True, False])
+def test_all_but_one_stratums_share_of_the_null_mean_is_subtracted(is_ordered):
+    x, y = np.array([0, 1, 2, 3, 0, 1, 2, 5, 5]), np.array([0, 0, 1, 2, 0, 1, 1, 0, 1])
+    strata = np.repeat([0, 1, 2], [4, 3, 2])  # The last has a constant x, and so no bias.
+
+    def estimate(function, values, corrected=False):
+        return function(grades_of(x, True), grades_of(values, is_ordered), strata, 6, None, corrected)
+
+    shuffles = itertools.product(itertools.permutations(y[:4]), itertools.permutations(y[4:7]), [y[7:]])
+    null_mean = np.mean([estimate(information_within, np.concatenate(each)) for each in shuffles])
+    plain, corrected = estimate(information_within, y), estimate(information_within, y, True)
+    assert estimate(information_given, y) == pytest.approx(plain - null_mean / 2)
+    assert estimate(information_given, y, True) == pytest.approx((corrected + plain - null_mean) / 2)
 
 
 def test_a_spec_is_canonical_and_its_transpose_has_the_same_null():
