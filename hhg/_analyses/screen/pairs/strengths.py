@@ -16,11 +16,13 @@ from hhg_core.strength.axis import N_ATOMS
 from hhg_core.strength.curve import strength_at
 from hhg_core.strength.estimates import unknown
 from hhg_core.strength.gaps import estimates_with_gaps
+from hhg_core.strength.kernel import LANES
 from hhg_core.strength.tiled import Tiled
 from hhg_dask.executors.executor import Executor, spans
 
 _VALUES_AT_ONCE = 2**21
 _PAIRS_IN_A_BAND = 2**17
+_LONG = 2**20
 
 
 class Strengths:
@@ -34,6 +36,8 @@ class Strengths:
         self._is_plain = _plain_variables(pairs, study)
         """Those whose pairs have the free design, and few enough atoms for the kernels."""
         self._is_tiled = self._is_plain & panel.is_complete
+        if pairs.n > _LONG and len(panel) < LANES:  # Mostly empty tiles would outgrow the data.
+            self._is_tiled[:] = False
         self._places = self._is_tiled.cumsum() - 1
         self._tiled = None
         if pairs.count_among(self._is_tiled):

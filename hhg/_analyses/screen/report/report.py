@@ -208,12 +208,13 @@ class Report:
         if self._has_tails:
             columns["from_tail"] = records["from_tail"]
             columns["standard_error"] = records["standard_error"]
-        return columns | {name: records[name] for name in STRENGTHS}
+        return columns
 
 
 def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> dict[str, Any]:
+    strengths = {name: records[name] for name in STRENGTHS}
     if not (variables.groupings and variables.abundance):
-        return {"spearman": records["effect"]}
+        return strengths | {"spearman": records["effect"]}
     tested = np.array([*variables.groupings.tested, -1])[records["group"]]
     return {
         "group": groups.take(records["group"], allow_fill=True),
@@ -221,6 +222,7 @@ def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> 
         "effect_size": records["effect"],
         "auc": records["auc"],
         **variables.abundance.columns(records["x"], tested),
+        **strengths,
     }
 
 

@@ -57,6 +57,7 @@ def test_the_kept_rows_are_the_whole_screens_and_the_others_count_with_p_1(name)
         assert found.attrs["n_tests"] == len(whole)
 
 
+@pytest.mark.slow
 def test_settling_and_tails_allow_for_all_the_pairs():
     counts = GENES.round()
     settled = hhg.pairwise(counts, ties="exact", resolve="discoveries", top=2, n_atoms=4)
@@ -93,7 +94,7 @@ def test_an_interrupted_screen_goes_on_from_its_last_band(tmp_path, monkeypatch,
     folder.mkdir()
     options = {
         "top": 5,
-        "by": ROWS % 2,
+        "by": np.where(ROWS % 2, "odd", "even"),
         "threads": 4,
         "repository": hhg.Repository(tmp_path / "repo"),
         **QUICK,
@@ -129,14 +130,14 @@ def test_the_command_and_the_plot_put_the_strongest_first(tmp_path, capsys):
     output = tmp_path / "pairs.parquet"
     assert (
         main(
-            ["screen", str(file), "--min-strength", "0.5", "--top", "9", "--n-atoms", "4", "-o", str(output)]
+            ["screen", str(file), "--min-strength", "0.5", "--top", "5", "--n-atoms", "4", "-o", str(output)]
         )
         == 0
     )
     pairs = pd.read_parquet(output)
     strongest = pairs.nlargest(5, "strength")
     printed = capsys.readouterr().out
-    assert "9 were strong enough" in printed
+    assert "5 were strong enough" in printed
     assert printed.splitlines()[-5:] == [
         f"  {row.strength:.2f}  {row.x} and {row.y}" for row in strongest.itertuples()
     ]
