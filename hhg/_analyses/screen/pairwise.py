@@ -19,6 +19,8 @@ def pairwise(
 ) -> pd.DataFrame | TablePlan | None:
     """Test every pair of variables, or each against a target, a second set or a grouping.
 
+    With `min_strength` or `top`, only the strong pairs are tested and returned.
+
     Constant and non-numeric variables are left out, with a warning. Unless it lies at the floor, a pair's
     p-value depends on its two variables and their names, not on the others or on their order.
 
