@@ -18,12 +18,12 @@ class Axis(NamedTuple):
     stops: Array
     shares: Floats
     """Of the partitions that have each."""
-    members: Floats
-    """By interval and atom: 1 if it holds that atom."""
+    members: Floats | None
+    """By interval and atom: 1 if it holds that atom. None if each is one atom, as there may be thousands."""
 
     def sizes(self, counts: Array) -> Floats:
         """The intervals', from the atoms' along the last dimension."""
-        return counts @ self.members.T
+        return counts if self.members is None else counts @ self.members.T
 
     def entropies(self, counts: Array) -> Floats:
         """In nats, as the mean over the partitions, for each row of counts."""
@@ -36,9 +36,16 @@ class Axis(NamedTuple):
         2n times the information tends to a sum of chi-squares. Their weights are products of the eigenvalues
         of each axis's mean projection onto a partition, and this is the sum of those eigenvalues' squares.
         """
+        if self.members is None:
+            return np.full(len(counts), len(self.shares) - 1.0)
         weights = self.shares / self.sizes(counts)
         projection = (self.members.T * weights[:, None, :]) @ self.members
         return (projection**2 * counts[:, :, None] * counts[:, None, :]).sum(axis=(1, 2)) - 1
+
+
+def cells_of(tables: Floats, x: Axis, y: Axis) -> Floats:
+    """Each table's counts by interval of x and interval of y."""
+    return y.sizes(tables if x.members is None else x.members @ tables)
 
 
 def n_parts_of(n_atoms: int, is_ordered: bool) -> int:
@@ -48,8 +55,10 @@ def n_parts_of(n_atoms: int, is_ordered: bool) -> int:
 
 @functools.lru_cache(maxsize=64)
 def axis_of(n_atoms: int, n_parts: int) -> Axis:
-    by_ends = np.eye(n_atoms) if n_parts == n_atoms else interval_shares(n_atoms, n_parts)
-    firsts, lasts = np.nonzero(by_ends > 1e-12)
     atoms = np.arange(n_atoms)
+    if n_parts == n_atoms:
+        return Axis(atoms, atoms + 1, np.ones(n_atoms), None)
+    by_ends = interval_shares(n_atoms, n_parts)
+    firsts, lasts = np.nonzero(by_ends > 1e-12)
     members = (firsts[:, None] <= atoms) & (atoms <= lasts[:, None])
     return Axis(firsts, lasts + 1, by_ends[firsts, lasts], members.astype(np.float64))

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hhg_core.arrays import Floats
-from hhg_core.strength.axis import N_ATOMS, N_PARTS, axis_of
+from hhg_core.strength.axis import N_ATOMS, N_PARTS, axis_of, cells_of
 
 _ANGLES, _STEPS = 256, 4096
 
@@ -33,7 +33,7 @@ def _inverse_curve() -> tuple[float, Floats]:
     """The root of the information at a correlation of 1, and the correlations at even steps up to it."""
     angles = np.linspace(0, np.pi / 2, _ANGLES + 1)
     axis = axis_of(N_ATOMS, N_PARTS)
-    cells = (axis.members @ _normal_tables(angles) @ axis.members.T).clip(1e-300)
+    cells = cells_of(_normal_tables(angles), axis, axis).clip(1e-300)
     information = (cells * np.log(cells / cells[0])) @ axis.shares @ axis.shares
     roots = np.sqrt(information.clip(0))
     return roots[-1], np.sin(np.interp(np.linspace(0, roots[-1], _STEPS + 1), roots, angles))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hhg_core.arrays import Array, Floats
 from hhg_core.information.chance import chance_at
-from hhg_core.strength.axis import Axis, axis_of, n_parts_of
+from hhg_core.strength.axis import Axis, axis_of, cells_of, n_parts_of
 from hhg_core.strength.estimates import estimates_of, unknown
 
 _VALUES_AT_ONCE = 2**16  # So that they stay in the cache.
@@ -68,7 +68,7 @@ def estimates_of_stack(stack: Counted) -> Array:
     size = max(1, _VALUES_AT_ONCE // ((len(x.shares) + n_strata) * len(y.shares)))
     for start in range(0, count, size):
         some = slice(start, start + size)
-        cells = x.members @ stack.table[some].astype(np.float64) @ y.members.T
+        cells = cells_of(stack.table[some].astype(np.float64), x, y)
         information[some] = _xlogx(cells, n) @ y.shares @ x.shares / n
         if stack.x_counts is not None and stack.y_counts is not None:
             expected, inflation[some] = _within_strata(x, y, stack.x_counts[some], stack.y_counts[some])

@@ -94,7 +94,7 @@ def _side_of(
     for kind, axis in enumerate(axes):
         is_of_kind = kinds == kind
         # Variables without ties all have the same counts.
-        own, places = np.unique(counts[is_of_kind, : axis.members.shape[1]], axis=0, return_inverse=True)
+        own, places = np.unique(counts[is_of_kind, : axis.stops.max()], axis=0, return_inverse=True)
         places = places.ravel()
         entropies[is_of_kind] = axis.entropies(own)[places]
         spreads[is_of_kind] = axis.spreads(own)[places]

@@ -50,6 +50,17 @@ def test_groups_are_categories_in_any_order():
     assert hhg.strength(MIXED, groups="kind").loc["x", "kind"] == pytest.approx(expected.value, abs=1e-5)
 
 
+def test_thousands_of_groups_bring_no_bias():
+    groups = np.arange(12_000) // 4
+    rng = np.random.default_rng(0)
+    data = {
+        "noise": rng.normal(size=12_000),
+        "related": rng.normal(size=3000)[groups] + rng.normal(size=12_000),
+    }
+    found = hhg.strength(data, groups=groups, force=True)["groups"]
+    assert found["noise"] < 0.15 and found["related"] > 0.5
+
+
 @pytest.mark.parametrize("has_gaps", [False, True])
 @pytest.mark.parametrize(
     "design", [{}, {"strata": ROWS % 3}, {"adjust_for": AGE}, {"covariate": AGE}], ids=lambda each: str(*each)
