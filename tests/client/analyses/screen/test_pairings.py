@@ -44,7 +44,8 @@ def test_spearman_comes_last_and_tells_what_only_we_find(data, ties):
 def test_categories_have_no_correlation_and_no_direction(data):
     assert hhg.pairwise(data[["a"]].assign(kind=KINDS), ties="exact", **QUICK)["spearman"].isna().all()
     found = hhg.pairwise(data[["a"]].assign(kind=KINDS), groups=data["e"], ties="exact", **QUICK)
-    assert found.loc[:, "group":].isna().values.tolist() == [[False] * 8, [True] * 8]
+    is_missing = found.loc[:, "group":].isna().values.tolist()
+    assert is_missing == [[False] * 11, [True] * 8 + [False] * 3]  # They do have a strength.
 
 
 def test_the_effects_outlast_a_second_pass(data):
