@@ -54,7 +54,8 @@ def cell(found, gene, kind):
 @pytest.mark.parametrize("one_vs_rest", [False, True])
 def test_auc_follows_the_released_columns_and_is_mann_and_whitneys_whatever_the_direction(ties, one_vs_rest):
     found = hhg.pairwise(GENES, one_vs_rest=one_vs_rest, ties=ties, **QUICK)
-    assert list(found)[-6:-4] == ["effect_size", "auc"] and {"narrower", "lower"} <= set(found["direction"])
+    assert list(found)[-9:-7] == ["effect_size", "auc"] and list(found)[-3] == "strength"
+    assert {"narrower", "lower"} <= set(found["direction"])
     for row in found.itertuples():
         own, rest = (GENES[row.x][(row.group == KINDS) == side].dropna() for side in (True, False))
         assert row.auc == pytest.approx(mannwhitneyu(own, rest).statistic / len(own) / len(rest))

@@ -182,11 +182,13 @@ class Report:
                 if self.options.by is not None:
                     columns = {"by": all_parts.take(np.full(len(records), number))} | columns
                 columns |= self._of_test(records) | _of_effect(records, part.variables, groups)
+                if self.options.resolve == "discoveries":
+                    columns["is_bound"] = records["is_bound"] | records["at_floor"]
+                # New columns go last, since programs may pick the others by position.
+                columns |= {name: records[name] for name in STRENGTHS}
                 if any(each.variables.study.adjusters for each in self.parts):
                     columns["explained_x"] = explained[records["x"]]
                     columns["explained_y"] = explained[records["y"]]
-                if self.options.resolve == "discoveries":
-                    columns["is_bound"] = records["is_bound"] | records["at_floor"]
                 yield pd.DataFrame(columns)
 
     def _batches(self, part: int, whole: bool) -> Iterable[Array]:
@@ -216,9 +218,8 @@ class Report:
 
 
 def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> dict[str, Any]:
-    strengths = {name: records[name] for name in STRENGTHS}
     if not (variables.groupings and variables.abundance):
-        return strengths | {"spearman": records["effect"]}
+        return {"spearman": records["effect"]}
     tested = np.array([*variables.groupings.tested, -1])[records["group"]]
     return {
         "group": groups.take(records["group"], allow_fill=True),
@@ -226,7 +227,6 @@ def _of_effect(records: Array, variables: Variables, groups: pd.Categorical) -> 
         "effect_size": records["effect"],
         "auc": records["auc"],
         **variables.abundance.columns(records["x"], tested),
-        **strengths,
     }
 
 

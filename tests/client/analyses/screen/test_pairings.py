@@ -33,7 +33,7 @@ def data():
 def test_spearman_comes_last_and_tells_what_only_we_find(data, ties):
     pairs = hhg.pairwise(data, ties=ties, **QUICK)
     released = ["x", "y", "n", "statistic", "pvalue", "qvalue", "m", "l", "mutual_information", "at_floor"]
-    assert list(pairs)[:10] == released and list(pairs)[-1] == "spearman"
+    assert list(pairs)[:10] == released and list(pairs)[-4:-2] == ["spearman", "strength"]
     expected = data.corr("spearman")
     assert pairs["spearman"].tolist() == pytest.approx(
         [expected.loc[x, y] for x, y in zip(pairs.x, pairs.y, strict=True)]
