@@ -13,7 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from hhg._cli.file_flags import LABEL_ROLES, add_file_flags, read_from_arguments
+from hhg._cli.file_flags import add_file_flags, read_from_arguments
+from hhg._data.design import ROLES
 from hhg_core.errors import HHGWarning, InputError
 from tests.client.data.files.samples import (
     CLEAN,
@@ -158,7 +159,7 @@ def test_flags_are_the_way_out_also_on_standard_input(content, flags, monkeypatc
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
     parser = argparse.ArgumentParser()
     add_file_flags(parser)
-    parser.set_defaults(**dict.fromkeys(LABEL_ROLES))
+    parser.set_defaults(**dict.fromkeys(["groups", *ROLES]))
     assert values(read_from_arguments(parser.parse_args(["-", *flags]))) == VALUES
 
 
