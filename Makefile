@@ -8,14 +8,14 @@ PYTEST := pytest -q -rsfE --numprocesses 2 --dist loadfile --no-loadscope-reorde
 
 # The tests start many processes. None is to compile its imports again, or start BLAS threads, or keep
 # handing its memory back.
-test slow floors newest: export PYTHONDONTWRITEBYTECODE :=
-test slow floors newest: export OPENBLAS_NUM_THREADS := 1
-test slow floors newest: export MALLOC_TRIM_THRESHOLD_ := 200000000
-test slow floors newest: export MALLOC_MMAP_THRESHOLD_ := 30000000
+test slow r floors newest: export PYTHONDONTWRITEBYTECODE :=
+test slow r floors newest: export OPENBLAS_NUM_THREADS := 1
+test slow r floors newest: export MALLOC_TRIM_THRESHOLD_ := 200000000
+test slow r floors newest: export MALLOC_MMAP_THRESHOLD_ := 30000000
 # Two versions of Numba would overwrite each other's kernels.
 floors newest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/$@/kernels
 
-.PHONY: demo test slow lint kernels bench azurite floors newest docs pictures hosts slow-links slurm image arm
+.PHONY: demo test slow r lint kernels bench azurite floors newest docs pictures hosts slow-links slurm image arm
 
 demo: $(INSTALLED)
 	$(BIN)/hhg build independence --n 200 --replicates 100000 --repo .demo
@@ -29,6 +29,11 @@ test: lint docs kernels
 # What `test` leaves out: old releases' code, other processors' kernels and the deployments.
 slow: kernels
 	$(BIN)/$(PYTEST) -m slow $(TESTS)
+
+# The manual's R code, and the client and exported tables in R. Debian's r-cran-reticulate brings what it needs.
+r: $(INSTALLED)-dev
+	Rscript -e 'invisible(loadNamespace("reticulate"))'
+	$(BIN)/$(PYTEST) -m slow tests/client/r tests/test_manual.py
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .

@@ -138,11 +138,13 @@ def pairs(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
         quick = timed_screen(f"{what}, discoveries", data, resolve="discoveries").qvalue <= 0.05
         if (usual := timed_screen(what, data).qvalue <= 0.05).any():
             print(f"  {quick[usual].mean():.1%} of those are among the first")
+    timed_screen(
+        "150 genes given depth", genes.iloc[:, :150], resolve="discoveries", covariate=cells.n_counts
+    )
 
 
 def genome(genes: pd.DataFrame, cells: pd.DataFrame) -> None:
     timed_screen("All genes against each other", genes, resolve="discoveries")
-    timed_screen("The same, given depth", genes, resolve="discoveries", covariate=cells.n_counts)
 
 
 def main() -> None:

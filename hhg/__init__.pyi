@@ -18,6 +18,8 @@ from hhg._analyses.univariate import independence_test as independence_test, ksa
 from hhg._build import add_tail as add_tail, build_table as build_table, build_tables as build_tables
 from hhg._nulls.misses import misses as misses
 from hhg._nulls.needs import TablePlan as TablePlan
+from hhg._r.bridge import r_client as r_client
+from hhg._r.export import export_r as export_r
 from hhg._standard import build_standard as build_standard
 from hhg_core.borrowing.null import BorrowedNull as BorrowedNull
 from hhg_core.borrowing.standard import standard_specs as standard_specs

@@ -1,7 +1,7 @@
 """Running the examples of the manual's pages. `python -m manual.pages` renews their output and pictures.
 
 A page's Python blocks run in order, in one namespace and an empty folder; so do a tutorial's shell blocks,
-and those of the README that show their output.
+and those of the README that show their output. The R blocks of R_PAGE run in one session of R.
 A `text` block that comes next is the output, in which ... stands for anything. A picture that comes next is
 the figure.
 """
@@ -27,8 +27,9 @@ import hhg
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+R_PAGE = ROOT / "docs" / "r-client.md"
 _EXAMPLE = re.compile(
-    r"^```(?P<language>python|sh)\n(?P<code>.*?)^```\n"
+    r"^```(?P<language>python|sh|r)\n(?P<code>.*?)^```\n"
     r"(?:\n```text\n(?P<output>.*?)^```\n)?(?:\n!\[[^\]]*\]\((?P<picture>[^)]*)\))?",
     re.MULTILINE | re.DOTALL,
 )
@@ -47,6 +48,8 @@ class Example(NamedTuple):
 
 def examples_of(page: Path) -> list[re.Match[str]]:
     found = _EXAMPLE.finditer(page.read_text(encoding="utf-8"))
+    if page == R_PAGE:
+        return [match for match in found if match["language"] == "r"]
     return [
         match
         for match in found
@@ -67,8 +70,12 @@ def run(page: Path) -> Iterator[Example]:
         with mock.patch.dict(os.environ, HHG_CACHE_DIR=f"{folder}/cache", PATH=path):
             os.environ.pop("HHG_REPOSITORY", None)
             os.environ.pop("HHG_IF_MISSING", None)
-            for match in examples_of(page):
-                printed = _printed_by(match, namespace, page.name)
+            matches = examples_of(page)
+            if page == R_PAGE:
+                outputs = printed_by_r('cat("\\f")\n'.join(match["code"] for match in matches)).split("\f")
+            else:
+                outputs = (_printed_by(match, namespace, page.name) for match in matches)
+            for match, printed in zip(matches, outputs, strict=True):
                 figure = pyplot.gcf() if pyplot.get_fignums() else None
                 yield Example(match, printed.replace(os.path.realpath(folder), "..."), figure)
                 pyplot.close("all")
@@ -80,6 +87,12 @@ def _printed_by(match: re.Match[str], namespace: dict[str, Any], name: str) -> s
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         exec(compile(match["code"], name, "exec"), namespace)
     return printed.getvalue()
+
+
+def printed_by_r(code: str) -> str:
+    """With this Python as reticulate's."""
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"}
+    return subprocess.check_output(["Rscript", "-"], input=code, encoding="utf-8", env=environment)
 
 
 def save(figure: Any, path: Path) -> None:

@@ -35,9 +35,10 @@ PYTHON_BY_TASK = {
         "IndependenceSpec KSampleSpec MarginSpec PenalisedSpec NeighbourSpec spec_from_dict"
     ),
     "Build and share tables": (
-        "build_table build_tables add_tail import_r Repository Request NullTable misses TablePlan"
+        "build_table build_tables add_tail Repository Request NullTable misses TablePlan"
     ),
     "Answer for any sample size": "build_standard standard_specs BorrowedNull",
+    "Work with R": "import_r export_r r_client",
     "Compute statistics alone": "statistics simulate neighbour_distance_pmf",
     "Simulate data and power": (
         "power_study PowerStudy datasets.shape datasets.SHAPES datasets.normal_mixtures "
@@ -53,7 +54,8 @@ PYTHON_BY_TASK = {
 }
 COMMANDS_BY_TASK = {
     "Analyse a file": "test screen strength",
-    "Make tables": "build import-r",
+    "Make tables": "build",
+    "Exchange tables with R": "import-r export-r",
     "Manage a repository": "list show verify copy remove clean index",
     "Use the table service": "request status cancel misses serve",
 }

@@ -12,9 +12,15 @@ import pytest
 import hhg
 from hhg._cli.main import build_parser
 from manual import pages, pictures, reference
+from tests.client.r.packages import needs_r
+
+WITH_EXAMPLES = [
+    pytest.param(page, id=page.stem, marks=needs_r("reticulate") if page == pages.R_PAGE else ())
+    for page in filter(pages.examples_of, pages.PAGES)
+]
 
 
-@pytest.mark.parametrize("page", list(filter(pages.examples_of, pages.PAGES)), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_a_pages_examples(page):
     for example in pages.run(page):
         assert example.is_as_shown, f"{example.match['code']}\nprinted\n{example.printed}"

@@ -17,7 +17,17 @@ from hhg_core.version import __version__
 
 # Each module has `register(commands)`, which adds parsers whose `run` default takes the arguments and
 # may return an exit status. They import heavy libraries only inside functions.
-_COMMAND_MODULES = ["test", "screen", "strength", "build", "tables", "import_r", "requests", "serve"]
+_COMMAND_MODULES = [
+    "test",
+    "screen",
+    "strength",
+    "build",
+    "tables",
+    "import_r",
+    "export_r",
+    "requests",
+    "serve",
+]
 
 
 class _Parser(argparse.ArgumentParser):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hhg._data.containers import is_a, is_sparse
 from hhg._data.frames import as_frame, frame_of, transposed_frame
-from hhg._data.matrices import SparseFrame, is_anndata, labelled_matrix, logged_to_base, of_anndata
+from hhg._data.matrices import SparseFrame, is_anndata, logged_to_base, of_anndata
 from hhg_core.errors import InputError
 
 
@@ -67,8 +67,9 @@ def as_dataset(data: Any, *, in_rows: bool = False, layer: str | None = None) ->
     if is_a(data, "xarray", "DataArray") and data.ndim == 2:
         return _of_data_array(data.T if in_rows else data)
     if is_sparse(data):
-        frame = labelled_matrix(data, None, None)
-        return Dataset(frame.transposed() if in_rows else frame, None, False)
+        data = SparseFrame(data)
+    if isinstance(data, SparseFrame):
+        return Dataset(data.transposed() if in_rows else data, None, False)
     frame = as_frame(data)
     return Dataset(transposed_frame(frame) if in_rows else frame, None, isinstance(data, pd.DataFrame))
 

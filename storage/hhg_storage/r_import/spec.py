@@ -1,4 +1,4 @@
-"""The spec of an R table, and checks that a spec describes a table's statistics."""
+"""A spec in R's terms and back, and checks that a spec describes a table's statistics."""
 
 import re
 from typing import Any
@@ -22,6 +22,7 @@ _VARIANTS: dict[str, dict[str, tuple[bool, dict[str, Any]]]] = {
     },
     "KSample": {"KSample-Variant": (False, {}), "KSample-Equipartition": (True, {})},
 }
+_TYPES = {"independence": "Independence", "ksample": "KSample"}
 _SCORES = {"LikelihoodRatio": "lr", "Pearson": "pearson"}
 _AGGREGATIONS = {"sum": "sum", "max": "max"}
 _THRESHOLDS = {"sum": ("w.sum", 1, 0), "max": ("w.max", 2, 2)}  # Name, place in `additional`, our value.
@@ -54,6 +55,41 @@ def read_spec(description: RValue) -> Spec:
         return spec_from_dict(fields)
     except InputError as error:
         raise InputError(f"this table's statistic has no equal here: {error}") from None
+
+
+def r_settings(spec: Spec) -> dict[str, Any]:
+    """The arguments by which R's hhg.univariate.nulltable.from.mstats knows this spec."""
+    fields = spec.to_dict()
+    if fields["family"] not in _TYPES:
+        raise InputError(
+            f"R HHG has no table like {spec}; it has only the partition statistics of independence and of "
+            "groups, without kept ties or a design. From R, call this library through reticulate instead"
+        )
+    if fields["m_min"] == fields["m_max"]:
+        fields["square"] = True  # The one size is m x m either way, and R fails on the other form.
+    if fields["m_min"] > 2 and fields.get("square") is False:
+        raise InputError("R HHG has m x l partitions only from m_min=2; build such a table, or a square one")
+    kind = _TYPES[fields["family"]]
+    has_atoms = fields["n_atoms"] < spec.n
+    fitting = [
+        name
+        for name, (takes_atoms, fixed) in _VARIANTS[kind].items()
+        if takes_atoms == has_atoms and fixed.items() <= fields.items()
+    ]
+    return {
+        "type": kind,
+        "variant": fitting[-1],  # DDP is square too, and comes after ADP.
+        "size": list(spec.group_sizes or [spec.n]),
+        "minm": fields["m_min"],
+        "maxm": fields["m_max"],
+        "nr.atoms": fields["n_atoms"],
+        "score.type": {ours: theirs for theirs, ours in _SCORES.items()}[fields["score"]],
+        "aggregation.type": fields["aggregation"],
+    }
+
+
+def r_column_names(spec: Spec) -> list[str]:
+    return [f"m.{column.upper()}" for column in spec.columns]
 
 
 def _choice(description: RValue, name: str, choices: dict[str, Any]) -> Any:

@@ -14,6 +14,7 @@ from hhg_core.arrays import Floats
 from hhg_core.errors import InputError
 
 _NUMBERS = ("REAL", "INT", "LGL")
+_LATIN1 = 1 << 2  # Among the flags of a text.
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class RValue:
         link = self
         while link.kind == "LIST":
             symbol = RValue(link.node.tag)
-            yield _text(symbol.node.value) if symbol.kind == "SYM" else "", RValue(link.node.value[0])
+            name = _text(symbol.node.value) if symbol.kind == "SYM" else None
+            yield name or "", RValue(link.node.value[0])
             link = RValue(link.node.value[1])
 
     def values(self) -> list["RValue"]:
@@ -62,6 +64,10 @@ class RValue:
         return next((value for key, value in self.items() if key == name), RValue())
 
     def texts(self) -> list[str]:
+        return [text or "" for text in self.labels()]
+
+    def labels(self) -> list[str | None]:
+        """The texts, with None for NA; none if this is not a character vector."""
         return [_text(item) for item in self.node.value] if self.kind == "STR" else []
 
     def numbers(self) -> Floats:
@@ -85,8 +91,12 @@ class RValue:
         return self.numbers().reshape(shape, order="F"), names[-1].texts() if names else []
 
 
-def _text(node: Any) -> str:
-    return (RValue(node).node.value or b"").decode("utf-8", "replace")
+def _text(node: Any) -> str | None:
+    node = RValue(node).node
+    if node.value is None:
+        return None
+    # An escape, unlike a replacement character, keeps two labels apart.
+    return node.value.decode("latin-1" if node.info.gp & _LATIN1 else "utf-8", "backslashreplace")
 
 
 def parse(content: bytes) -> dict[str, RValue]:

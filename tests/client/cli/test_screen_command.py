@@ -106,7 +106,7 @@ def test_a_failure_while_writing_leaves_the_old_output(source, tmp_path, monkeyp
 
     (tmp_path / "out.csv").write_text("earlier results")
     assert screen(source, "--output", tmp_path / "first.csv") == 0
-    monkeypatch.setattr("hhg._analyses.screen.rounds.spool.os.fsync", disk_full)
+    monkeypatch.setattr("os.fsync", disk_full)
     assert screen(source, "--output", tmp_path / "out.csv") == 1
     assert "No space left" in capsys.readouterr().err
     assert (tmp_path / "out.csv").read_text() == "earlier results"

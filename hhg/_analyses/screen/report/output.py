@@ -13,7 +13,7 @@ from typing import IO, Any
 import pandas as pd
 
 from hhg._analyses.screen.record import record_path
-from hhg._analyses.screen.rounds.spool import kept_until_done, resume_path, written_whole
+from hhg._writing import check_replaceable, kept_until_done, output_path, resume_path, written_whole
 from hhg_core.errors import InputError
 
 _FORMATS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet")
@@ -24,22 +24,17 @@ class Output:
     """A destination, checked before the work starts. "-" is CSV on standard output."""
 
     def __init__(self, path: Any, *sources: str | None, has_record: bool = True) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"output must be a file's path, not {type(path).__name__}")
         self.path, self.suffix = None, ".csv"
         self._record: Path | None = None
         if path == "-":
             return
-        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self.path = output_path(path, sources)
         self.suffix = next((suffix for suffix in _FORMATS if os.fspath(path).lower().endswith(suffix)), "")
         if not self.suffix:
             raise InputError(f"the output {path} must end in one of {', '.join(_FORMATS)}")
-        if not self.path.parent.is_dir():
-            raise InputError(f"the folder of the output {path} does not exist; make it first")
-        _check_replaceable(self.path, f"the output {path}", sources)
         if has_record and self.suffix != ".parquet":
             self._record = record_path(self.path)
-            _check_replaceable(self._record, f"the output's record {self._record}", sources)
+            check_replaceable(self._record, f"the output's record {self._record}", sources)
 
     def labels(self, names: list[Any]) -> list[str]:
         """The names as this format stores them."""
@@ -69,24 +64,6 @@ class Output:
                     _write_text(packed.write, frames, self.suffix)
             else:
                 _write_text(stream.write, frames, self.suffix)
-
-
-def _check_replaceable(path: Path, title: str, sources: Iterable[str | None]) -> None:
-    if path.exists() and not path.is_file():
-        raise InputError(f"{title} exists and is not a plain file; choose another name")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"{title} may not be written; choose another place")
-    if any(source is not None and _is_same_file(source, path) for source in sources):
-        raise InputError(f"{title} is the input, which would be lost; choose another name")
-
-
-def _is_same_file(source: str, path: Path) -> bool:
-    try:
-        return os.path.samestat(
-            os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source), path.stat()
-        )
-    except (AttributeError, OSError, ValueError):  # One of them is no file.
-        return False
 
 
 def _inert(name: Any) -> str:

@@ -11,12 +11,12 @@ import pytest
 
 import hhg
 from hhg._analyses.screen.record import record_path
-from hhg._analyses.screen.rounds.spool import kept_until_done, resume_path, written_whole
+from hhg._writing import kept_until_done, resume_path, written_whole
 
 DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=list("abc"))
 KILLED_WHILE_WRITING = """
 import os, pathlib, signal, sys
-from hhg._analyses.screen.rounds.spool import written_whole
+from hhg._writing import written_whole
 with written_whole(pathlib.Path(sys.argv[1])) as stream:
     stream.write(b"half")
     stream.flush()
