@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 from hhg._data.design import ROLES
 from hhg._data.pairing import NAN_POLICIES
 from hhg._nulls.repositories import named_null
+from hhg._questions import by_question
 from hhg_core.borrowing.names import tables_in
 from hhg_core.conditional import ConditionalSpec
 from hhg_core.cost import Cost, admit
@@ -81,6 +82,18 @@ def _declared(options: type) -> dict[str, tuple[Any, Option]]:
 declared: Callable[[type], dict[str, tuple[Any, Option]]] = functools.cache(_declared)
 
 
+def _described(options: type) -> str:
+    """A docstring's sections, one for each question."""
+    lines = []
+    for question, names in by_question(declared(options)).items():
+        lines += ["", question, "-" * len(question)]
+        for name in names:
+            default, each = declared(options)[name]
+            lines.append(f"{name} : {each.kind}, {'optional' if default is None else f'default {default!r}'}")
+            lines.append(textwrap.indent(textwrap.fill(each.help, 100), "    "))
+    return "\n".join(lines)
+
+
 def takes(options: type["SampleOptions"]) -> Callable[[Function], Function]:
     """Show, in a function's signature and docstring, the options that its `**keywords` stand for."""
 
@@ -89,18 +102,14 @@ def takes(options: type["SampleOptions"]) -> Callable[[Function], Function]:
         *listed, rest = signature.parameters.values()
         own = [each for each in listed if each.kind != each.VAR_POSITIONAL]  # Those are there to be refused.
         shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, (default, _) in declared(options).items()
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=declared(options)[name][0])
+            for names in by_question(declared(options)).values()
+            for name in names
         ]
         rests = [rest.replace(name="spec_keywords")] if issubclass(options, TableOptions) else []
         function.__signature__ = signature.replace(parameters=[*own, *shared, *rests])  # type: ignore[attr-defined]
-        entries = (
-            f"{name} : {each.kind}{', optional' if default is None else f', default {default!r}'}\n"
-            + textwrap.indent(textwrap.fill(each.help, 100), "    ")
-            for name, (default, each) in declared(options).items()
-        )
         text = inspect.cleandoc(function.__doc__ or "").replace("{references}", _REFERENCES)
-        function.__doc__ = text.replace("{options}", "\n".join(entries))
+        function.__doc__ = text.replace("{options}", _described(options))
         return function
 
     return describe

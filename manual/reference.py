@@ -168,13 +168,23 @@ def _sections(docstring: str) -> list[str]:
             for kind, text in section.value:
                 code = "\n".join(map(folded, text.splitlines()))
                 parts.append(text if kind is _KINDS.text else f"```pycon\n{code}\n```")
+        elif section.kind is _KINDS.admonition and section.title.endswith("?"):  # More parameters.
+            (more,) = griffe.Docstring(f"\nParameters\n---\n{section.value.description}").parse(
+                "numpy", warnings=False
+            )
+            parts.append(_items(section.title, more.value))
         elif section.kind is _KINDS.admonition:
             parts += [f"**{section.title}**", _escaped(section.value.description)]
         else:
-            alike = itertools.groupby(section.value, lambda each: (each.annotation, each.description))
-            rows = [(_named(list(items)), _escaped(meaning)) for (_, meaning), items in alike]
-            parts.append(_table((section.kind.value.capitalize(), "Meaning"), rows))
+            parts.append(_items(section.kind.value.capitalize(), section.value))
     return parts
+
+
+def _items(title: str, items: list[Any]) -> str:
+    alike = itertools.groupby(items, lambda each: (each.annotation, each.description))
+    return _table(
+        (title, "Meaning"), [(_named(list(same)), _escaped(meaning)) for (_, meaning), same in alike]
+    )
 
 
 def _named(items: list[Any]) -> str:

@@ -76,6 +76,18 @@ def test_the_reference_has_each_public_name_under_one_task():
     assert "#### `NullTable.lookup`" in page
 
 
+def test_a_screens_options_are_grouped_by_question_the_common_ones_first():
+    entry = reference.python_page().partition("### `pairwise`")[2].partition("\n## ")[0]
+    tables = dict(re.findall(r"(?m)^\| (.+) \| Meaning \|\n((?:\|.*\n)+)", entry))
+    assert list(tables)[:3] == ["Parameters", "Which pairs are wanted?", "What are the data like?"]
+    assert "| `subjects`<br>" in tables["How was the study designed?"]
+    listed = re.findall(r"(?m)^\| `\**(\w+)`<?", "".join(tables.values()))
+    assert listed == list(inspect.signature(hhg.pairwise).parameters)
+    assert (
+        "how was the study designed:\n  --adjust-for" in reference.command_parsers()["screen"].format_help()
+    )
+
+
 def test_the_reference_has_each_command_under_one_task():
     shown = re.findall(r"(?m)^### hhg (.+)$", reference.commands_page())
     assert sorted(shown) == sorted(reference.command_parsers())

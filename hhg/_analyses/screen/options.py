@@ -44,7 +44,7 @@ class ScreenOptions(TableOptions):
         tuple(SCALES),
         "With groups: what the values are, so that means are of the counts and there is a log2 fold change. "
         "counts is anything not logged, log1p is ln(1 + x) as in scanpy and Seurat, and log2p1 is log2(1 + "
-        "x).",
+        "x). Unlike theirs, the fold change is the plain ratio of means.",
     )
     against: Any = option(
         None,

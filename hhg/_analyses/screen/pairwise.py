@@ -43,11 +43,11 @@ def pairwise(
     DataFrame
         One row a pair, in the variables' order: `x`, `y`, `n`, `statistic`, `pvalue`, `qvalue`, the best
         partition's size `m` (on x) and `l` (on y; not with groups), `mutual_information` in nats, and
-        `at_floor`, true where more replicates might lower the p-value. `strength` is as in `hhg.strength`,
-        with its interval from `strength_low` to `strength_high`, or NaN where none is valid. Last
-        comes `spearman`, the rank correlation; or with groups the `group` that stands out, its
-        `direction` (higher, lower, wider or narrower), its `effect_size`, Cliff's delta against the rest in
-        that direction, and its `auc`, the chance that a member exceeds another observation.
+        `at_floor`, true where more replicates might lower the p-value. Then comes `spearman`, the rank
+        correlation; or with groups the `group` that stands out, its `direction` (higher, lower, wider,
+        narrower or other), its `effect_size`, Cliff's delta against the rest in that direction, and its
+        `auc`, the chance that a member exceeds another observation. `strength` is as in `hhg.strength`,
+        with its interval from `strength_low` to `strength_high`, or NaN where none is valid.
         A pair that cannot be tested has NaN.
         ``attrs`` names the tables, the seed and the variables left out, and holds the `record` that `repeat`
         takes back.

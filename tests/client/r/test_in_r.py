@@ -95,8 +95,9 @@ def test_matrices_dense_and_sparse_and_distances():
 @in_r("reticulate")
 def test_warnings_and_errors_are_rs():
     printed = printed_by_r(f"""{START}
-        tryCatch(hhg$independence_test(rep(1, 9), 1:9, ties = "exact"), warning = function(w) cat("R:", w$message))
-        tryCatch(hhg$independence_test(c(NA, 2:9), 1:9), error = function(e) cat(conditionMessage(e)))
+        shown <- function(condition) cat("R:", conditionMessage(condition))
+        tryCatch(hhg$independence_test(rep(1, 9), 1:9, ties = "exact"), warning = shown)
+        tryCatch(hhg$independence_test(c(NA, 2:9), 1:9), error = shown)
     """)
     assert printed.startswith("R:") and "constant" in printed and "1 missing values" in printed
 
