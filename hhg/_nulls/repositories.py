@@ -48,7 +48,8 @@ def first_found(find: Callable[[Repository, bool], Any], repository: Location, w
     """What `find(repository, is_cache)` gives for the repository, or else for a cache."""
     shared = open_repository(repository)
     caches = own_caches() if with_caches else []
-    if not (with_caches and is_own_cache(shared)) and (found := find(shared, False)):
+    is_a_cache = shared.url in (cache.url for cache in caches)
+    if not is_a_cache and (found := find(shared, False)):
         return found
     for cache in caches:
         with contextlib.suppress(StorageError):  # An unusable cache only means building.

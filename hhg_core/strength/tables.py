@@ -57,7 +57,8 @@ def estimates_of_stack(stack: Counted) -> Array:
         return unknown(count)
     x = axis_of(rows, n_parts_of(rows, stack.x_is_ordered))
     y = axis_of(columns, n_parts_of(columns, stack.y_is_ordered))
-    x_totals, y_totals = stack.table.sum(axis=2), stack.table.sum(axis=1)
+    x_totals = _once_if_alike(stack.table.sum(axis=2))
+    y_totals = _once_if_alike(stack.table.sum(axis=1))
     n = int(x_totals[0].sum())
     chance = chance_at(n)
     x_profiles = chance.profiles(x.sizes(x_totals), x.shares)
@@ -79,6 +80,11 @@ def estimates_of_stack(stack: Counted) -> Array:
     # Strata that leave nothing to permute say nothing of the relation.
     information[inflation == 0] = np.nan
     return estimates_of(information - inflation * by_chance, spread, n / np.maximum(inflation, 1))
+
+
+def _once_if_alike(totals: Array) -> Array:
+    """Untied pairs of one size all have the same, and what follows from those is then broadcast."""
+    return totals[:1] if (totals == totals[0]).all() else totals
 
 
 def _xlogx(counts: Floats, n: int) -> Floats:
