@@ -96,9 +96,11 @@ def written_whole(output: Path) -> Iterator[IO[bytes]]:
         with open(partial, "xb") as stream:
             if _lock(stream.fileno()):
                 stack.callback(os.close, os.dup(stream.fileno()))  # Holds the lock until the renaming.
+            stream.truncate(1)  # Shows that the lock was taken, even if nothing more gets written.
             if output.exists():
                 partial.chmod(output.stat().st_mode & 0o777)
             yield stream
+            stream.truncate()
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(partial, output)

@@ -9,6 +9,7 @@ from hhg._cli import flags
 from hhg._cli.file_flags import read_from_arguments, read_second_file
 from hhg._cli.option_flags import add_analysis_flags, options_of
 from hhg._cli.plans import add_save_plan_flag, save_plan
+from hhg_core.display.text import printable
 from hhg_core.errors import InputError
 
 
@@ -107,3 +108,5 @@ def run(arguments: argparse.Namespace) -> None:
     with flags.client_of(arguments) as options.client:
         summary = screen.to_file(output)
     print(summary, file=sys.stderr if output.path is None else sys.stdout)
+    if output.record:
+        print(f"keep {printable(output.record.name, '?')} with the results, for --repeat", file=sys.stderr)

@@ -25,7 +25,7 @@ class Output:
 
     def __init__(self, path: Any, *sources: str | None, has_record: bool = True) -> None:
         self.path, self.suffix = None, ".csv"
-        self._record: Path | None = None
+        self.record: Path | None = None
         if path == "-":
             return
         self.path = output_path(path, sources)
@@ -33,8 +33,8 @@ class Output:
         if not self.suffix:
             raise InputError(f"the output {path} must end in one of {', '.join(_FORMATS)}")
         if has_record and self.suffix != ".parquet":
-            self._record = record_path(self.path)
-            check_replaceable(self._record, f"the output's record {self._record}", sources)
+            self.record = record_path(self.path)
+            check_replaceable(self.record, f"the output's record {self.record}", sources)
 
     def labels(self, names: list[Any]) -> list[str]:
         """The names as this format stores them."""
@@ -52,8 +52,8 @@ class Output:
     def write(self, frames: Iterable[pd.DataFrame], details: dict[str, Any]) -> None:
         """Write the frames one below another. The details go into Parquet, and else into a file beside it."""
         with contextlib.ExitStack() as files:
-            if self._record:  # Written first and named last, so that a failure leaves the old pair.
-                record = files.enter_context(written_whole(self._record))
+            if self.record:  # Written first and named last, so that a failure leaves the old pair.
+                record = files.enter_context(written_whole(self.record))
                 record.write(json.dumps(details, indent=1).encode() + b"\n")
                 record.flush()
             stream = files.enter_context(written_whole(self.path)) if self.path else sys.stdout.buffer

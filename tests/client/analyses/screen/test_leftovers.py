@@ -11,6 +11,7 @@ import pytest
 
 import hhg
 from hhg._analyses.screen.record import record_path
+from hhg._cli.main import main
 from hhg._writing import kept_until_done, resume_path, written_whole
 
 DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=list("abc"))
@@ -18,7 +19,7 @@ KILLED_WHILE_WRITING = """
 import os, pathlib, signal, sys
 from hhg._writing import written_whole
 with written_whole(pathlib.Path(sys.argv[1])) as stream:
-    stream.write(b"half")
+    stream.write(sys.argv[2].encode())
     stream.flush()
     os.kill(os.getpid(), signal.SIGKILL)
 """
@@ -35,13 +36,21 @@ def make_old(path):
     os.utime(path, (0, 0), follow_symlinks=False)
 
 
-def test_a_rerun_removes_what_a_killed_screen_left(tmp_path):
+@pytest.mark.parametrize("written", ["half", ""])
+def test_a_rerun_removes_what_a_killed_screen_left(tmp_path, written):
     output = tmp_path / "pairs.csv"
-    assert subprocess.call([sys.executable, "-c", KILLED_WHILE_WRITING, output]) == -signal.SIGKILL
+    assert subprocess.call([sys.executable, "-c", KILLED_WHILE_WRITING, output, written]) == -signal.SIGKILL
     assert len(list(tmp_path.glob(".pairs.csv.hhg-*.partial"))) == 1
     resume_path(output, "round2").write_bytes(b"records")
     screen(output)
     assert set(os.listdir(tmp_path)) == WRITTEN
+
+
+def test_the_command_names_the_record_that_it_leaves(tmp_path, capsys):
+    DATA.to_csv(data := tmp_path / "data.csv", index=False)
+    flags = ["--n-atoms", "4", "--replicates", "99", "--output", str(tmp_path / "pairs.csv")]
+    assert main(["screen", str(data), *flags]) == 0
+    assert "keep pairs.csv.record.json" in capsys.readouterr().err
 
 
 def test_a_live_screens_files_stay_however_old(tmp_path):
