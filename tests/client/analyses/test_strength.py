@@ -83,6 +83,17 @@ def test_a_matrix_holds_the_single_calls(design, has_gaps):
     pd.testing.assert_frame_equal(rectangle, matrix.drop(index=["y", "kind"])[["y", "kind"]])
 
 
+def test_long_variables_against_few_have_the_values_of_the_whole_matrix():
+    rng = np.random.default_rng(0)
+    depth = rng.normal(size=5000)
+    data = pd.DataFrame(rng.poisson(np.exp(depth[:, None] * np.linspace(0, 2, 6))), columns=list("abcdef"))
+    data["kind"] = np.where(abs(depth) > 1, "far", "near")
+    whole = hhg.strength(data)
+    for found in (hhg.strength(data, groups="kind"), hhg.strength(data, against=["e", "f"])):
+        assert_allclose(found, whole.loc[found.index, found.columns], atol=1e-4)
+        assert found.max(axis=None) > 0.5
+
+
 def test_containers_threads_and_order_change_nothing():
     counts = np.random.default_rng(0).poisson(np.exp(X[:, None] * np.linspace(0, 2, 150)))
     expected = hhg.strength(pd.DataFrame(counts), threads=1).to_numpy()

@@ -126,10 +126,9 @@ def test_sparse_levels_travel_to_a_cluster(cluster_client):
 @pytest.mark.parametrize("ties", ["random", "exact"])
 def test_a_large_matrix_is_never_dense(ties):
     shape, options = (30_000, 400), {"ties": ties, "threads": 1, **QUICK}
-    matrix, groups = (
-        sparse.random_array(shape, density=0.002, format="csr", random_state=0).ceil(),
-        np.arange(30_000) % 3,
-    )
+    # Each of the nine counts would have a bit set of its own, if strength laid them all out at once.
+    matrix = (9 * sparse.random_array(shape, density=0.002, format="csr", random_state=0)).ceil()
+    groups = np.arange(30_000) % 3
     hhg.pairwise(matrix[:, :3], groups=groups, **options)
     tracemalloc.start()
     try:

@@ -22,7 +22,8 @@ from hhg_dask.executors.executor import Executor, spans
 
 _VALUES_AT_ONCE = 2**21
 _PAIRS_IN_A_BAND = 2**17
-_LONG = 2**20
+_MANY_ROWS, _VERY_MANY_ROWS = 2**12, 2**20
+_FEW_YS = 4
 
 
 class Strengths:
@@ -35,9 +36,7 @@ class Strengths:
         self._is_square = pairs.xs == pairs.ys
         self._is_plain = _plain_variables(pairs, study)
         """Those whose pairs have the free design, and few enough atoms for the kernels."""
-        self._is_tiled = self._is_plain & panel.is_complete
-        if pairs.n > _LONG and len(panel) < LANES:  # Mostly empty tiles would outgrow the data.
-            self._is_tiled[:] = False
+        self._is_tiled = self._is_plain & panel.is_complete & _are_worth_tiling(pairs)
         self._places = self._is_tiled.cumsum() - 1
         self._tiled = None
         if pairs.count_among(self._is_tiled):
@@ -129,6 +128,13 @@ class Strengths:
         if rows is not None and len(rows) < 2:
             raise InputError("they share too few rows")
         return share(first, second, self._study, rows)
+
+
+def _are_worth_tiling(pairs: Pairs) -> bool:
+    """Bit sets outgrow sparse data, and a mostly empty tile any data. They pay if each x has many pairs."""
+    if pairs.is_grouped or len(pairs.ys) <= _FEW_YS:
+        return pairs.n <= _MANY_ROWS
+    return pairs.n <= _VERY_MANY_ROWS or len(pairs.panel) >= LANES
 
 
 def _plain_variables(pairs: Pairs, study: Study) -> Array:
