@@ -144,6 +144,12 @@ class SeaweedFS:
             return False
         return True
 
+    def can_read(self, url):
+        try:
+            return bool(self.fs.cat_file(url))
+        except OSError:
+            return False
+
     def kill(self):
         if self.process:
             self.process.kill()

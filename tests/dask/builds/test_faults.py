@@ -15,6 +15,7 @@ import pytest
 import hhg
 from hhg_dask.builds import tails
 from hhg_storage.stores import retry
+from tests.clouds import Fault, relayed_s3
 from tests.naive import assert_same_table
 from tests.servers import BIN, SeaweedFS, free_ports, local_cluster, running, wait_for
 from tests.tables import (
@@ -177,8 +178,16 @@ def test_sigkill_of_a_worker_again_and_again(bucket, caplog, checkpointing):
 
 def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog, checkpointing):
     expected = reference(B, SPEC)
-    with SeaweedFS() as server, ThreadPoolExecutor(1) as pool:
-        repo = hhg.Repository(server.new_url(), server.options)
+    with SeaweedFS() as server, relayed_s3(server) as (options, relay), ThreadPoolExecutor(1) as pool:
+        repo = hhg.Repository(server.new_url(), options)
+
+        def restart():
+            # For some seconds SeaweedFS lists objects that it cannot read, and workers would simulate those.
+            relay.fault = lambda _: Fault(503, "ServiceUnavailable")
+            server.start()
+            for path in finished:
+                wait_for(lambda path=path: server.can_read(f"{repo.url}/{path}"))
+            relay.fault = lambda _: None
 
         def start_building():
             return pool.submit(hhg.build_table, SPEC, B, repo, client=cluster_client, task_size=100)
@@ -191,7 +200,7 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog,
             server.kill()
             with pytest.raises(hhg.StoreUnreachable, match="checkpoints are kept"):
                 building.result(120)
-        server.start()
+        restart()
 
         # One that has patience rides the outage out.
         count, building = len(blocks(repo)), start_building()
@@ -199,7 +208,7 @@ def test_the_store_goes_away_and_comes_back(cluster_client, monkeypatch, caplog,
         server.kill()
         wait_for(lambda: "unreachable" in caplog.text)
         with counting_simulations(cluster_client) as simulated:
-            server.start()
+            restart()
             assert_same_table(building.result(180), expected)
             assert set(replicates_in(finished)).isdisjoint(simulated())
         assert set(repo.verify().values()) == {None}
