@@ -77,8 +77,8 @@ def _check_variety(adjuster: SortedAdjuster, n: int) -> None:
     if adjuster.n_distinct > n / 2:
         raise InputError(
             f"{adjuster.title} has {adjuster.n_distinct:,} categories in {n:,} rows, so it looks like an "
-            "identifier, and adjusting for it would leave nothing to test; leave it out, or convert it to "
-            "numbers if it is a measurement"
+            "identifier, and adjusting for it would leave nothing to test; leave it out, or pass it as "
+            "subjects= (--subjects) if it names them. If it is a measurement, convert it to numbers"
         )
     if adjuster.n_distinct > _MOST_CATEGORIES:
         raise InputError(

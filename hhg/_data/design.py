@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hhg._data.containers import is_a, is_sequence, split_columns
+from hhg._data.groups import is_named_as_identifier
 from hhg._data.spelling import warn_of_mistyped
 from hhg._data.variables import Variable, as_labels, as_variable_or_labels
 from hhg_core.arrays import Array, Floats
@@ -166,6 +167,8 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) 
             "time is that of a subject's visits, so it needs subjects= (--subjects). For one long series, "
             "sort the rows and pass series=True; if the rows are independent but drift, pass it as adjust_for"
         )
+    for adjuster in with_role(variables, "adjust_for"):
+        _refuse_numbered_identifier(adjuster)
     covariates = [variable.keys for variable in with_role(variables, "covariate")]
     if len(covariates) > MOST_COVARIATES:
         raise InputError(
@@ -175,6 +178,18 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) 
     strata = numbers_of(with_role(variables, "strata")) if "strata" in given else None
     makers = [make for option, (_, make) in DESIGNS.items() if option in given]
     return makers[0](Stated(n, variables, strata, covariates)) if makers else Free(n)
+
+
+def _refuse_numbered_identifier(adjuster: Variable) -> None:
+    """A smooth curve in the patients' numbers takes out nothing of what a patient's rows share."""
+    if not (is_named_as_identifier(adjuster.own_name) and adjuster.is_ordered and adjuster.places is None):
+        return
+    if (adjuster.keys % 1 == 0).all() and len(np.unique(adjuster.keys)) > 2:
+        raise InputError(
+            f"{adjuster.title} looks like an identifier, and adjusting would take its numbers for a "
+            "measurement. If it names subjects, pass it as subjects= (--subjects); if batches or sites, as "
+            "strata= (--strata). If it is a measurement, such as the order of the runs, give it another name"
+        )
 
 
 def numbers_of(labels: list[Variable]) -> Array:

@@ -220,6 +220,21 @@ def test_adjusters_that_cannot_be_used_are_named(call):
             call(x, **options)
 
 
+@pytest.mark.parametrize("kind", [int, float])
+@pytest.mark.parametrize("design", [{}, {"strata": np.arange(N) % 2}, {"clusters": np.arange(N) // 6}])
+def test_a_numbered_identifier_is_not_taken_for_a_measurement(design, kind):
+    options = {"adjust_for": {"age": AGE, "patient_id": (np.arange(N) // 6).astype(kind)}, **design}
+    for call in (*CALLS.values(), lambda x, **given: hhg.strength(x, MARKERS.idle, **given)):
+        with pytest.raises(hhg.InputError, match="'patient_id' looks like an identifier.*subjects="):
+            call(U, **options)
+
+
+def test_a_measurement_or_a_flag_is_no_identifier_whatever_its_name():
+    adjusters = {"uric_acid": np.arange(N) % 40, "ID": AGE, "arm_id": np.arange(N) // 7 % 2}
+    found = hhg.independence_test(U, MARKERS.idle, adjust_for=adjusters, **SMALL)
+    assert found.adjusted_for == tuple(adjusters)
+
+
 def test_a_screen_leaves_out_a_copy_of_an_adjuster():
     with pytest.warns(hhg.HHGWarning, match="an adjuster, or a function of one: 'decade'"):
         found = hhg.pairwise(MARKERS.assign(decade=PEOPLE.age // 10), **ADJUSTED)
