@@ -168,7 +168,8 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) 
             "sort the rows and pass series=True; if the rows are independent but drift, pass it as adjust_for"
         )
     for adjuster in with_role(variables, "adjust_for"):
-        _refuse_numbered_identifier(adjuster)
+        if adjuster.own_name not in [each.own_name for each in with_role(variables, "strata")]:  # As bins do.
+            _refuse_numbered_identifier(adjuster)
     covariates = [variable.keys for variable in with_role(variables, "covariate")]
     if len(covariates) > MOST_COVARIATES:
         raise InputError(
@@ -182,7 +183,7 @@ def design_of(variables: Sequence[Variable], n: int, is_series: bool, use: str) 
 
 def _refuse_numbered_identifier(adjuster: Variable) -> None:
     """A smooth curve in the patients' numbers takes out nothing of what a patient's rows share."""
-    if not (is_named_as_identifier(adjuster.own_name) and adjuster.is_ordered and adjuster.places is None):
+    if not (is_named_as_identifier(adjuster.own_name) and adjuster.is_measurement):
         return
     if (adjuster.keys % 1 == 0).all() and len(np.unique(adjuster.keys)) > 2:
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hhg._data.containers import is_a
 from hhg._data.vectors import Vector, read_vector
 from hhg_core.arrays import Array
 from hhg_core.errors import InputError, warn
@@ -34,7 +35,7 @@ class Variable(NamedTuple):
     """The rows' labels as a pandas Index, or None."""
     own_name: Any = None
     places: Array | None = None
-    """For labels with an order of their own, each one's place in it."""
+    """For categories or periods with an order of their own, each one's place in it."""
     is_ordered: bool = True
 
     @property
@@ -46,6 +47,13 @@ class Variable(NamedTuple):
     def present(self) -> Array:
         """The keys of the rows that have a value."""
         return self.keys if self.missing is None else self.keys[~self.missing]
+
+    @property
+    def is_measurement(self) -> bool:
+        """Of a complete variable. Ordered categories are none, since their steps need not be equal."""
+        if self.places is None:
+            return self.is_ordered
+        return self.is_ordered and any(is_a(value, "pandas", "Period") for value in self.values[:1])
 
     def take(self, rows: Array) -> "Variable":
         missing = None if self.missing is None or not self.missing[rows].any() else self.missing[rows]
@@ -82,7 +90,7 @@ def ordered(vector: Vector, name: str) -> Variable:
             keys = _spread(np.unique(present, return_inverse=True)[1], missing)
         except TypeError as error:
             raise InputError(f"the values of {name} cannot be put in order: {error}") from None
-    return Variable(name, keys, missing, values, vector.labels, vector.name)
+    return Variable(name, keys, missing, values, vector.labels, vector.name, vector.places)
 
 
 def as_labels(data: Any, name: str = "groups") -> Variable:

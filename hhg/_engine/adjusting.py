@@ -84,8 +84,7 @@ class Adjusting:
 
 
 def _adjuster(variable: Variable) -> Adjuster:
-    """Ordered categories are categories, since their steps need not be equal."""
-    is_numeric = variable.is_ordered and variable.places is None
+    is_numeric = variable.is_measurement
     return Adjuster(
         repr(variable.own_name), variable.keys.astype(float) if is_numeric else variable.keys, is_numeric
     )

@@ -233,6 +233,25 @@ def test_a_measurement_or_a_flag_is_no_identifier_whatever_its_name():
     adjusters = {"uric_acid": np.arange(N) % 40, "ID": AGE, "arm_id": np.arange(N) // 7 % 2}
     found = hhg.independence_test(U, MARKERS.idle, adjust_for=adjusters, **SMALL)
     assert found.adjusted_for == tuple(adjusters)
+    data = MARKERS.assign(run_id=np.arange(N), age=AGE)
+    assert hhg.pairwise(data, strata=["run_id:3", "age:2"], **SMALL).attrs["adjusted_for"] == [
+        "run_id",
+        "age",
+    ]
+
+
+def test_ordered_categories_are_adjusted_for_as_categories_and_periods_as_times():
+    ward = np.arange(N) % 20
+    x, y = np.random.default_rng(1).normal(size=20)[ward] + np.random.default_rng(2).normal(size=(2, N)) / 2
+
+    def strengths(adjuster):
+        test = hhg.independence_test(x, y, adjust_for=adjuster, **SMALL)
+        screen = hhg.pairwise({"x": x, "y": y, "ward": adjuster}, adjust_for="ward", **SMALL)
+        return [test.strength.value, screen["strength"][0]]
+
+    assert max(strengths(pd.Categorical(ward))) < 0.2
+    assert strengths(pd.Categorical(ward, ordered=True)) == strengths(pd.Categorical(ward))
+    assert strengths(pd.period_range("2020-01", periods=N, freq="D")) == strengths(np.arange(N))
 
 
 def test_a_screen_leaves_out_a_copy_of_an_adjuster():
