@@ -7,6 +7,7 @@ import numpy as np
 from hhg._adjusting.splines import quantiles
 from hhg_core.arrays import Array, Floats
 
+MOST_CATEGORIES = 500
 _BULK = np.array([0.05, 0.5, 0.95])
 
 

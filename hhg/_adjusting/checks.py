@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hhg._adjusting.adjusters import Adjuster, SortedAdjuster
+from hhg._adjusting.adjusters import MOST_CATEGORIES, Adjuster, SortedAdjuster
 from hhg._adjusting.algebra import NEGLIGIBLE, orthonormal, unit_length
 from hhg._adjusting.strata import Strata
 from hhg_core.display.text import listing
 from hhg_core.errors import InputError, warn
 
-_MOST_CATEGORIES = 500
 _LEAST_FREEDOM = 8
 _ROWS_PER_TERM = 5
 _LEAST_PART = 1e-8
@@ -80,10 +79,10 @@ def _check_variety(adjuster: SortedAdjuster, n: int) -> None:
             "identifier, and adjusting for it would leave nothing to test; leave it out, or pass it as "
             "subjects= (--subjects) if it names them. If it is a measurement, convert it to numbers"
         )
-    if adjuster.n_distinct > _MOST_CATEGORIES:
+    if adjuster.n_distinct > MOST_CATEGORIES:
         raise InputError(
             f"{adjuster.title} has {adjuster.n_distinct:,} categories, and an adjuster may have "
-            f"{_MOST_CATEGORIES}; give it as the strata, or merge categories"
+            f"{MOST_CATEGORIES}; give it as the strata, or merge categories"
         )
 
 

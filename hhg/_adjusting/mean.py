@@ -1,10 +1,12 @@
 """The model of a variable's mean: which blocks of terms are offered, in what order and at what levels."""
 
+import numpy as np
+
 from hhg._adjusting.algebra import NEGLIGIBLE
 from hhg._adjusting.regression import Regression
 from hhg._adjusting.splines import Spline, n_spline_terms
 from hhg._adjusting.terms import Terms
-from hhg_core.arrays import Floats
+from hhg_core.arrays import Array, Floats
 
 _ROUNDS = 2
 _BEND_LEVEL = 0.01
@@ -12,6 +14,8 @@ _TURN_LEVEL = 0.2
 _SPLINE_LEVEL = 0.02
 _PRODUCTS_LEVEL = 0.05
 _TOGETHER_LEVEL = 0.02
+_STEPS_LEVEL = 0.002
+_HARMLESS_LEAK = 0.15
 
 
 def fit_mean(terms: Terms, target: Floats) -> Floats:
@@ -22,11 +26,33 @@ def fit_mean(terms: Terms, target: Floats) -> Floats:
         _offer_bend(regression, terms)
         regression.offer_each(terms.splines, _SPLINE_LEVEL)
         regression.offer_each(terms.products, _PRODUCTS_LEVEL / max(terms.products.count, 1))
+        _offer_steps(regression, terms, target)
         if regression.rank == rank_before:  # Another round would repeat this one.
             break
     regression.offer_together(terms.splines, _TOGETHER_LEVEL)
     regression.offer_together(terms.products, _TOGETHER_LEVEL)
     return regression.fitted()
+
+
+def _offer_steps(regression: Regression, terms: Terms, target: Floats) -> None:
+    """Offer a mean for each value of an adjuster that has few, since no curve follows numbered sites."""
+    if not terms.steps or regression.unexplained <= NEGLIGIBLE * regression.total:
+        return
+    residuals = target - regression.fitted()
+    leaks = [_leak(residuals, grades) for grades in terms.steps]
+    for which in np.argsort(leaks)[::-1]:
+        if leaks[which] > _HARMLESS_LEAK:
+            grades = terms.steps[which]
+            indicators = grades == np.arange(1, grades.max() + 1)[:, None]
+            regression.offer_own(indicators.astype(np.float64), _STEPS_LEVEL)
+
+
+def _leak(residuals: Floats, grades: Array) -> float:
+    """By how many standard errors the grades' means would move the correlation of two such residuals."""
+    sizes = np.bincount(grades)
+    n, count = len(grades), len(sizes)
+    share = np.sum(np.bincount(grades, residuals) ** 2 / sizes) / (residuals @ residuals)
+    return float((share - count / n) * np.sqrt(n / count))
 
 
 def _offer_bend(regression: Regression, terms: Terms) -> None:

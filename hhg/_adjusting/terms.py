@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hhg._adjusting.adjusters import SortedAdjuster
+from hhg._adjusting.adjusters import MOST_CATEGORIES, SortedAdjuster
 from hhg._adjusting.algebra import Span
 from hhg._adjusting.splines import Spline, n_spline_terms
 from hhg._adjusting.strata import Strata
@@ -52,6 +52,9 @@ class Terms:
                 spline = Spline(self.linear[own.start], n_spline_terms(n))
                 if spline.n_terms:
                     self._splines.append((own.start, spline))
+        most_steps = min(self.most_terms, MOST_CATEGORIES)
+        self.steps = [each.grades for each in adjusters if each.is_curvable and each.n_distinct <= most_steps]
+        """The grades of the numeric adjusters that could be taken as categories."""
         pairs = _affordable_pairs(owned, self.most_terms)
         factors = [each for pair in pairs for each in itertools.product(*pair)]
         self._factors = np.array(factors, np.intp).reshape(-1, 2)

@@ -1,6 +1,6 @@
 """The model of a variable from its definition, with dense terms, `lstsq` and F-tests.
 
-It handles adjusters that are continuous and free of far values, or categories.
+It handles adjusters that have many values and no far ones, or categories.
 """
 
 import itertools
@@ -65,6 +65,12 @@ class Selection:
             del blocks[best]
 
 
+def leak(residuals, values):
+    count = len(set(values))
+    means = LeastSquares(indicators(values), residuals).fitted
+    return (means @ means / (residuals @ residuals) - count / len(values)) * (len(values) / count) ** 0.5
+
+
 def fit(adjusters, strata, target):
     """The score, the residuals and the share explained."""
     n = len(target)
@@ -81,6 +87,7 @@ def fit(adjusters, strata, target):
         for first, second in itertools.combinations(columns, 2)
     ]
     product_level = 0.05 / len(products)
+    stepped = [values for _, values, is_numeric in adjusters if is_numeric and len(set(values)) < n / 3]
 
     start = LeastSquares(np.column_stack([means, linear]), target)
     selection = Selection(start, 2 * (n - means.shape[1] + 1) / 3)
@@ -91,6 +98,10 @@ def fit(adjusters, strata, target):
             selection.offer(linear * slope[:, None], 0.2)
         selection.offer_each(splines, 0.02)
         selection.offer_each(products, product_level)
+        left = target - selection.fit.fitted
+        for values in sorted(stepped, key=lambda values: -leak(left, values)):
+            if leak(left, values) > 0.15:
+                selection.offer(indicators(values), 0.002)
     for blocks in (splines, products):
         if blocks:
             selection.offer(np.column_stack(blocks), 0.02)

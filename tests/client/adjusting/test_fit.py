@@ -24,6 +24,18 @@ def test_fit_matches_its_definition(effect, n_strata, widening):
     assert_same(Model(adjusters, strata).fit(target), naive.fit(adjusters, strata, target))
 
 
+@pytest.mark.parametrize("size", [0, 0.3, 1])
+@pytest.mark.parametrize("n_strata", [1, 5])
+def test_numbered_sites_are_fitted_as_defined(size, n_strata):
+    rng = np.random.default_rng(n_strata)
+    adjusters, target = cohort(rng, "linear", n=400)
+    site, ward = rng.integers(14, size=400), rng.integers(25, size=400)
+    adjusters += [Adjuster("site", site.astype(float), True), Adjuster("ward", ward.astype(float), True)]
+    target = scores_of(target + size * (rng.normal(size=14)[site] + rng.normal(size=25)[ward]))
+    strata = rng.integers(n_strata, size=400)
+    assert_same(Model(adjusters, strata).fit(target), naive.fit(adjusters, strata, target))
+
+
 def test_blocks_leave_two_thirds_of_the_freedom():
     adjusters, _ = cohort(np.random.default_rng(0), n=45)
     a, b, c = (stats.zscore(each.values) for each in adjusters[:3])

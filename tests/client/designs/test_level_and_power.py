@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -132,6 +133,24 @@ MODELLED_POWERS = {
 @pytest.mark.parametrize("name", MODELLED_POWERS)
 def test_the_power_holds_with_adjusters_and_subjects(name):
     assert rejections(STUDIES[name], 30, small)[0] * 30 >= stats.binom(30, MODELLED_POWERS[name]).ppf(0.005)
+
+
+@pytest.mark.filterwarnings("ignore:.*building in the local")
+@pytest.mark.parametrize("n_sites", [20, 50])
+def test_numbered_sites_keep_the_level_and_the_power(n_sites):
+    rng = np.random.default_rng(0)
+    site = np.arange(300) % n_sites
+
+    def share_found(slope, count):
+        x, y = rng.normal(size=(2, count, n_sites))[:, :, site] + rng.normal(size=(2, count, 300))
+        options = {"adjust_for": site, "n_replicates": 999, **SMALL}
+        pvalues = [
+            hhg.independence_test(*pair, **options).pvalue for pair in zip(x, y + slope * x, strict=True)
+        ]
+        return np.mean(np.array(pvalues) <= 0.05)
+
+    assert_at_most(share_found(0, 150), 150, 0.07)
+    assert min(share_found(0.3, 20), share_found(-0.3, 20)) >= 0.8
 
 
 def test_null_markers_keep_the_level_on_real_adjusters(real_data):
