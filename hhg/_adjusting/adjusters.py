@@ -33,7 +33,8 @@ class SortedAdjuster:
         self.rises = ascending[1:] != ascending[:-1]
         self.grades = np.zeros(len(ascending), np.intp)
         self.grades[self.order[1:]] = np.cumsum(self.rises)
-        self.n_distinct = int(self.rises.sum()) + 1
+        self.sizes = np.bincount(self.grades)
+        self.n_distinct = len(self.sizes)
 
     @property
     def is_curvable(self) -> bool:
@@ -44,13 +45,15 @@ class SortedAdjuster:
     def n_terms(self) -> int:
         return 1 if self.is_curvable else self.n_distinct - 1
 
+    def indicators(self) -> Floats:
+        """A row for each value but the commonest. Without a rare one, they would be nearly collinear."""
+        others = np.flatnonzero(np.arange(self.n_distinct) != self.sizes.argmax())
+        return (self.grades == others[:, None]).astype(np.float64)
+
     def plain_terms(self) -> Floats:
         """A row for each term: the values in units of their bulk's width, or the categories' indicators."""
         if not self.is_curvable:
-            # Leaving out a rare category would make the others nearly collinear.
-            commonest = np.bincount(self.grades).argmax()
-            others = np.flatnonzero(np.arange(self.n_distinct) != commonest)
-            return (self.grades == others[:, None]).astype(np.float64)
+            return self.indicators()
         ascending = self.values[self.order]
         low, middle, high = quantiles(ascending, _BULK)
         if low == high:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from hhg._adjusting.adjusters import SortedAdjuster
 from hhg._adjusting.algebra import NEGLIGIBLE
 from hhg._adjusting.regression import Regression
 from hhg._adjusting.splines import Spline, n_spline_terms
 from hhg._adjusting.terms import Terms
-from hhg_core.arrays import Array, Floats
+from hhg_core.arrays import Floats
 
 _ROUNDS = 2
 _BEND_LEVEL = 0.01
@@ -36,22 +37,19 @@ def fit_mean(terms: Terms, target: Floats) -> Floats:
 
 def _offer_steps(regression: Regression, terms: Terms, target: Floats) -> None:
     """Offer a mean for each value of an adjuster that has few, since no curve follows numbered sites."""
-    if not terms.steps or regression.unexplained <= NEGLIGIBLE * regression.total:
+    if not terms.steps or regression.room() < 1:
         return
     residuals = target - regression.fitted()
-    leaks = [_leak(residuals, grades) for grades in terms.steps]
+    leaks = [_leak(residuals, adjuster) for adjuster in terms.steps]
     for which in np.argsort(leaks)[::-1]:
         if leaks[which] > _HARMLESS_LEAK:
-            grades = terms.steps[which]
-            indicators = grades == np.arange(1, grades.max() + 1)[:, None]
-            regression.offer_own(indicators.astype(np.float64), _STEPS_LEVEL)
+            regression.offer_own(terms.steps[which].indicators(), _STEPS_LEVEL)
 
 
-def _leak(residuals: Floats, grades: Array) -> float:
-    """By how many standard errors the grades' means would move the correlation of two such residuals."""
-    sizes = np.bincount(grades)
-    n, count = len(grades), len(sizes)
-    share = np.sum(np.bincount(grades, residuals) ** 2 / sizes) / (residuals @ residuals)
+def _leak(residuals: Floats, adjuster: SortedAdjuster) -> float:
+    """By how many standard errors its values' means would move the correlation of two such residuals."""
+    n, count = len(residuals), adjuster.n_distinct
+    share = np.sum(np.bincount(adjuster.grades, residuals) ** 2 / adjuster.sizes) / (residuals @ residuals)
     return float((share - count / n) * np.sqrt(n / count))
 
 

@@ -40,7 +40,7 @@ class Regression:
 
     def offer_own(self, block: Floats, level: float) -> Floats | None:
         """Offer terms that only this fit has. If they are kept, return their coefficients."""
-        if not len(block) or self._room() < 1:
+        if not len(block) or self.room() < 1:
             return None
         block, lengths = unit_length(block)
         block = self._terms.strata.centred(block)
@@ -58,7 +58,7 @@ class Regression:
 
     def offer_each(self, blocks: Blocks, level: float) -> None:
         """Keep the most significant block, and test the others again, until none passes."""
-        while blocks.count and self._room() >= 1 and self._refused_at.get(blocks) != self.rank:
+        while blocks.count and self.room() >= 1 and self._refused_at.get(blocks) != self.rank:
             best = self._best(blocks, level)
             if best is None or not self._offer_shared(best, level):
                 self._refused_at[blocks] = self.rank
@@ -66,13 +66,13 @@ class Regression:
     def offer_together(self, blocks: Blocks, level: float) -> None:
         """Offer, as one block, all those that are not kept yet."""
         remaining = blocks.terms[~self._is_kept[blocks.terms]]
-        if 0 < len(remaining) <= self._room():
+        if 0 < len(remaining) <= self.room():
             self._offer_shared(remaining, level)
 
     def _freedom(self) -> int:
         return self._terms.strata.freedom - self.rank
 
-    def _room(self) -> int:
+    def room(self) -> int:
         """How many more directions may be kept. An exact fit leaves only rounding to explain."""
         if self.unexplained <= NEGLIGIBLE * self.total:
             return 0
@@ -81,7 +81,7 @@ class Regression:
     def _best(self, blocks: Blocks, level: float) -> Array | None:
         """The terms of the most significant block, if it passes."""
         gains, ranks = self._gains(blocks)
-        usable = np.flatnonzero((ranks > 0) & (ranks <= self._room()))
+        usable = np.flatnonzero((ranks > 0) & (ranks <= self.room()))
         pvalues = f_test(gains[usable], ranks[usable], self.unexplained, self._freedom())
         if not (pvalues < level).any():
             return None
@@ -118,7 +118,7 @@ class Regression:
     ) -> tuple[Floats, Floats] | None:
         """If a block passes, the combinations that make its new directions, and the target along those."""
         span = Span(gram - overlaps @ overlaps.T)
-        if not 0 < span.rank <= self._room():
+        if not 0 < span.rank <= self.room():
             return None
         coordinates = span.coordinates(with_target - overlaps @ self._coordinates)
         if f_test(coordinates @ coordinates, span.rank, self.unexplained, self._freedom()) >= level:

@@ -53,8 +53,8 @@ class Terms:
                 if spline.n_terms:
                     self._splines.append((own.start, spline))
         most_steps = min(self.most_terms, MOST_CATEGORIES)
-        self.steps = [each.grades for each in adjusters if each.is_curvable and each.n_distinct <= most_steps]
-        """The grades of the numeric adjusters that could be taken as categories."""
+        self.steps = [each for each in adjusters if each.is_curvable and each.n_distinct <= most_steps]
+        """The numeric adjusters that could be taken as categories."""
         pairs = _affordable_pairs(owned, self.most_terms)
         factors = [each for pair in pairs for each in itertools.product(*pair)]
         self._factors = np.array(factors, np.intp).reshape(-1, 2)
